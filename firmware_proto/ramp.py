@@ -1,0 +1,36 @@
+"""From two phase words to codes, in integers, so that every host and device agrees bit for bit.
+
+A word counts 2**-32 turn, so the overflow of a uint32 is the wrap at 360 degrees.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_proto.description import Feed
+
+Words = NDArray[np.uint32]
+
+
+def ramp_words(steps: Words, nx: int, ny: int, start: int = 0) -> Words:
+    """start + m·x + n·y at element (m, n), for each row (x, y) of `steps`."""
+    down = steps[:, :1] * np.arange(nx, dtype=np.uint32) + np.uint32(start)
+    across = steps[:, 1:] * np.arange(ny, dtype=np.uint32)
+    words: Words = np.add(down[:, :, None], across[:, None, :])
+    return words
+
+
+def ramp_codes(steps: Words, nx: int, ny: int, bits: int, feed: Feed) -> NDArray[np.uint16]:
+    """The nearest code of every shifter, as beams × nx × ny."""
+    half_step = 1 << (31 - bits)
+    if feed == "parallel":
+        words = ramp_words(steps, nx, ny, half_step)
+    else:
+        spine = np.arange(nx, dtype=np.uint32)
+        if feed == "series":
+            spine = np.minimum(spine, 1)
+        words = np.empty((len(steps), nx, ny), np.uint32)
+        words[:] = steps[:, 1, None, None]
+        words[:, :, 0] = steps[:, :1] * spine
+        words += half_step
+    words >>= 32 - bits
+    return words.astype(np.uint16)
