@@ -1,0 +1,131 @@
+"""A simulated bank: codes in, through shifters, errors and the feed, to the aperture."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_proto import Ability, Commit, Description, unpack_codes
+from hwsim.errors import Conditions, Dead
+from hwsim.feeds import through_feed
+from hwsim.layout import Values
+from hwsim.spec import BankSpec
+
+_READBACKS = {
+    "phases": Ability.CODES | Ability.CHECK | Ability.PHASES,
+    "codes": Ability.CODES | Ability.CHECK,
+    "none": 0,
+}
+# Delays add up as integers of 2**-24 turn, so a long series feed loses no precision.
+_UNITS_PER_DEG = 2**24 / 360
+_UNITS, _ERRORS, _READBACK_NOISE = range(3)
+
+
+class SimulatedBank:
+    """Runs on the schedule's time, so a seed and a schedule fix every result."""
+
+    def __init__(self, spec: BankSpec) -> None:
+        self.spec = spec
+        self._layout = layout = spec.layout
+        sim = spec.sim
+        for error in sim.errors:
+            error.check(layout)
+        self._shifters = sim.shifter.build(layout, self._random(_UNITS))
+        self._errors = [
+            (error, error.build(layout, self._random(_ERRORS, place)))
+            for place, error in enumerate(sim.errors)
+        ]
+        abilities = _READBACKS[sim.readback] | Ability.SIMULATED | Ability.RAMP | Ability.WATCHDOG
+        uneven = self._shifters.lossy or any(isinstance(error, Dead) for error in sim.errors)
+        if uneven and sim.readback == "phases":
+            abilities |= Ability.AMPLITUDES
+        self.description = Description(
+            spec.nx,
+            spec.ny,
+            spec.bits,
+            spec.feed,
+            spec.sense,
+            abilities,
+            max_frame=sim.max_frame,
+            window=sim.max_frame,
+            switch_us=math.ceil(sim.shifter.switch_s * 1e6),
+            name=sim.shifter.model,
+        )
+        self._packed = bytes(self.description.beam_size)
+        self._commit: Commit | None = None
+        self._now = Conditions(0.0, np.zeros(layout.shape, np.uint16))
+        self._shifters.drive(self._now.codes, 1.0)
+
+    def apply(self, packed: bytes, commit: Commit | None) -> None:
+        if commit is not None and commit == self._commit and packed == self._packed:
+            return  # A dwell that is set again after a lost session adds no history.
+        layout = self._layout
+        codes = unpack_codes(packed, layout.nx * layout.ny, layout.bits).reshape(layout.shape)
+        now = Conditions(self._now.time_s if commit is None else commit.time_ns / 1e9, codes)
+        for error, effect in self._errors:
+            if error.active(now.time_s):
+                effect(now)
+        share = 1.0
+        if commit is not None and commit.fresh:
+            self._shifters.reset()
+        elif commit is not None and self._commit is not None:
+            gap_ns = commit.time_ns - self._commit.time_ns
+            switch_ns = round(self.spec.sim.shifter.switch_s * 1e9)
+            if 0 < gap_ns < switch_ns:
+                share = gap_ns / switch_ns
+        self._shifters.drive(now.codes, share)
+        self._packed, self._commit, self._now = packed, commit, now
+
+    def power_cycle(self) -> None:
+        """The code registers clear. Only a latching ferrite keeps its phase."""
+        self._packed, self._commit = bytes(self.description.beam_size), None
+        self._now.codes = np.zeros_like(self._now.codes)
+        self._shifters.power_cycle()
+
+    def read(self, part: Ability) -> bytes:
+        if part == Ability.CODES:
+            return self._packed
+        if part == Ability.AMPLITUDES:
+            return (self.amplitudes() * 65535 + 0.5).astype("<u2").tobytes()
+        units = self._aperture_units()
+        if noise_deg := self.spec.sim.readback_noise_deg:
+            random = self._random(_READBACK_NOISE, self._commit.dwell if self._commit else 0)
+            units = units + _to_units(random.normal(0, noise_deg, units.shape).astype(np.float32))
+        return ((units + 128) >> 8).astype("<u2").tobytes()
+
+    def tune(self, frequency_hz: int) -> None:
+        """This bank does not offer TUNE."""
+
+    def delays_deg(self) -> NDArray[np.float64]:
+        """The true delay at each element of the aperture, in [0, 360)."""
+        return (self._aperture_units() & 0xFFFFFF).astype(np.float64) / _UNITS_PER_DEG
+
+    def amplitudes(self) -> Values:
+        """Each element's field against its design value, with the strongest at 1."""
+        loss_db = through_feed(self._shifters.excess_loss_db(), self.spec.feed)
+        field: Values = np.exp((loss_db.min() - loss_db) * np.float32(math.log(10) / 20))
+        return field * self._now.radiating
+
+    def _aperture_units(self) -> NDArray[np.uint32]:
+        now, layout = self._now, self._layout
+        delay_deg = self._shifters.phase_deg(now.warming_c)
+        if now.gain:
+            delay_deg = delay_deg + now.codes * np.float32(now.gain * layout.step_deg)
+        if layout.sign < 0:
+            delay_deg = -delay_deg
+        for bit, size_deg in now.bit_deg:
+            delay_deg = delay_deg + (now.codes >> bit & 1) * np.float32(size_deg)
+        if self._errors:
+            delay_deg = delay_deg + now.shifter_deg
+        units = through_feed(_to_units(delay_deg), self.spec.feed)
+        if isinstance(now.aperture_deg, np.ndarray):
+            units += _to_units(now.aperture_deg)
+        return units
+
+    def _random(self, *stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.spec.sim.seed, *stream])
+
+
+def _to_units(delay_deg: Values) -> NDArray[np.uint32]:
+    units: NDArray[np.int32] = np.rint(delay_deg * _UNITS_PER_DEG).astype(np.int32)
+    return units.view(np.uint32)

@@ -1,0 +1,187 @@
+"""Shifter models. Their default magnitudes are typical values, not measurements of a part.
+
+A model turns codes into phase magnitudes and losses, and remembers what it was driven to.
+Each driver is linearised for the nominal curve at the nominal temperature, so what a model
+adds to the code's own phase is the systematic error of the paper's section V.
+"""
+
+from typing import Annotated, Literal, Protocol
+
+import numpy as np
+from pydantic import Field
+
+from hwsim.layout import Codes, Layout, Values
+from hwsim.table import Table
+
+
+class Shifters(Protocol):
+    @property
+    def lossy(self) -> bool: ...
+
+    def reset(self) -> None:
+        """Forget all history."""
+
+    def power_cycle(self) -> None: ...
+
+    def drive(self, codes: Codes, share: float) -> None:
+        """Switch to `codes`; a `share` below 1 is a switch that had too little time."""
+
+    def phase_deg(self, warming_c: Values | float) -> Values:
+        """How far each shifter turns the phase, in the sense of its codes."""
+
+    def excess_loss_db(self) -> Values:
+        """Each shifter's loss less the nominal loss, which the feed makes up."""
+
+
+class Ideal(Table):
+    model: Literal["ideal"] = "ideal"
+    switch_s: float = Field(0.0, ge=0, le=1)
+
+    def build(self, layout: Layout, random: np.random.Generator) -> Shifters:
+        return _IdealShifters(layout)
+
+
+class _Ferrite(Table):
+    span_spread: float = Field(0.005, ge=0, le=0.2)
+    loss_ripple_db: float = Field(0.05, ge=0, le=3)
+    loss_spread_db: float = Field(0.02, ge=0, le=3)
+
+
+class Latching(_Ferrite):
+    """A toroid, set by a reset pulse and then a metered pulse of flux."""
+
+    model: Literal["latching"] = "latching"
+    switch_s: float = Field(5e-6, ge=0, le=1)
+    saturation_deg: float = Field(600.0, ge=380, le=3600)
+    hysteresis_deg: float = Field(1.0, ge=0, le=60)
+    span_per_c: float = Field(-0.002, ge=-0.02, le=0.02)
+
+    def build(self, layout: Layout, random: np.random.Generator) -> Shifters:
+        return _LatchingShifters(self, layout, random)
+
+
+class ReggiaSpencer(_Ferrite):
+    """A rod in a held coil field (Reggia and Spencer, Proc. IRE, 1957)."""
+
+    model: Literal["reggia-spencer"] = "reggia-spencer"
+    switch_s: float = Field(2e-4, ge=0, le=1)
+    saturation_deg: float = Field(480.0, ge=380, le=3600)
+    hysteresis_deg: float = Field(10.0, ge=0, le=60)
+    deg_per_c: float = Field(-1.0, ge=-10, le=10)
+
+    def build(self, layout: Layout, random: np.random.Generator) -> Shifters:
+        return _ReggiaSpencerShifters(self, layout, random)
+
+
+ShifterModel = Annotated[Latching | ReggiaSpencer | Ideal, Field(discriminator="model")]
+
+
+class _IdealShifters:
+    lossy = False
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._step_deg = np.float32(layout.step_deg)
+        self.reset()
+
+    def reset(self) -> None:
+        self._phase_deg: Values = np.zeros(self._layout.shape, np.float32)
+
+    def power_cycle(self) -> None:
+        self.reset()
+
+    def drive(self, codes: Codes, share: float) -> None:
+        asked_deg: Values = np.multiply(codes, self._step_deg, dtype=np.float32)
+        self._phase_deg = _toward(self._phase_deg, asked_deg, share)
+
+    def phase_deg(self, warming_c: Values | float) -> Values:
+        return self._phase_deg
+
+    def excess_loss_db(self) -> Values:
+        return np.zeros(self._layout.shape, np.float32)
+
+
+class _FerriteShifters:
+    """What the two ferrites share: a spread between units, and a loss that follows the state."""
+
+    def __init__(self, settings: _Ferrite, layout: Layout, random: np.random.Generator) -> None:
+        self._shape = layout.shape
+        self._span = random.normal(1, settings.span_spread, layout.shape).astype(np.float32)
+        loss_db = random.normal(0, settings.loss_spread_db, layout.shape)
+        self._first_loss_db = (loss_db - settings.loss_ripple_db / 2).astype(np.float32)
+        self._loss_db_per_deg = settings.loss_ripple_db / 360
+        self._phase_deg: Values = np.zeros(layout.shape, np.float32)
+        self.lossy = bool(settings.loss_ripple_db or settings.loss_spread_db)
+
+    def excess_loss_db(self) -> Values:
+        return self._first_loss_db + self._phase_deg * self._loss_db_per_deg
+
+
+class _LatchingShifters(_FerriteShifters):
+    """phase = saturation · tanh(flux). The reset leaves a trace of the last state."""
+
+    def __init__(self, settings: Latching, layout: Layout, random: np.random.Generator) -> None:
+        super().__init__(settings, layout, random)
+        self._settings = settings
+        asked_deg = np.arange(1 << layout.bits) * layout.step_deg
+        self._flux_of_code = np.arctanh(asked_deg / settings.saturation_deg).astype(np.float32)
+        self.reset()
+
+    def reset(self) -> None:
+        # The driver is trimmed for a previous state in mid-range, so that is where runs start.
+        self._phase_deg = np.full(self._shape, 180, np.float32)
+
+    def power_cycle(self) -> None:
+        """Remanence needs no power."""
+
+    def drive(self, codes: Codes, share: float) -> None:
+        settings = self._settings
+        trace = settings.hysteresis_deg / 360 / settings.saturation_deg
+        flux = self._flux_of_code.take(codes) + (self._phase_deg - 180) * trace
+        reached_deg = np.tanh(flux) * settings.saturation_deg
+        self._phase_deg = _toward(self._phase_deg, reached_deg, share)
+
+    def phase_deg(self, warming_c: Values | float) -> Values:
+        return self._phase_deg * self._span * (1 + self._settings.span_per_c * warming_c)
+
+
+class _ReggiaSpencerShifters(_FerriteShifters):
+    """Play operators (Prandtl-Ishlinskii) under a curve that is flat, steep, then saturating.
+
+    phase = 180° + saturation / 2 · tanh(magnetisation), and the magnetisation is the mean of
+    the play operators. Their radii open the major loop to `hysteresis_deg` at 180°.
+    """
+
+    _OPERATORS = 8
+
+    def __init__(
+        self, settings: ReggiaSpencer, layout: Layout, random: np.random.Generator
+    ) -> None:
+        super().__init__(settings, layout, random)
+        self._settings = settings
+        self._half_deg = settings.saturation_deg / 2
+        asked_deg = np.arange(1 << layout.bits) * layout.step_deg
+        self._field_of_code = np.arctanh((asked_deg - 180) / self._half_deg).astype(np.float32)
+        widest = settings.hysteresis_deg / self._half_deg
+        self._radii = np.linspace(0, widest, self._OPERATORS, dtype=np.float32)[:, None, None]
+        self.reset()
+
+    def reset(self) -> None:
+        self._plays = np.full((self._OPERATORS, *self._shape), self._field_of_code[0])
+        self.power_cycle()
+
+    def power_cycle(self) -> None:
+        self.drive(np.zeros(self._shape, np.uint16), 1.0)
+
+    def drive(self, codes: Codes, share: float) -> None:
+        # The first operator has no play, so it is the coil's present field.
+        field = _toward(self._plays[0], self._field_of_code.take(codes), share)
+        np.clip(self._plays, field - self._radii, field + self._radii, out=self._plays)
+        self._phase_deg = np.tanh(self._plays.mean(axis=0)) * self._half_deg + 180
+
+    def phase_deg(self, warming_c: Values | float) -> Values:
+        return self._phase_deg * self._span + self._settings.deg_per_c * warming_c
+
+
+def _toward(start: Values, goal: Values, share: float) -> Values:
+    return goal if share >= 1 else start + (goal - start) * share

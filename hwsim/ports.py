@@ -1,0 +1,153 @@
+"""Where a server listens: a ZeroMQ socket, a pty or a serial port."""
+
+import contextlib
+import os
+import select
+import socket
+import stat
+from typing import Protocol
+
+import serial
+import zmq
+
+from firmware_proto.framing import MAX_FRAME, wire_size
+
+Peer = tuple[bytes, ...]
+_MAX_MESSAGE = 4 * wire_size(MAX_FRAME)
+_MAX_BACKLOG = 1 << 20
+
+
+class ListenError(Exception):
+    """The server cannot listen where it was asked to."""
+
+
+class Port(Protocol):
+    @property
+    def link(self) -> str:
+        """What a controller passes as `--link`."""
+
+    def receive(self, timeout_s: float) -> tuple[Peer, bytes]:
+        """The sender, which is empty on a byte stream, and its bytes, if any came in time."""
+
+    def send(self, peer: Peer, data: bytes) -> None: ...
+
+    def close(self) -> None: ...
+
+
+def open_port(where: str, baud: int) -> Port:
+    if where.startswith(("tcp://", "ipc://")):
+        return ZmqPort(where)
+    if where == "pty":
+        return PtyPort()
+    return SerialPort(where, baud)
+
+
+class ZmqPort:
+    def __init__(self, where: str) -> None:
+        self._path = where.removeprefix("ipc://") if where.startswith("ipc://") else None
+        if self._path is not None:
+            _refuse_taken_path(self._path)
+        self._context = zmq.Context()
+        self._socket = self._context.socket(zmq.ROUTER)
+        self._socket.linger = 0
+        self._socket.maxmsgsize = _MAX_MESSAGE
+        self._timeout_ms = -1
+        try:
+            self._socket.bind(where.replace("//localhost:", "//127.0.0.1:"))
+        except zmq.ZMQError as error:
+            self._context.destroy()
+            raise ListenError(
+                f"cannot listen on {where}: {error.strerror}. "
+                "Give a free address such as tcp://127.0.0.1:5555; port 0 picks one."
+            ) from None
+        self.link = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def receive(self, timeout_s: float) -> tuple[Peer, bytes]:
+        timeout_ms = int(timeout_s * 1000)
+        if timeout_ms != self._timeout_ms:
+            self._socket.rcvtimeo = self._timeout_ms = timeout_ms
+        try:
+            *peer, data = self._socket.recv_multipart()
+        except zmq.Again:
+            return (), b""
+        # MAXMSGSIZE bounds each part only. A REQ client adds one empty part; no client needs more.
+        if len(peer) > 2 or any(peer[1:]):
+            return (), b""
+        return tuple(peer), data
+
+    def send(self, peer: Peer, data: bytes) -> None:
+        self._socket.send_multipart([*peer, data])
+
+    def close(self) -> None:
+        self._context.destroy()
+        if self._path is not None:
+            with contextlib.suppress(OSError):
+                os.unlink(self._path)
+
+
+def _refuse_taken_path(path: str) -> None:
+    """ZeroMQ would silently replace whatever is at the path, be it a live server or a file."""
+    if not os.path.exists(path):
+        return
+    if not stat.S_ISSOCK(os.stat(path).st_mode):
+        raise ListenError(f"{path} exists and is not a socket. Choose another ipc:// path.")
+    with socket.socket(socket.AF_UNIX) as probe:
+        if probe.connect_ex(path) == 0:
+            raise ListenError(f"another server listens on ipc://{path}. Choose another path.")
+
+
+class PtyPort:
+    def __init__(self) -> None:
+        try:
+            import pty
+            import tty
+        except ImportError:
+            raise ListenError("this system has no pty. Listen on tcp://127.0.0.1:5555.") from None
+        # Holding the far end open keeps the pty alive between controllers.
+        self._near, self._far = pty.openpty()
+        tty.setraw(self._far)
+        os.set_blocking(self._near, False)
+        self._backlog = b""
+        self.link = os.ttyname(self._far)
+
+    def receive(self, timeout_s: float) -> tuple[Peer, bytes]:
+        waiting = [self._near] if self._backlog else []
+        readable, writable, _ = select.select([self._near], waiting, [], timeout_s)
+        if writable:
+            self.send((), b"")
+        with contextlib.suppress(BlockingIOError):
+            return (), os.read(self._near, 1 << 16) if readable else b""
+        return (), b""
+
+    def send(self, peer: Peer, data: bytes) -> None:
+        # Never blocking here means that a host which is itself writing cannot deadlock us.
+        self._backlog = (self._backlog + data)[-_MAX_BACKLOG:]
+        with contextlib.suppress(BlockingIOError):
+            self._backlog = self._backlog[os.write(self._near, self._backlog) :]
+
+    def close(self) -> None:
+        os.close(self._near)
+        os.close(self._far)
+
+
+class SerialPort:
+    def __init__(self, name: str, baud: int) -> None:
+        try:
+            self._port = serial.Serial(name, baud, timeout=0.005, write_timeout=2, exclusive=True)
+        except (serial.SerialException, ValueError) as error:
+            raise ListenError(
+                f"cannot listen on {name}: {error}. Give tcp://HOST:PORT, ipc://PATH, pty, "
+                "or a serial port that exists and is free."
+            ) from None
+        self.link = name
+
+    def receive(self, timeout_s: float) -> tuple[Peer, bytes]:
+        return (), self._port.read(self._port.in_waiting or int(timeout_s > 0))
+
+    def send(self, peer: Peer, data: bytes) -> None:
+        # The zero that starts the next frame cuts off a part-written one.
+        with contextlib.suppress(serial.SerialTimeoutException):
+            self._port.write(data)
+
+    def close(self) -> None:
+        self._port.close()

@@ -1,0 +1,41 @@
+"""What a simulated bank is built from: its shape, and the rig's `[sim]` table."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from firmware_proto.description import Feed, Sense
+from firmware_proto.framing import MAX_FRAME, MIN_FRAME
+from hwsim.errors import AnyError
+from hwsim.ferrite import Latching, ShifterModel
+from hwsim.layout import Layout
+from hwsim.table import Table
+
+
+class SimSettings(Table):
+    seed: int = Field(0, ge=0, lt=2**63)
+    shifter: ShifterModel = Field(default_factory=lambda: Latching.model_validate({}))
+    errors: list[AnyError] = Field(default_factory=list)
+    readback: Literal["phases", "codes", "none"] = "phases"
+    readback_noise_deg: float = Field(0.0, ge=0, le=180)
+    max_frame: int = Field(MAX_FRAME, ge=MIN_FRAME, le=MAX_FRAME)
+
+    @field_validator("shifter", mode="before")
+    @classmethod
+    def _latching_unless_named(cls, table: Any) -> Any:
+        return {"model": "latching", **table} if isinstance(table, dict) else table
+
+
+@dataclass(frozen=True)
+class BankSpec:
+    nx: int
+    ny: int
+    bits: int = 6
+    feed: Feed = "parallel"
+    sense: Sense = "delay"
+    sim: SimSettings = field(default_factory=lambda: SimSettings.model_validate({}))
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.nx, self.ny, self.bits, 1 if self.sense == "delay" else -1)
