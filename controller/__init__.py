@@ -1,0 +1,46 @@
+"""Steer a phased array, and verify where its beam went. See docs/python.md."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from controller.errors import InputError, LinkError
+    from controller.replay.controller import Controller
+    from controller.rig.loader import load_rig
+    from controller.rig.rig import Rig
+    from controller.schedule.reading import read_schedule
+    from controller.schedule.schedule import Schedule
+    from controller.verify.result import Result
+
+__all__ = [
+    "Controller",
+    "InputError",
+    "LinkError",
+    "Result",
+    "Rig",
+    "Schedule",
+    "load_rig",
+    "read_schedule",
+]
+
+# Imported on first use, so that `beamsteer --help` does not wait for numpy.
+_HOMES = {
+    "Controller": "replay.controller",
+    "InputError": "errors",
+    "LinkError": "errors",
+    "Result": "verify.result",
+    "Rig": "rig.rig",
+    "Schedule": "schedule.schedule",
+    "load_rig": "rig.loader",
+    "read_schedule": "schedule.reading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'controller' has no attribute {name!r}")
+    return getattr(import_module(f"controller.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,48 @@
+"""The `beamsteer` command. Each file here parses, calls the library and prints.
+
+The commands import the library inside their bodies, so that `--help` is instant.
+"""
+
+import os
+import sys
+
+import click
+
+from controller.cli import demo, plan, run, sim, steer
+from controller.errors import InputError, LinkError
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(package_name="beamsteer", prog_name="beamsteer")
+def beamsteer() -> None:
+    """Steer a phased array, simulated or real, and verify where its beam went.
+
+    Start with `beamsteer demo`. Exit status: 0 done, 1 a dwell failed, 2 bad input,
+    3 the link or the device failed.
+    """
+
+
+for _module in (demo, plan, run, sim, steer):
+    beamsteer.add_command(_module.command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # The matrices are small: more threads would only spin, and make timing uneven.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="replace")
+    try:
+        status = beamsteer.main(arguments, "beamsteer", standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        status = error.exit_code
+    except click.Abort:
+        status = 130
+    except (InputError, LinkError) as error:
+        click.echo(f"Error: {error}", err=True)
+        status = 2 if isinstance(error, InputError) else 3
+    except OSError as error:
+        click.echo(f"Error: {error.filename or 'output'}: {error.strerror or error}.", err=True)
+        status = 2
+    sys.exit(status or 0)

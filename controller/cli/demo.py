@@ -1,0 +1,42 @@
+import click
+
+from controller.cli import options
+from controller.cli.console import print_json
+
+
+@click.command("demo")
+@options.as_json
+def command(as_json: bool) -> int:
+    """Show the paper's section V: one error, in a series and in a parallel feed."""
+    from controller.report import section_five as demo
+
+    series, parallel = trials = demo.run_trial("series"), demo.run_trial("parallel")
+    agrees = series.agrees and parallel.agrees
+    lines = [
+        f"A simulated 50 × 50 ferrite array, tilted 45°, at {demo.BITS} bits.",
+        f"Every shifter adds {demo.OFFSET_DEG:g}° too much delay. Pointing error, in degrees:",
+        "",
+        "      target             series feed        parallel feed",
+        "   az    el  scan    measured   eq. 37    measured   eq. 37",
+    ]
+    for one, other in zip(series.results, parallel.results, strict=True):
+        errors = (one.error_deg, one.eq37_deg, other.error_deg, other.eq37_deg)
+        cells = [f"{'none':>8}" if value is None else f"{value:8.4f}" for value in errors]
+        target = f"{one.az_deg:5.0f} {one.el_deg:5.0f} {one.scan_deg:5.1f}"
+        lines.append(f"{target}    {cells[0]} {cells[1]}    {cells[2]} {cells[3]}")
+    lines.append("")
+    for trial in trials:
+        lines.append(
+            f"{trial.feed.capitalize() + ':':9} mean Δψ {trial.mean_dpsi_deg:.3f}° "
+            f"({trial.expected_dpsi_deg:.3f}° from the offset alone), "
+            f"worst error {trial.worst_error_deg:.4f}°"
+        )
+    lines.append(
+        f"The measured errors {'agree' if agrees else 'DO NOT agree'} with eq. 37, to "
+        f"{demo.AGREEMENT_SHARE:.0%} or {demo.AGREEMENT_DEG}°."
+    )
+    click.echo("\n".join(lines), err=as_json)
+    if as_json:
+        rows = {trial.feed: [result.as_dict() for result in trial.results] for trial in trials}
+        print_json({"agrees": agrees, **rows})
+    return 0 if agrees else 1

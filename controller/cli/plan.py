@@ -1,0 +1,44 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from controller.cli import options
+from controller.cli.console import print_json
+
+if TYPE_CHECKING:
+    from controller import Rig, Schedule
+
+
+@click.command("plan")
+@options.rig
+@options.schedule
+@click.option("--out", type=options.FILE, required=True, help="A .csv, .npy or .h file.")
+@options.skip_unreachable
+@options.as_json
+def command(
+    schedule: "Schedule", rig: "Rig", out: Path, skip_unreachable: bool, as_json: bool
+) -> int:
+    """Write the codes for SCHEDULE, with no device."""
+    from controller.files.output import check_outputs
+    from controller.report.plans import plan_files, survey, write_plan
+
+    files = plan_files(out, skip_unreachable)
+    check_outputs(files, [rig.path, *schedule.sources])
+    reach = survey(rig, schedule)
+    if not reach.kept or (reach.unreachable and not skip_unreachable):
+        files = []
+        fix = " Give --skip-unreachable to leave them out." if reach.kept else ""
+        click.echo(
+            f"Nothing written: {reach.unreachable:,} of {len(schedule):,} dwells are unreachable. "
+            f"The first is {reach.first_unreachable}.{fix}",
+            err=True,
+        )
+    else:
+        write_plan(rig, schedule, reach.kept, files)
+        names = " and ".join(map(str, files))
+        click.echo(f"Wrote {reach.kept:,} of {len(schedule):,} dwells to {names}", err=as_json)
+    if as_json:
+        counts = {"dwells": len(schedule), "kept": reach.kept, "unreachable": reach.unreachable}
+        print_json({**counts, "files": [str(path) for path in files]})
+    return 0 if files else 1

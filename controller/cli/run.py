@@ -1,0 +1,52 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from controller.cli import options
+from controller.cli.console import progress, stopping
+
+if TYPE_CHECKING:
+    from controller import Rig, Schedule
+
+
+@click.command("run")
+@options.rig_and_link
+@options.schedule
+@click.option("--out", type=options.FILE, help="Write a CSV with a row for each dwell.")
+@options.skip_unreachable
+@options.require_verified
+@options.as_json
+def command(
+    schedule: "Schedule",
+    rig: "Rig",
+    link: str | None,
+    out: Path | None,
+    skip_unreachable: bool,
+    require_verified: bool,
+    as_json: bool,
+) -> int:
+    """Steer through SCHEDULE and verify each dwell."""
+    from controller import Controller
+    from controller.cli.outcome import Outcome
+    from controller.files.output import check_outputs
+
+    check_outputs([out], [rig.path, *schedule.sources])
+    with (
+        Controller(rig, link) as array,
+        Outcome(f"{rig.name} ({rig.describe()}) on {array.link}", out, as_json) as outcome,
+        progress(len(schedule), "dwells") as advance,
+        stopping(array.stop) as signals,
+    ):
+        try:
+            for results in array.replay(schedule):
+                outcome.add(results)
+                advance(len(results))
+        finally:
+            outcome.summary.link_counts = array.link_counts
+        if signals:
+            outcome.stopped = "interrupted"
+            return 128 + signals[0]
+    return outcome.summary.exit_status(
+        skip_unreachable=skip_unreachable, require_verified=require_verified
+    )

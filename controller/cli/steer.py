@@ -1,0 +1,46 @@
+from typing import TYPE_CHECKING
+
+import click
+
+from controller.cli import options
+from controller.cli.console import print_json, print_lines
+
+if TYPE_CHECKING:
+    from controller import Rig
+
+
+@click.command("steer", context_settings=options.NEGATIVE_ARGUMENTS)
+@click.argument("az", type=float)
+@click.argument("el", type=float)
+@options.rig_and_link
+@click.option("--heading", default=0.0, metavar="DEG", help="The platform's heading.")
+@click.option("--pitch", default=0.0, metavar="DEG", help="The platform's pitch, nose up.")
+@click.option("--roll", default=0.0, metavar="DEG", help="The platform's roll, right side down.")
+@options.require_verified
+@options.as_json
+def command(
+    az: float,
+    el: float,
+    rig: "Rig",
+    link: str | None,
+    heading: float,
+    pitch: float,
+    roll: float,
+    require_verified: bool,
+    as_json: bool,
+) -> int:
+    """Set one beam, at azimuth AZ and elevation EL in degrees, and leave it set."""
+    from controller import Controller
+    from controller.antenna.angles import finite_columns
+    from controller.report.summary import Summary, dwell_lines
+
+    finite_columns(az_deg=az, el_deg=el, heading_deg=heading, pitch_deg=pitch, roll_deg=roll)
+    with Controller(rig, link) as array:
+        result = array.steer(az, el, heading_deg=heading, pitch_deg=pitch, roll_deg=roll)
+    if as_json:
+        print_json(result.as_dict())
+    else:
+        print_lines(dwell_lines(result))
+    summary = Summary()
+    summary.add([result])
+    return summary.exit_status(require_verified=require_verified)

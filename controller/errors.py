@@ -1,0 +1,9 @@
+"""The two ways in which a command can be stopped."""
+
+
+class InputError(ValueError):
+    """Bad input, or a bank that does not match the rig. No beam was moved. Exit status 2."""
+
+
+class LinkError(Exception):
+    """The link or the device failed. Finished dwells are kept. Exit status 3."""

@@ -1,0 +1,32 @@
+"""The rigs and schedules of `config/`, by name."""
+
+import difflib
+import os
+from pathlib import Path
+
+from controller.errors import InputError
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+def shipped(suffix: str) -> dict[str, Path]:
+    # A wheel carries config/ inside the package; a checkout has it alongside.
+    folder = _PACKAGE / "shipped"
+    if not folder.is_dir():
+        folder = _PACKAGE.parent / "config"
+    return {path.stem: path for path in sorted(folder.glob(f"*{suffix}"))}
+
+
+def locate(name: str | os.PathLike[str], suffix: str, noun: str) -> Path:
+    """The user's own file if there is one, or else the shipped file of that name."""
+    path = Path(name)
+    if os.path.isfile(path):
+        return path
+    known = shipped(suffix)
+    if path.parent == Path() and (stem := path.name.removesuffix(suffix)) in known:
+        return known[stem]
+    if os.path.exists(path):
+        return path
+    near = difflib.get_close_matches(path.stem, known, 1)
+    hint = f"Did you mean {near[0]}?" if near else f"Give a file, or one of: {', '.join(known)}."
+    raise InputError(f"{path}: no such file, and no shipped {noun} has that name. {hint}")

@@ -1,0 +1,1 @@
+"""Transports, and the drivers that speak through them."""

@@ -1,0 +1,216 @@
+"""The driver for devices that speak the protocol of docs/protocol.md."""
+
+import contextlib
+import threading
+import time
+import zlib
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from controller.errors import InputError, LinkError
+from controller.link.exchange import Exchange
+from controller.link.transport import LinkDown, Silence, Transport
+from controller.verify.reading import NOTHING, Reading
+from firmware_proto import Ability, Description
+from firmware_proto.channel import Request
+from firmware_proto.delivery import Beam, Delivery
+from firmware_proto.messages import Kind
+from firmware_proto.session import Busy, ProtocolError, Session, SessionLost
+
+# An Arduino is deaf for seconds after its port opens, and a dead host's lease has to run out.
+CONNECT_S = 5.0
+_T = TypeVar("_T")
+
+
+class NativeDriver:
+    """Keeps a session alive, and restores it and the beam after a reboot or an unplug."""
+
+    def __init__(self, transport: Transport, expected: Description, recover_s: float) -> None:
+        self.name = transport.name
+        self._expected, self._recover_s = expected, recover_s
+        self._exchange = Exchange(transport)
+        self._lock = threading.RLock()
+        self._closed = threading.Event()
+        self._radiated: Beam | None = None
+        self._session = self._connect()
+        try:
+            if mismatch := _mismatch(expected, self.about):
+                raise InputError(f"the bank on {self.name} does not match the rig: {mismatch}")
+        except BaseException:
+            self.close()
+            raise
+        self._parts = _parts_to_read(self.about)
+        threading.Thread(target=self._keep_alive, name="beamsteer lease", daemon=True).start()
+
+    @property
+    def about(self) -> Description:
+        return self._session.about
+
+    @property
+    def counts(self) -> Counter[str]:
+        return self._exchange.channel.counts
+
+    def set_beams(self, beams: Sequence[Beam], *, read: bool, ahead: Beam | None = None) -> Reading:
+        parts = self._parts if read else 0
+        # Staging early pays only where the line is slow; elsewhere it is one more request.
+        ahead = ahead if self._exchange.transport.byte_s else None
+        with self._lock:
+            readback = self._deliver(beams, parts, ahead)
+            self._radiated = beams[-1]
+        return self._reading(readback, beams[-1]) if parts else NOTHING
+
+    def close(self) -> None:
+        if self._closed.is_set():
+            return
+        self._closed.set()
+        with self._lock:
+            # If the goodbye is lost, the lease still ends by itself.
+            with contextlib.suppress(LinkDown):
+                for _ in range(3):
+                    if self._exchange.round([Request(Kind.GOODBYE)]) or self._silent():
+                        break
+                    self._exchange.channel.forget_timeouts()
+            self._exchange.transport.close()
+
+    def _silent(self) -> bool:
+        return time.monotonic() - self._exchange.heard_s > self.about.lease_ms / 1000
+
+    def _connect(self) -> Session:
+        transport = self._exchange.transport
+        try:
+            transport.open()
+        except LinkDown as error:
+            raise LinkError(f"cannot open {self.name}: {error}.") from None
+        try:
+            return self._exchange.handshake(time.monotonic() + CONNECT_S)
+        except BaseException as error:
+            transport.close()
+            if isinstance(error, Busy | LinkDown | ProtocolError):
+                raise self._failure(error, CONNECT_S) from None
+            raise
+
+    def _failure(self, error: Exception, waited_s: float) -> LinkError:
+        if isinstance(error, Busy):
+            return LinkError(f"the bank on {self.name} is in use by another controller. Stop it.")
+        if isinstance(error, ProtocolError):
+            return LinkError(f"the device on {self.name} failed: {error}.")
+        why = str(error) or "the device keeps losing its session"
+        checklist = self._exchange.transport.checklist
+        return LinkError(f"gave up on {self.name} after {waited_s:g} s: {why}. {checklist}")
+
+    def _deliver(self, beams: Sequence[Beam], parts: int, ahead: Beam | None) -> bytes:
+        session = self._session
+        delivery = Delivery(session, beams, parts, ahead)
+
+        def attempt() -> bytes:
+            nonlocal session, delivery, beams
+            if session is not self._session:
+                # The bank may have lost its codes, so at least the latest beam is set again.
+                latest = beams[-1:] or ([self._radiated] if self._radiated else [])
+                session, beams = self._session, beams[delivery.applied :] or latest
+                delivery = Delivery(session, beams, parts, ahead)
+            self._exchange.deliver(session, delivery)
+            return delivery.readback
+
+        return self._persist(attempt)
+
+    def _persist(self, attempt: Callable[[], _T]) -> _T:
+        """Try until `recover_s` has passed, opening the link or shaking hands as needed."""
+        if self._closed.is_set():
+            raise LinkError(f"the link to {self.name} is closed.")
+        trouble: Exception | None = None
+        deadline_s = None
+        while True:
+            try:
+                if trouble is not None:
+                    self._mend(trouble)
+                return attempt()
+            except (LinkDown, SessionLost, Busy) as error:
+                trouble = error
+            except ProtocolError as error:
+                raise self._failure(error, 0) from None
+            now_s = time.monotonic()
+            deadline_s = deadline_s or now_s + self._recover_s
+            if now_s >= deadline_s or self._closed.is_set():
+                raise self._failure(trouble, self._recover_s)
+
+    def _mend(self, trouble: Exception) -> None:
+        exchange = self._exchange
+        if isinstance(trouble, LinkDown):
+            # Opening a port resets an Arduino, so one that is merely silent is left open.
+            if not isinstance(trouble, Silence):
+                time.sleep(0.1)
+                exchange.transport.open()
+                self.counts["reconnects"] += 1
+            exchange.channel.forget_timeouts()
+            return
+        session = exchange.handshake(time.monotonic())
+        if mismatch := _mismatch(self.about, session.about):
+            raise ProtocolError(f"it came back as another bank: {mismatch}")
+        if not session.about.offers(self._parts):
+            raise ProtocolError("it came back with less readback than it had")
+        self._session = session
+        self.counts["lost_sessions"] += 1
+
+    def _keep_alive(self) -> None:
+        period_s = self.about.lease_ms / 4000
+        while not self._closed.wait(period_s / 2):
+            with self._lock, contextlib.suppress(LinkError):  # The next beam will report it.
+                if time.monotonic() - self._exchange.heard_s >= period_s:
+                    self._ping()
+
+    def _ping(self) -> None:
+        known = self._session
+
+        def attempt() -> None:
+            if self._session is not known and self._radiated:
+                self._exchange.deliver(self._session, Delivery(self._session, [self._radiated]))
+            self._exchange.ask(self._session, Request(Kind.PING))
+
+        self._persist(attempt)
+
+    def _reading(self, readback: bytes, sent: Beam) -> Reading:
+        about, parts = self.about, self._parts
+        if not parts & Ability.PHASES:
+            held = sent.packed if parts & Ability.CODES else _check_of(sent)
+            return Reading("codes", readback == held)
+        start = 4 if parts & Ability.CHECK else about.beam_size if parts & Ability.CODES else 0
+        held = _check_of(sent) if parts & Ability.CHECK else sent.packed[:start]
+        values = np.frombuffer(readback, "<u2", offset=start)
+        return Reading(
+            "simulated" if about.offers(Ability.SIMULATED) else "measured",
+            readback[:start] == held,
+            values[: about.count],
+            values[about.count :] if parts & Ability.AMPLITUDES else None,
+        )
+
+
+def _check_of(beam: Beam) -> bytes:
+    return zlib.crc32(beam.packed).to_bytes(4, "little")
+
+
+def _parts_to_read(about: Description) -> int:
+    """All the evidence on offer. The CRC of the held codes stands in for the codes."""
+    parts = about.abilities & Ability.CHECK or about.abilities & Ability.CODES
+    if about.offers(Ability.PHASES):
+        parts |= about.abilities & (Ability.PHASES | Ability.AMPLITUDES)
+    return parts
+
+
+def _mismatch(expected: Description, found: Description) -> str:
+    keys = {
+        "nx": "array.nx",
+        "ny": "array.ny",
+        "bits": "shifter.bits",
+        "feed": "feed.kind",
+        "sense": "shifter.sense",
+    }
+    differences = [
+        f"{key} is {getattr(expected, field)} in the rig and {getattr(found, field)} in the bank"
+        for field, key in keys.items()
+        if getattr(expected, field) != getattr(found, field)
+    ]
+    return "; ".join(differences) + ". Correct the rig, or the link" if differences else ""

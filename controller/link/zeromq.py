@@ -1,0 +1,65 @@
+"""ZeroMQ, as a DEALER: unlike REQ, it does not stick after a lost reply."""
+
+import contextlib
+import math
+import re
+
+import zmq
+
+from controller.errors import InputError
+from controller.link.transport import LinkDown
+from firmware_proto.framing import MAX_FRAME, wire_size
+
+_MAX_MESSAGE = 4 * wire_size(MAX_FRAME)
+
+
+class ZmqTransport:
+    byte_s = 0.0
+    checklist = (
+        "Check that the server is running (beamsteer sim prints its address), and that the "
+        "host and port are the same."
+    )
+
+    def __init__(self, url: str) -> None:
+        address = re.fullmatch(r"tcp://[^\s/*]+:(\d{1,5})|ipc://.+", url)
+        if not address or not 0 < int(address[1] or 1) < 65536:
+            raise InputError(f"link {url}: write tcp://HOST:PORT or ipc://PATH.")
+        self.name = url
+        self._context: zmq.Context[zmq.Socket[bytes]] | None = None
+
+    def open(self) -> None:
+        self.close()
+        self._context = zmq.Context()
+        self._socket = socket = self._context.socket(zmq.DEALER)
+        socket.linger = 0
+        socket.immediate = 1  # Nothing is queued for a server that is not there.
+        socket.sndtimeo = 100
+        socket.reconnect_ivl = 20
+        socket.maxmsgsize = _MAX_MESSAGE
+        socket.ipv6 = "[" in self.name
+        self._timeout_ms = -1
+        try:
+            socket.connect(self.name)
+        except zmq.ZMQError as error:
+            self.close()
+            raise InputError(f"link {self.name}: {error.strerror}. Check the address.") from None
+
+    def send(self, data: bytes) -> None:
+        with contextlib.suppress(zmq.Again):
+            self._socket.send(data)
+
+    def receive(self, timeout_s: float) -> bytes:
+        timeout_ms = 10 * math.ceil(timeout_s * 100)
+        try:
+            if timeout_ms != self._timeout_ms:
+                self._socket.rcvtimeo = self._timeout_ms = timeout_ms
+            return self._socket.recv()
+        except zmq.Again:
+            return b""
+        except zmq.ZMQError as error:
+            raise LinkDown(error.strerror) from None
+
+    def close(self) -> None:
+        if self._context is not None:
+            self._context.destroy()
+            self._context = None

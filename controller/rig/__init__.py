@@ -1,0 +1,1 @@
+"""The rig file, and the array that it describes."""

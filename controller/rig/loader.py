@@ -1,0 +1,86 @@
+"""From a rig file to a Rig."""
+
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from controller.errors import InputError
+from controller.files.shipped import locate
+from controller.files.text import open_text
+from controller.rig.complaints import Key, explain, line_of
+from controller.rig.overrides import apply_overrides
+from controller.rig.rig import Rig
+from controller.rig.settings import FORMAT, Settings, optional_table
+from hwsim import BankSpec, SimSettings
+
+_MAX_BYTES = 8 << 20
+_MAX_COMPLAINTS = 5
+
+
+class RigFile(Settings):
+    sim: SimSettings = optional_table()
+
+
+def load_rig(rig: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Rig:
+    """Read a TOML file or a shipped rig. `overrides` maps keys like "feed.kind" to values."""
+    path = locate(rig, ".toml", "rig")
+    with open_text(path, _MAX_BYTES) as file:
+        text = file.read()
+    overrides = overrides or {}
+    document = _parse(path, text)
+    apply_overrides(document, overrides)
+    version = document.get("format")
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"{path}: format = {version} needs a later beamsteer; this reads {FORMAT}."
+        )
+    try:
+        settings = RigFile.model_validate(document)
+    except ValidationError as failure:
+        raise _refusal(path, text, overrides, explain(failure, RigFile)) from None
+    bank = _bank_of(settings)
+    for place, error in enumerate(settings.sim.errors):
+        try:
+            error.check(bank.layout)
+        except ValueError as fault:
+            faults = [(("sim", "errors", place), str(fault))]
+            raise _refusal(path, text, overrides, faults) from None
+    return Rig(settings, path, document, bank)
+
+
+def _bank_of(settings: RigFile) -> BankSpec:
+    array, shifter = settings.array, settings.shifter
+    return BankSpec(
+        array.nx, array.ny, shifter.bits, settings.feed.kind, shifter.sense, settings.sim
+    )
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text.replace("\u00a0", " ").rstrip("\x1a\0"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        fix = "Write key = value, with text in quotes and a point in decimals"
+        if any(quote in text for quote in "“”‘’"):
+            fix = 'Replace curly quotes with straight ones (")'
+        raise InputError(f"{path}: not valid TOML: {error}. {fix}.") from None
+
+
+def _refusal(
+    path: Path, text: str, overrides: Mapping[str, Any], faults: Iterable[tuple[Key, str]]
+) -> InputError:
+    lines = []
+    for key, advice in faults:
+        if len(key) == 3 and str(key[1]).startswith("spacing_"):
+            key = key[:2]
+        dotted = ".".join(map(str, key))
+        if any(f"{dotted}.".startswith(f"{name}.") for name in overrides):
+            where = f"{path}, --set"
+        else:
+            line = line_of(key, text)
+            where = f"{path}, line {line}" if line else str(path)
+        lines.append(f"{where}: {dotted or 'rig'}: {advice}{'' if advice[-1] == '?' else '.'}")
+    return InputError("\n".join(list(dict.fromkeys(lines))[:_MAX_COMPLAINTS]))

@@ -1,0 +1,56 @@
+"""`--set key=value`: changing a rig's keys without editing its file."""
+
+import copy
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from controller.errors import InputError
+
+_RIVALS = {"spacing_m": "spacing_wavelengths", "spacing_wavelengths": "spacing_m"}
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or else the text itself, so that words need no quotes."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text.strip()
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    overrides = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment}: write key=value, as in --set feed.kind=series.")
+        overrides[key.strip()] = parse_value(value)
+    return overrides
+
+
+def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    """Keys are dotted paths, in which a number picks from a list: sim.errors.0.size_deg."""
+    for key, value in overrides.items():
+        *path, last = key.split(".")
+        node: Any = document
+        for part in path:
+            if isinstance(node, dict) and part not in node:
+                node[part] = [] if part == "errors" else {}
+            node = node[_place(node, part, key)]
+        if isinstance(node, dict):
+            node.pop(_RIVALS.get(last, ""), None)
+        node[_place(node, last, key)] = copy.deepcopy(value)
+
+
+def _place(node: Any, part: str, key: str) -> str | int:
+    if isinstance(node, dict):
+        return part
+    if not isinstance(node, list):
+        raise InputError(f"--set {key}: the key before {part!r} holds a value, not a table.")
+    if not part.isdecimal() or int(part) > len(node):
+        raise InputError(
+            f"--set {key}: {part!r} must be a place in a list, from 0 to {len(node)} (a new one)."
+        )
+    if int(part) == len(node):
+        node.append({})
+    return int(part)

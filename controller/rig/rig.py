@@ -1,0 +1,100 @@
+"""A rig: an array, its mount and its shifters, ready to steer."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from controller.antenna import elements
+from controller.antenna.angles import finite_columns
+from controller.antenna.aperture import RIM, Aperture
+from controller.antenna.excitation import to_words
+from controller.antenna.frames import Floats, ground_vector, mount_matrix, platform_matrix, to_array
+from controller.errors import InputError
+from controller.rig.aim import OBSTACLES, Aim
+from controller.rig.settings import ArraySettings, Settings
+from controller.steering.encoder import Codes, Encoder
+
+_ELEMENTS_PER_BATCH = 1 << 17  # The working arrays of this many stay in a core's cache.
+_SLACK_DEG = 1e-9
+
+
+class Rig:
+    """Made by `load_rig`. Its public parts are `name`, `shape` and `codes`."""
+
+    def __init__(self, settings: Settings, path: Path, document: dict[str, Any], world: object):
+        array, mount, shifter = settings.array, settings.mount, settings.shifter
+        self.name = path.stem
+        self.shape = array.nx, array.ny
+        self.settings, self.path, self.document = settings, path, document
+        self.world = world  # Opaque here: only the simulator looks inside.
+        self.aperture = Aperture(*self.shape, array.spacing, array.taper, array.sidelobe_db)
+        self.element = _element_of(array)
+        self.mount = mount_matrix(mount.tilt_deg, mount.facing_deg, mount.roll_deg)
+        self.encoder = Encoder(self.aperture, shifter.bits, settings.feed.kind, shifter.sense)
+        self.batch = min(1024, max(1, _ELEMENTS_PER_BATCH // (array.nx * array.ny)))
+
+    def __repr__(self) -> str:
+        return f"<Rig {self.name}: {self.describe()}>"
+
+    def describe(self) -> str:
+        nx, ny = self.shape
+        return f"{nx} × {ny}, {self.encoder.bits} bits, {self.encoder.feed} feed"
+
+    def codes(
+        self,
+        az_deg: ArrayLike,
+        el_deg: ArrayLike,
+        *,
+        heading_deg: ArrayLike = 0.0,
+        pitch_deg: ArrayLike = 0.0,
+        roll_deg: ArrayLike = 0.0,
+    ) -> Codes:
+        """Every shifter's code, in element order: nx × ny, after any axes of the directions.
+
+        Raises InputError if a direction is unreachable.
+        """
+        angles = finite_columns(
+            az_deg=az_deg,
+            el_deg=el_deg,
+            heading_deg=heading_deg,
+            pitch_deg=pitch_deg,
+            roll_deg=roll_deg,
+        )
+        az, el, *attitude = (column.ravel() for column in angles)
+        aim = self.aim(az, el, np.stack(attitude, axis=1) if np.any(attitude) else None)
+        for row in np.flatnonzero(aim.obstacle)[:1]:
+            why = OBSTACLES[aim.obstacle[row]][1]
+            raise InputError(f"azimuth {az[row]:g}°, elevation {el[row]:g}° is unreachable: {why}.")
+        codes = np.empty((len(az), *self.shape), np.uint16)
+        for start in range(0, len(az), self.batch):
+            rows = slice(start, start + self.batch)
+            codes[rows] = self.encoder.codes(aim.psi[rows])
+        return codes.reshape(*angles[0].shape, *self.shape)
+
+    def aim(self, az_deg: Floats, el_deg: Floats, attitude_deg: Floats | None = None) -> Aim:
+        ground = ground_vector(az_deg, el_deg)
+        if attitude_deg is None:
+            matrix = np.broadcast_to(self.mount, (len(ground), 3, 3))
+        else:
+            matrix = self.mount @ platform_matrix(attitude_deg)
+        target = to_array(matrix, ground)
+        scan_deg = self.aperture.scan_deg(target)
+        limits = self.settings.steering
+        obstacle = np.zeros(len(ground), np.intp)
+        # Past 90°, a flipped pass comes down again on the other side.
+        obstacle[np.minimum(el_deg, 180 - el_deg) < limits.min_el_deg - _SLACK_DEG] = 3
+        obstacle[scan_deg > limits.max_scan_deg + _SLACK_DEG] = 2
+        obstacle[target[:, 2] < -RIM] = 1
+        return Aim(matrix, target, to_words(self.aperture.psi(target)), scan_deg, obstacle)
+
+
+def _element_of(array: ArraySettings) -> elements.Element:
+    if array.element == "cosine":
+        return elements.Cosine(array.element_q)
+    if array.element == "dipole":
+        return elements.Dipole(array.element_height_wavelengths)
+    if array.element == "window":
+        return elements.Window(array.element_window_deg, array.sidelobe_db)
+    return elements.Isotropic()

@@ -1,0 +1,116 @@
+"""The tables and keys of a rig file, apart from `[sim]`. docs/rig.md describes each."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from controller.antenna.aperture import Taper
+from firmware_proto.description import MAX_ELEMENTS, Feed, Sense
+
+FORMAT = 1
+LIGHT_M_PER_S = 299_792_458.0
+
+
+def _both_axes(value: Any) -> Any:
+    if not isinstance(value, list):
+        return [value, value]
+    if len(value) != 2:
+        raise ValueError("give one number, or two as [x, y]")
+    return value
+
+
+_Spacing = Annotated[list[Annotated[float, Field(gt=0)]], BeforeValidator(_both_axes)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(
+        strict=True, extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True
+    )
+
+
+def optional_table() -> Any:
+    return Field(default_factory=dict, validate_default=True)
+
+
+class ArraySettings(Table):
+    nx: int = Field(ge=1)
+    ny: int = Field(ge=1)
+    frequency_hz: float = Field(gt=0, le=1e15)
+    spacing_wavelengths: _Spacing | None = None
+    spacing_m: _Spacing | None = None
+    taper: Taper = "uniform"
+    sidelobe_db: float = Field(30.0, ge=14, le=100)
+    element: Literal["isotropic", "cosine", "dipole", "window"] = "isotropic"
+    element_q: float = Field(1.0, gt=0, le=50)
+    element_height_wavelengths: float = Field(0.125, gt=0, le=0.25)
+    element_window_deg: float = Field(60.0, gt=0, le=90)
+
+    @model_validator(mode="after")
+    def _is_an_array(self) -> Self:
+        if self.nx == self.ny == 1:
+            raise ValueError("nx and ny are both 1; an array needs at least two elements")
+        if self.nx * self.ny > MAX_ELEMENTS:
+            raise ValueError(
+                f"nx × ny is {self.nx * self.ny:,} elements, past the limit of {MAX_ELEMENTS:,}"
+            )
+        if (self.spacing_wavelengths is None) == (self.spacing_m is None):
+            raise ValueError("give exactly one of spacing_wavelengths and spacing_m")
+        for spacing in self.spacing:
+            if not 0.01 <= spacing <= 100:
+                keys = "spacing_m and frequency_hz" if self.spacing_m else "spacing_wavelengths"
+                raise ValueError(
+                    f"the spacing is {spacing:.3g} wavelengths, outside 0.01 to 100; "
+                    f"check the unit of {keys}"
+                )
+        return self
+
+    @property
+    def spacing(self) -> tuple[float, float]:
+        """In wavelengths, however it was given."""
+        per_m = self.frequency_hz / LIGHT_M_PER_S
+        x, y = self.spacing_wavelengths or [metres * per_m for metres in self.spacing_m or ()]
+        return x, y
+
+
+class MountSettings(Table):
+    tilt_deg: float = Field(0.0, ge=-180, le=180)
+    facing_deg: float = 0.0
+    roll_deg: float = 0.0
+
+
+class FeedSettings(Table):
+    kind: Feed = "parallel"
+
+
+class ShifterSettings(Table):
+    bits: int = Field(6, ge=1, le=16)
+    sense: Sense = "delay"
+
+
+class SteeringSettings(Table):
+    rounding: Literal["nearest"] = "nearest"
+    max_scan_deg: float = Field(90.0, ge=0, le=90)
+    min_el_deg: float = Field(-90.0, ge=-90, le=90)
+    dwell_s: float = Field(0.001, ge=1e-9, le=86400)
+
+
+class VerifySettings(Table):
+    phase_tolerance_deg: float = Field(1.0, gt=0, le=180)
+    max_gain_loss_db: float = Field(3.0, ge=0, le=100)
+
+
+class LinkSettings(Table):
+    url: str | None = Field(None, min_length=1)
+    baud: int = Field(115200, ge=50, le=100_000_000)
+    recover_s: float = Field(15.0, ge=0, le=86400)
+
+
+class Settings(Table):
+    format: Literal[1] = 1
+    array: ArraySettings
+    mount: MountSettings = optional_table()
+    feed: FeedSettings = optional_table()
+    shifter: ShifterSettings = optional_table()
+    steering: SteeringSettings = optional_table()
+    verify: VerifySettings = optional_table()
+    link: LinkSettings = optional_table()

@@ -1,0 +1,1 @@
+"""Schedules: reading, shaping and generating them."""

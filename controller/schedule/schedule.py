@@ -1,0 +1,100 @@
+"""A whole schedule, checked, and kept on disk once it is large."""
+
+import pickle
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from controller.antenna.angles import finite_columns
+from controller.antenna.frames import Floats
+from controller.errors import InputError
+from controller.schedule.dwells import MAX_TIME_S, Dwells
+
+
+class Batch(NamedTuple):
+    """Dwells from number `first` on, with a time for each."""
+
+    first: int
+    time_s: Floats
+    dwells: Dwells
+
+    def part(self, start: int, stop: int) -> "Batch":
+        return Batch(self.first + start, self.time_s[start:stop], self.dwells[start:stop])
+
+
+class Schedule:
+    """Made by `read_schedule` or `Schedule.of`. Its public parts are `len()` and `notes`."""
+
+    def __init__(
+        self, blocks: Iterable[Dwells], notes: Sequence[str] = (), sources: Sequence[Path] = ()
+    ) -> None:
+        self.notes, self.sources = notes, sources
+        self._spool = tempfile.SpooledTemporaryFile(1 << 20)  # noqa: SIM115
+        weakref.finalize(self, self._spool.close)
+        self._offsets: list[int] = []
+        self._count = 0
+        for block in filter(len, blocks):
+            self._offsets.append(self._spool.tell())
+            pickle.dump(block, self._spool, pickle.HIGHEST_PROTOCOL)
+            self._count += len(block)
+
+    @classmethod
+    def of(
+        cls,
+        az_deg: ArrayLike,
+        el_deg: ArrayLike,
+        *,
+        time_s: ArrayLike | None = None,
+        label: Sequence[str] | None = None,
+        heading_deg: ArrayLike = 0.0,
+        pitch_deg: ArrayLike = 0.0,
+        roll_deg: ArrayLike = 0.0,
+    ) -> "Schedule":
+        """A schedule from numbers or arrays of them."""
+        columns = finite_columns(
+            az_deg=az_deg,
+            el_deg=el_deg,
+            time_s=0.0 if time_s is None else time_s,
+            heading_deg=heading_deg,
+            pitch_deg=pitch_deg,
+            roll_deg=roll_deg,
+        )
+        az, el, times, *attitude = (column.ravel() for column in columns)
+        if (np.diff(times) < 0).any() or (np.abs(times) > MAX_TIME_S).any():
+            raise InputError(f"time_s must never run backward, and stay within ±{MAX_TIME_S:g}.")
+        if label is not None and len(label) != len(az):
+            raise InputError(f"label has {len(label)} entries for {len(az)} dwells.")
+        dwells = Dwells(
+            az,
+            el,
+            None if time_s is None else times,
+            None if label is None else np.array([str(text) for text in label], object),
+            np.stack(attitude, axis=1) if np.any(attitude) else None,
+        )
+        return cls([dwells])
+
+    def __len__(self) -> int:
+        return self._count
+
+    def blocks(self) -> Iterator[Dwells]:
+        for offset in self._offsets:
+            self._spool.seek(offset)
+            yield pickle.load(self._spool)
+
+    def batches(self, size: int, dwell_s: float, start: int = 0) -> Iterator[Batch]:
+        """At most `size` dwells at a time, from dwell `start`, `dwell_s` apart if untimed."""
+        first = 0
+        for block in self.blocks():
+            times = block.time_s
+            if times is None:
+                times = np.round(np.arange(first, first + len(block)) * dwell_s, 9)
+            whole = Batch(first, times, replace(block, time_s=times))
+            for row in range(max(0, start - first), len(block), size):
+                yield whole.part(row, row + size)
+            first += len(block)

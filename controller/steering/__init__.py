@@ -1,0 +1,1 @@
+"""From phase slopes to codes."""

@@ -1,0 +1,1 @@
+"""From phases read back to a verdict."""
