@@ -16,6 +16,6 @@ def eq37(delta_t: Floats, scan: Floats, phi_s: Floats) -> Floats:
     return error
 
 
-def worst_error(tolerance: float, d_r: float, scan: Floats) -> Floats:
-    """Eq. 37 with ε = φs, its worst direction, in the unit of `tolerance`."""
-    return tolerance / (d_r * np.cos(scan))
+def worst_error(delta_t: float, scan: Floats) -> Floats:
+    """Eq. 37 with ε = φs, its worst direction, for |Δψ|/d_r = `delta_t`; in radians."""
+    return delta_t / np.cos(scan)

@@ -14,6 +14,7 @@ Taper = Literal["uniform", "chebyshev", "taylor"]
 
 # Rounding may leave a direction on the unit circle just outside it.
 RIM = 1e-9
+_READBACK_RIM = 3e-5  # What one step of a 16-bit readback can move T at a spacing of λ/2.
 _NEIGHBOURS = np.array([(p, q) for p in (-1, 0, 1) for q in (-1, 0, 1) if p or q])
 
 
@@ -89,14 +90,14 @@ class Aperture:
         A linear array's beam is a cone (eq. 21), and this is its point nearest `target`.
         """
         spare = 1 - np.square(t).sum(axis=-1, keepdims=True)
-        height = np.sqrt(np.where(spare < -2 * RIM, np.nan, np.maximum(spare, 0)))
+        height = np.sqrt(np.where(spare < -2 * _READBACK_RIM, np.nan, np.maximum(spare, 0)))
         outward = np.array([0.0, 0.0, 1.0])
         if self.linear:
             around = target * np.append(~self.steers, True)
             around = around + 1e-30 * outward  # A target on the line itself has no side.
             outward = around / np.sqrt(np.square(around).sum(axis=-1, keepdims=True))
         vector: Floats = height * outward
-        vector[..., :2] += t
+        vector[..., :2] += t / np.sqrt(np.maximum(1 - spare, 1))
         return vector
 
     def grating_lobe_in_view(self, t: Floats) -> NDArray[np.bool_]:

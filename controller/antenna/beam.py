@@ -23,11 +23,13 @@ class Beam(NamedTuple):
     direction: Floats
 
 
-def find_beam(excitation: Excitation, target: Floats, element: Element) -> Beam:
+def find_beam(
+    excitation: Excitation, target: Floats, element: Element, twins: bool = False
+) -> Beam:
     aperture = excitation.aperture
     t_per_tilt = aperture.steers / (aperture.d_r * aperture.shape)
     aimed = aperture.t_plane(target)
-    peak = highest_peak(excitation)
+    peak = highest_peak(excitation, twins)
     t = aimed + peak.tilt * t_per_tilt
     unpulled = aperture.direction(t, target)
     visible = np.flatnonzero(~np.isnan(unpulled[:, 2]))

@@ -29,8 +29,12 @@ class Peak(NamedTuple):
     field: Complexes
 
 
-def highest_peak(excitation: Excitation) -> Peak:
-    """The highest peak of each aperture, as its grating replica nearest the target."""
+def highest_peak(excitation: Excitation, twins: bool = False) -> Peak:
+    """The highest peak of each aperture, as its grating replica nearest the target.
+
+    One-bit codes make `twins`: two beams that differ only by the shifters' errors. Of peaks within
+    0.5 dB, the one nearest the target is then the one meant.
+    """
     count = len(excitation)
     start = np.zeros((count, 2))
     moments = excitation.moments(start[:1])
@@ -40,7 +44,7 @@ def highest_peak(excitation: Excitation) -> Peak:
         moments[far] = excitation.moments(start[far], far)
     tilt, field = climb(excitation, start, np.arange(count), moments)
     for row in np.flatnonzero(np.abs(field) < _SURELY_HIGHEST * excitation.in_phase):
-        tilt[row], field[row] = _search(excitation, int(row))
+        tilt[row], field[row] = _search(excitation, int(row), 0.944 if twins else 1 - 1e-5)
     nearest = _nearest_replica(excitation, tilt)
     # Positions count from the centre, so a replica of an even row has the opposite sign.
     shape = np.array(excitation.aperture.shape)
@@ -106,13 +110,13 @@ def _mean_phase_step(excitation: Excitation, rows: Rows) -> Floats:
     return tilt
 
 
-def _search(excitation: Excitation, row: int) -> tuple[Floats, complex]:
+def _search(excitation: Excitation, row: int, tie: float) -> tuple[Floats, complex]:
     """For a broken beam: survey the whole pattern by FFT, and climb each of its high lobes."""
     shape = np.array(excitation.aperture.shape)
     grid = np.where(shape > 1, shape * _OVERSAMPLING, 1)
     survey = np.abs(np.fft.ifft2(excitation.currents(np.array([row]))[0], tuple(grid)))
     # The grid misses a uniform lobe's top by at most 5 %.
-    p, q = np.nonzero(survey >= 0.88 * survey.max())
+    p, q = np.nonzero(survey >= 0.88 * tie * survey.max())
     tops = np.ones(len(p), bool)
     for dp, dq in ((1, 0), (-1, 0), (0, 1), (0, -1)):
         tops &= survey[p, q] >= survey[(p + dp) % grid[0], (q + dq) % grid[1]]
@@ -121,9 +125,8 @@ def _search(excitation: Excitation, row: int) -> tuple[Floats, complex]:
     heights = np.round(survey[p, q] / survey.max(), 5)
     starts = starts[np.lexsort((np.abs(starts).sum(axis=1), -heights))[:_MAX_CANDIDATES]]
     tilt, field = climb(excitation, starts, np.full(len(starts), row))
-    # One-bit codes make two equal beams. Of equals, the one nearer the target is meant.
     distance = np.square(tilt / shape / excitation.aperture.d_r).sum(axis=1)
-    best = np.argmin(np.where(np.abs(field) >= np.abs(field).max() * (1 - 1e-5), distance, np.inf))
+    best = np.argmin(np.where(np.abs(field) >= np.abs(field).max() * tie, distance, np.inf))
     return tilt[best], field[best]
 
 

@@ -29,8 +29,9 @@ def command(
     """Steer through SCHEDULE and verify each dwell."""
     from controller import Controller
     from controller.cli.outcome import Outcome
-    from controller.files.output import check_outputs
+    from controller.files.output import check_outputs, check_suffix
 
+    check_suffix(out, ".csv")
     check_outputs([out], [rig.path, *schedule.sources])
     with (
         Controller(rig, link) as array,

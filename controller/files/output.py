@@ -24,6 +24,12 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
         taken.append(path)
 
 
+def check_suffix(path: Path | None, *suffixes: str) -> None:
+    """Refuse a name that promises another format. A name with no suffix promises none."""
+    if path is not None and path.suffix and path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: end the name in {' or '.join(suffixes)}, which is its format.")
+
+
 def _same_file(one: Path, other: Path) -> bool:
     if one.exists() and other.exists():
         return one.samefile(other)

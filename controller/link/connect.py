@@ -1,5 +1,7 @@
 """Choosing the transport and the driver for a rig."""
 
+import re
+
 from controller.errors import InputError
 from controller.link.driver import Driver
 from controller.link.native import NativeDriver
@@ -30,6 +32,8 @@ def transport_to(link: str, baud: int) -> Transport:
         from controller.link.zeromq import ZmqTransport
 
         return ZmqTransport(link)
+    if re.fullmatch(r"[\w.-]+:\d+", link):
+        raise InputError(f"link {link}: write tcp://{link} for ZeroMQ, or socket://{link}.")
     from controller.link.serial_port import SerialTransport
 
     return SerialTransport(link, baud)

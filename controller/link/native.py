@@ -1,6 +1,7 @@
 """The driver for devices that speak the protocol of docs/protocol.md."""
 
 import contextlib
+import itertools
 import threading
 import time
 import zlib
@@ -35,6 +36,7 @@ class NativeDriver:
         self._lock = threading.RLock()
         self._closed = threading.Event()
         self._radiated: Beam | None = None
+        self._down_since_s: float | None = None
         self._session = self._connect()
         try:
             if mismatch := _mismatch(expected, self.about):
@@ -69,14 +71,11 @@ class NativeDriver:
         with self._lock:
             # If the goodbye is lost, the lease still ends by itself.
             with contextlib.suppress(LinkDown):
-                for _ in range(3):
-                    if self._exchange.round([Request(Kind.GOODBYE)]) or self._silent():
-                        break
+                for _ in range(0 if self._down_since_s else 3):
                     self._exchange.channel.forget_timeouts()
+                    if self._exchange.round([Request(Kind.GOODBYE)]):
+                        break
             self._exchange.transport.close()
-
-    def _silent(self) -> bool:
-        return time.monotonic() - self._exchange.heard_s > self.about.lease_ms / 1000
 
     def _connect(self) -> Session:
         transport = self._exchange.transport
@@ -121,21 +120,25 @@ class NativeDriver:
         """Try until `recover_s` has passed, opening the link or shaking hands as needed."""
         if self._closed.is_set():
             raise LinkError(f"the link to {self.name} is closed.")
-        trouble: Exception | None = None
-        deadline_s = None
-        while True:
+        trouble: Exception = Silence()
+        for tries in itertools.count(1):
+            tried_s = time.monotonic()
             try:
-                if trouble is not None:
+                if tries > 1:
                     self._mend(trouble)
-                return attempt()
+                outcome = attempt()
+                self._down_since_s = None
+                return outcome
             except (LinkDown, SessionLost, Busy) as error:
                 trouble = error
             except ProtocolError as error:
                 raise self._failure(error, 0) from None
-            now_s = time.monotonic()
-            deadline_s = deadline_s or now_s + self._recover_s
-            if now_s >= deadline_s or self._closed.is_set():
-                raise self._failure(trouble, self._recover_s)
+            self._down_since_s = self._down_since_s or max(tried_s, self._exchange.heard_s)
+            overdue = time.monotonic() - self._down_since_s >= self._recover_s
+            # However late it is, a device that answers gets a reopen and a handshake.
+            if (overdue and (tries > 2 or isinstance(trouble, Silence))) or self._closed.is_set():
+                break
+        raise self._failure(trouble, self._recover_s)
 
     def _mend(self, trouble: Exception) -> None:
         exchange = self._exchange

@@ -23,7 +23,7 @@ _ADVICE = {
     "invisible": "the peak is outside visible space",
     "grating-lobe": "a secondary maximum is in view",
     "off-model": "eq. 37 does not describe the error here; trust error_deg",
-    "endfire": "so near endfire that eq. 37 and its limit no longer apply",
+    "endfire": "eq. 37 no longer applies and its limit is very wide: judge error_deg yourself",
     "behind": "behind the array; not sent",
     "scan-limit": "past steering.max_scan_deg; not sent",
     "elevation-limit": "below steering.min_el_deg; not sent",

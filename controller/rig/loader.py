@@ -78,7 +78,7 @@ def _refusal(
             key = key[:2]
         dotted = ".".join(map(str, key))
         if any(f"{dotted}.".startswith(f"{name}.") for name in overrides):
-            where = f"{path}, --set"
+            where = f"{path}, as overridden"
         else:
             line = line_of(key, text)
             where = f"{path}, line {line}" if line else str(path)

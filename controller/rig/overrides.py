@@ -1,6 +1,6 @@
 """`--set key=value`: changing a rig's keys without editing its file."""
 
-import copy
+import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -39,7 +39,18 @@ def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> N
             node = node[_place(node, part, key)]
         if isinstance(node, dict):
             node.pop(_RIVALS.get(last, ""), None)
-        node[_place(node, last, key)] = copy.deepcopy(value)
+        node[_place(node, last, key)] = _as_toml(value)
+
+
+def _as_toml(value: Any) -> Any:
+    """A copy in TOML's own types, so that tuples, paths and numpy values are welcome."""
+    if isinstance(value, Mapping):
+        return {key: _as_toml(each) for key, each in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_as_toml(each) for each in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _place(node: Any, part: str, key: str) -> str | int:

@@ -33,6 +33,9 @@ class Rig:
         self.element = _element_of(array)
         self.mount = mount_matrix(mount.tilt_deg, mount.facing_deg, mount.roll_deg)
         self.encoder = Encoder(self.aperture, shifter.bits, settings.feed.kind, shifter.sense)
+        # How far a slope error at the tolerance can move the beam on the T plane (eq. 33).
+        d_r = self.aperture.d_r[self.aperture.steers].min()
+        self.tolerance_t = float(np.radians(settings.verify.phase_tolerance_deg) / d_r)
         self.batch = min(1024, max(1, _ELEMENTS_PER_BATCH // (array.nx * array.ny)))
 
     def __repr__(self) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from controller.antenna.aperture import Taper
 from firmware_proto.description import MAX_ELEMENTS, Feed, Sense
@@ -44,6 +44,13 @@ class ArraySettings(Table):
     element_q: float = Field(1.0, gt=0, le=50)
     element_height_wavelengths: float = Field(0.125, gt=0, le=0.25)
     element_window_deg: float = Field(60.0, gt=0, le=90)
+
+    @field_validator("sidelobe_db", mode="before")
+    @classmethod
+    def _counts_down_from_the_peak(cls, level: Any) -> Any:
+        if isinstance(level, int | float) and level < 0:
+            raise ValueError(f"counts dB below the peak, so write {-level:g}")
+        return level
 
     @model_validator(mode="after")
     def _is_an_array(self) -> Self:

@@ -46,18 +46,18 @@ def predict(rig: Rig, aim: Aim, delays: Words) -> Prediction:
     """What the controller expects of its own codes, which give these delays."""
     aperture = rig.aperture
     _, beam = _beam_of(rig, aim, delays, None)
-    tolerance_deg = rig.settings.verify.phase_tolerance_deg
-    d_r = float(aperture.d_r[aperture.steers].min())
     scan = np.radians(aim.scan_deg)
     return Prediction(
         beam.direction,
         arc_deg(aim.target, beam.direction),
         arc_deg(aim.target, beam.unpulled),
         arc_deg(beam.unpulled, beam.direction),
-        np.where(aim.scan_deg < _ENDFIRE_DEG, worst_error(tolerance_deg, d_r, scan), np.nan),
+        np.where(
+            aim.scan_deg < _ENDFIRE_DEG, np.degrees(worst_error(rig.tolerance_t, scan)), np.nan
+        ),
         aperture.grating_lobe_in_view(beam.t),
         # Here a slope error within the tolerance can take the beam out of visible space.
-        np.sin(scan) + np.radians(tolerance_deg) / d_r >= 1,
+        np.sin(scan) + rig.tolerance_t >= 1,
     )
 
 
@@ -95,4 +95,4 @@ def _beam_of(
     errors = ramp_words(aim.psi, *rig.shape)
     np.subtract(delays, errors, out=errors)
     excitation = Excitation(rig.aperture, errors, amplitudes)
-    return excitation, find_beam(excitation, aim.target, rig.element)
+    return excitation, find_beam(excitation, aim.target, rig.element, rig.encoder.bits == 1)

@@ -75,7 +75,9 @@ def _verdicts(
     error, limit = found.error_deg, prediction.limit_deg
     dark = read & np.isnan(found.gain_loss_db)
     invisible = read & np.isnan(error) & ~dark
-    astray = invisible | (error > limit)
+    # At a scan of 90° eq. 37 is unbounded, so the exact effect of the tolerance is the bar.
+    at_rim = np.degrees(np.arccos(max(0.0, 1 - rig.tolerance_t)))
+    astray = invisible | (error > np.where(np.isnan(limit), at_rim, limit))
     weak = dark | (found.gain_loss_db > rig.settings.verify.max_gain_loss_db)
     marks = dict(zip(_CAUSES, _causes(prediction, found) & astray, strict=True))
     marks["hardware"] |= wrong_codes
