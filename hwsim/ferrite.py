@@ -91,7 +91,8 @@ class _IdealShifters:
         self.reset()
 
     def drive(self, codes: Codes, share: float) -> None:
-        asked_deg = codes.astype(np.float32) * self._step_deg
+        asked_deg = codes.astype(np.float32)
+        asked_deg *= self._step_deg
         self._phase_deg = _toward(self._phase_deg, asked_deg, share)
 
     def phase_deg(self, warming_c: Values | float) -> Values:

@@ -14,7 +14,8 @@ from controller.files.text import open_text
 from controller.rig.complaints import Key, explain, line_of
 from controller.rig.overrides import apply_overrides
 from controller.rig.rig import Rig
-from controller.rig.settings import FORMAT, Settings, optional_table
+from controller.rig.settings import FORMAT, Settings
+from controller.rig.table import optional_table
 from hwsim import BankSpec, SimSettings
 
 _MAX_BYTES = 8 << 20

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from controller.antenna.aperture import Taper
+from controller.rig.table import Table, optional_table
 from firmware_proto.description import MAX_ELEMENTS, Feed, Sense
 
 FORMAT = 1
@@ -20,16 +21,6 @@ def _both_axes(value: Any) -> Any:
 
 
 _Spacing = Annotated[list[Annotated[float, Field(gt=0)]], BeforeValidator(_both_axes)]
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(
-        strict=True, extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True
-    )
-
-
-def optional_table() -> Any:
-    return Field(default_factory=dict, validate_default=True)
 
 
 class ArraySettings(Table):
