@@ -1,0 +1,57 @@
+from pathlib import Path
+
+import click
+
+from controller.cli import options
+from controller.cli.console import print_json, print_lines
+from controller.errors import InputError
+
+
+@click.command("conform")
+@click.option(
+    "--link",
+    required=True,
+    metavar="LINK",
+    help="sim, tcp://HOST:PORT, ipc://PATH, a serial port or a pyserial URL.",
+)
+@click.option(
+    "--baud", type=click.IntRange(50), default=115200, help="A serial link's rate [115200]."
+)
+@click.option("--trace", is_flag=True, help="Print the traffic, decoded, on stderr.")
+@click.option("--curve-keys", type=options.FILE, metavar="FILE", help="This client's CURVE keys.")
+@click.option("--curve-server", type=options.FILE, metavar="FILE", help="The server's public key.")
+@options.as_json
+def command(
+    link: str,
+    baud: int,
+    trace: bool,
+    curve_keys: Path | None,
+    curve_server: Path | None,
+    as_json: bool,
+) -> int:
+    """Test a device against the wire protocol. This moves the beam."""
+    from controller.conform.suite import check_device
+    from controller.link.connect import transport_to
+    from controller.link.embedded import EmbeddedTransport
+    from controller.link.trace import Traced
+    from controller.link.transport import Transport
+    from controller.rig.loader import load_rig
+
+    if (curve_keys is None) != (curve_server is None):
+        raise InputError("give both --curve-keys and --curve-server, or neither.")
+    curve = (curve_keys, curve_server) if curve_keys and curve_server else None
+    if link == "sim" and curve is None:
+        transport: Transport = EmbeddedTransport(load_rig("bench-8").world)
+    else:
+        transport = transport_to(link, baud, curve)
+    if trace:
+        transport = Traced(transport, lambda line: click.echo(line, err=True))
+    click.echo("This test moves the beam, to arbitrary codes.", err=True)
+    findings = check_device(transport, stream=not link.startswith(("tcp://", "ipc://")))
+    for note in findings.notes:
+        click.echo(note, err=True)
+    if as_json:
+        print_json(findings.as_dict())
+    else:
+        print_lines(findings.lines())
+    return 1 if findings.counts()["broken"] else 0
