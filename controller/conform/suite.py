@@ -88,6 +88,9 @@ def _judge(probe: Probe, name: str, rule: Rule, patience_s: float) -> Finding:
         try:
             rule(probe)
         except Broken as broken:
+            with contextlib.suppress(Broken):  # Its counts may be spoiled for the next rule.
+                if probe.in_session():
+                    probe.new_session()
             return _broken(name, broken)
         except Unchecked as error:
             reason = str(error)

@@ -231,7 +231,8 @@ class NumbersInOneByte(Device):
 class RampTruncates(Device):
     def _advance(self, request):
         if request.ramp:
-            request = request._replace(ramp=tuple(word & ~1 for word in request.ramp))
+            spare = 32 - self._about.bits
+            request = request._replace(ramp=tuple(w >> spare << spare for w in request.ramp))
         return super()._advance(request)
 
 
