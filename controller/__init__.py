@@ -5,22 +5,26 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from controller.errors import InputError, LinkError
+    from controller.replay.bench import Readback
     from controller.replay.controller import Controller
     from controller.rig.loader import load_rig
     from controller.rig.rig import Rig
     from controller.schedule.reading import read_schedule
     from controller.schedule.schedule import Schedule
+    from controller.verify.measured import verify_phases
     from controller.verify.result import Result
 
 __all__ = [
     "Controller",
     "InputError",
     "LinkError",
+    "Readback",
     "Result",
     "Rig",
     "Schedule",
     "load_rig",
     "read_schedule",
+    "verify_phases",
 ]
 
 # Imported on first use, so that `beamsteer --help` does not wait for numpy.
@@ -28,11 +32,13 @@ _HOMES = {
     "Controller": "replay.controller",
     "InputError": "errors",
     "LinkError": "errors",
+    "Readback": "replay.bench",
     "Result": "verify.result",
     "Rig": "rig.rig",
     "Schedule": "schedule.schedule",
     "load_rig": "rig.loader",
     "read_schedule": "schedule.reading",
+    "verify_phases": "verify.measured",
 }
 
 

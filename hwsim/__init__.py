@@ -1,7 +1,5 @@
-"""The simulated world: a bank of phase shifters behind a feed, and servers for it."""
+"""The simulated world: a bank of phase shifters behind a feed, on a wire. See docs/python.md."""
 
-from hwsim.bank import SimulatedBank
-from hwsim.server import Server
-from hwsim.spec import BankSpec, SimSettings
+from hwsim.testing import RadiatedBeam, RunningBank, running_bank
 
-__all__ = ["BankSpec", "Server", "SimSettings", "SimulatedBank"]
+__all__ = ["RadiatedBeam", "RunningBank", "running_bank"]

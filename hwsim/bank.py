@@ -1,6 +1,7 @@
 """A simulated bank: codes in, through shifters, errors and the feed, to the aperture."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from firmware_proto import Ability, Commit, Description, unpack_codes
 from hwsim.errors import Conditions, Dead
 from hwsim.feeds import through_feed
-from hwsim.layout import Values
+from hwsim.layout import Codes, Values
 from hwsim.spec import BankSpec
 
 _READBACKS = {
@@ -30,6 +31,11 @@ class SimulatedBank:
         sim = spec.sim
         for error in sim.errors:
             error.check(layout)
+        if sim.wiring is not None and sorted(sim.wiring) != list(range(spec.nx * spec.ny)):
+            raise ValueError("wiring must list each channel once, counted from 0")
+        self._channels = None if sim.wiring is None else np.array(sim.wiring)
+        self.commits = 0
+        self.on_beam: Callable[[Commit | None], None] | None = None
         self._shifters = sim.shifter.build(layout, self._random(_UNITS))
         self._errors = [
             (error, error.build(layout, self._random(_ERRORS, place)))
@@ -57,11 +63,16 @@ class SimulatedBank:
         self._shifters.drive(self._now.codes, 1.0)
 
     def apply(self, packed: bytes, commit: Commit | None) -> None:
-        if commit is not None and commit == self._commit and packed == self._packed:
-            return  # A dwell that is set again after a lost session adds no history.
-        layout = self._layout
-        codes = unpack_codes(packed, layout.nx * layout.ny, layout.bits).reshape(layout.shape)
-        now = Conditions(self._now.time_s if commit is None else commit.time_ns / 1e9, codes)
+        # A dwell that is set again after a lost session adds no history.
+        if commit is None or commit != self._commit or packed != self._packed:
+            self._switch(packed, commit)
+        self.commits += commit is not None
+        if self.on_beam is not None:
+            self.on_beam(commit)
+
+    def _switch(self, packed: bytes, commit: Commit | None) -> None:
+        self._packed = packed
+        now = Conditions(self._now.time_s if commit is None else commit.time_ns / 1e9, self.codes())
         for error, effect in self._errors:
             if error.active(now.time_s):
                 effect(now)
@@ -74,7 +85,7 @@ class SimulatedBank:
             if 0 < gap_ns < switch_ns:
                 share = gap_ns / switch_ns
         self._shifters.drive(now.codes, share)
-        self._packed, self._commit, self._now = packed, commit, now
+        self._commit, self._now = commit, now
 
     def power_cycle(self) -> None:
         """The code registers clear. Only a latching ferrite keeps its phase."""
@@ -95,6 +106,12 @@ class SimulatedBank:
 
     def tune(self, frequency_hz: int) -> None:
         """This bank does not offer TUNE."""
+
+    def codes(self) -> Codes:
+        """The code that the wiring brings to each shifter."""
+        layout = self._layout
+        codes = unpack_codes(self._packed, layout.nx * layout.ny, layout.bits)
+        return (codes if self._channels is None else codes[self._channels]).reshape(layout.shape)
 
     def delays_deg(self) -> NDArray[np.float64]:
         """The true delay at each element of the aperture, in [0, 360)."""

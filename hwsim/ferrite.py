@@ -91,8 +91,7 @@ class _IdealShifters:
         self.reset()
 
     def drive(self, codes: Codes, share: float) -> None:
-        asked_deg = codes.astype(np.float32)
-        asked_deg *= self._step_deg
+        asked_deg = codes.astype(np.float32) * self._step_deg
         self._phase_deg = _toward(self._phase_deg, asked_deg, share)
 
     def phase_deg(self, warming_c: Values | float) -> Values:
@@ -139,7 +138,7 @@ class _LatchingShifters(_FerriteShifters):
         settings = self._settings
         trace = settings.hysteresis_deg / 360 / settings.saturation_deg
         flux = self._flux_of_code.take(codes) + (self._phase_deg - 180) * trace
-        reached_deg = np.tanh(flux) * settings.saturation_deg
+        reached_deg = np.tanh(flux).astype(np.float32, copy=False) * settings.saturation_deg
         self._phase_deg = _toward(self._phase_deg, reached_deg, share)
 
     def phase_deg(self, warming_c: Values | float) -> Values:

@@ -5,20 +5,35 @@ import os
 import select
 import socket
 import stat
+from dataclasses import dataclass
 from typing import Protocol
 
 import serial
 import zmq
 
+from firmware_proto.addresses import is_local
 from firmware_proto.framing import MAX_FRAME, wire_size
+from hwsim.wire import Peer
 
-Peer = tuple[bytes, ...]
 _MAX_MESSAGE = 4 * wire_size(MAX_FRAME)
 _MAX_BACKLOG = 1 << 20
 
 
 class ListenError(Exception):
     """The server cannot listen where it was asked to."""
+
+
+@dataclass(frozen=True)
+class Security:
+    """The server's public and secret CURVE keys, and the clients' keys that it accepts."""
+
+    keys: tuple[bytes, bytes] | None = None
+    allowed: frozenset[bytes] = frozenset()
+    insecure: bool = False
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        """What pyzmq's authenticator asks. Without one, CURVE accepts any client."""
+        return key in self.allowed
 
 
 class Port(Protocol):
@@ -34,16 +49,27 @@ class Port(Protocol):
     def close(self) -> None: ...
 
 
-def open_port(where: str, baud: int) -> Port:
+def is_serial_port(where: str) -> bool:
+    return where != "pty" and not where.startswith(("tcp://", "ipc://"))
+
+
+def open_port(where: str, baud: int, security: Security) -> Port:
+    if bool(security.keys) != bool(security.allowed):
+        raise ListenError("CURVE needs both --curve-keys and at least one --allow.")
     if where.startswith(("tcp://", "ipc://")):
-        return ZmqPort(where)
-    if where == "pty":
-        return PtyPort()
-    return SerialPort(where, baud)
+        if not (is_local(where) or security.keys or security.insecure):
+            raise ListenError(
+                f"{where} is open beyond this machine. Give --curve-keys and --allow (see "
+                "beamsteer keys), or --insecure to let anyone who can reach it steer."
+            )
+        return ZmqPort(where, security)
+    if security.keys:
+        raise ListenError("CURVE keys protect only tcp:// and ipc://.")
+    return SerialPort(where, baud) if is_serial_port(where) else PtyPort()
 
 
 class ZmqPort:
-    def __init__(self, where: str) -> None:
+    def __init__(self, where: str, security: Security) -> None:
         self._path = where.removeprefix("ipc://") if where.startswith("ipc://") else None
         if self._path is not None:
             _refuse_taken_path(self._path)
@@ -51,11 +77,22 @@ class ZmqPort:
         self._socket = self._context.socket(zmq.ROUTER)
         self._socket.linger = 0
         self._socket.maxmsgsize = _MAX_MESSAGE
+        self._socket.ipv6 = "[" in where
         self._timeout_ms = -1
+        self._authenticator = None
+        if security.keys:
+            from zmq.auth.thread import ThreadAuthenticator
+
+            self._authenticator = ThreadAuthenticator(self._context)
+            self._authenticator.start()
+            self._authenticator.configure_curve_callback("*", security)
+            self._socket.curve_publickey, self._socket.curve_secretkey = security.keys
+            self._socket.curve_server = True
         try:
             self._socket.bind(where.replace("//localhost:", "//127.0.0.1:"))
         except zmq.ZMQError as error:
-            self._context.destroy()
+            self._path = None
+            self.close()
             raise ListenError(
                 f"cannot listen on {where}: {error.strerror}. "
                 "Give a free address such as tcp://127.0.0.1:5555; port 0 picks one."
@@ -76,9 +113,12 @@ class ZmqPort:
         return tuple(peer), data
 
     def send(self, peer: Peer, data: bytes) -> None:
-        self._socket.send_multipart([*peer, data])
+        if peer:
+            self._socket.send_multipart([*peer, data])
 
     def close(self) -> None:
+        if self._authenticator is not None:
+            self._authenticator.stop()
         self._context.destroy()
         if self._path is not None:
             with contextlib.suppress(OSError):

@@ -2,8 +2,9 @@
 
 import time
 
-from firmware_proto import Bank, Device
-from hwsim.ports import open_port
+from hwsim.bank import SimulatedBank
+from hwsim.board import Board
+from hwsim.ports import Security, open_port
 
 _TICK_S = 0.02
 
@@ -11,21 +12,28 @@ _TICK_S = 0.02
 class Server:
     """Listens from the moment it is made; `serve` answers until `stop` is called."""
 
-    def __init__(self, bank: Bank, listen: str, *, baud: int = 115200) -> None:
-        self._device = Device(bank)
-        self._port = open_port(listen, baud)
+    def __init__(
+        self,
+        bank: SimulatedBank,
+        listen: str,
+        *,
+        baud: int = 115200,
+        security: Security | None = None,
+    ) -> None:
+        self._port = open_port(listen, baud, security or Security())
+        self._board = Board(bank, time.monotonic())
         self._stopped = False
         self.link = self._port.link
 
     def serve(self) -> None:
+        port, board, clock = self._port, self._board, time.monotonic
         try:
             while not self._stopped:
-                peer, data = self._port.receive(_TICK_S)
-                receive = self._device.receive_message if peer else self._device.receive
-                if reply := receive(data, int(time.monotonic() * 1000)):
-                    self._port.send(peer, reply)
+                peer, data = port.receive(min(_TICK_S, max(0.0, board.due_s - clock())))
+                for receiver, reply in board.step(peer, data, clock()):
+                    port.send(receiver, reply)
         finally:
-            self._port.close()
+            port.close()
 
     def stop(self) -> None:
         """Safe to call from another thread or a signal handler."""

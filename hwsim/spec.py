@@ -11,6 +11,7 @@ from hwsim.errors import AnyError
 from hwsim.ferrite import Latching, ShifterModel
 from hwsim.layout import Layout
 from hwsim.table import Table
+from hwsim.wire import WireSettings
 
 
 class SimSettings(Table):
@@ -20,6 +21,8 @@ class SimSettings(Table):
     readback: Literal["phases", "codes", "none"] = "phases"
     readback_noise_deg: float = Field(0.0, ge=0, le=180)
     max_frame: int = Field(MAX_FRAME, ge=MIN_FRAME, le=MAX_FRAME)
+    wiring: list[int] | None = None
+    wire: WireSettings = Field(default_factory=lambda: WireSettings.model_validate({}))
 
     @field_validator("shifter", mode="before")
     @classmethod

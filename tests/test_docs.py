@@ -90,5 +90,5 @@ def test_the_examples_run_as_shown(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text()):
+    for target in re.findall(r"\]\(([^)#:]+)[#)]", re.sub(r"`+[^`]*`+", "", page.read_text())):
         assert (page.parent / target).exists(), target

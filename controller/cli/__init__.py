@@ -8,7 +8,7 @@ import sys
 
 import click
 
-from controller.cli import demo, plan, run, sim, steer
+from controller.cli import codes, conform, demo, keys, plan, run, sim, steer, verify, walk
 from controller.errors import InputError, LinkError
 
 
@@ -22,7 +22,7 @@ def beamsteer() -> None:
     """
 
 
-for _module in (demo, plan, run, sim, steer):
+for _module in (codes, conform, demo, keys, plan, run, sim, steer, verify, walk):
     beamsteer.add_command(_module.command)
 
 

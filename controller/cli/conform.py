@@ -14,19 +14,17 @@ from controller.errors import InputError
     metavar="LINK",
     help="sim, tcp://HOST:PORT, ipc://PATH, a serial port or a pyserial URL.",
 )
-@click.option(
-    "--baud", type=click.IntRange(50), default=115200, help="A serial link's rate [115200]."
-)
-@click.option("--trace", is_flag=True, help="Print the traffic, decoded, on stderr.")
-@click.option("--curve-keys", type=options.FILE, metavar="FILE", help="This client's CURVE keys.")
-@click.option("--curve-server", type=options.FILE, metavar="FILE", help="The server's public key.")
+@options.baud
+@options.trace
+@options.security
 @options.as_json
 def command(
     link: str,
-    baud: int,
+    baud: int | None,
     trace: bool,
     curve_keys: Path | None,
     curve_server: Path | None,
+    insecure: bool | None,
     as_json: bool,
 ) -> int:
     """Test a device against the wire protocol. This moves the beam."""
@@ -43,7 +41,7 @@ def command(
     if link == "sim" and curve is None:
         transport: Transport = EmbeddedTransport(load_rig("bench-8").world)
     else:
-        transport = transport_to(link, baud, curve)
+        transport = transport_to(link, baud or 115200, curve, insecure=bool(insecure))
     if trace:
         transport = Traced(transport, lambda line: click.echo(line, err=True))
     click.echo("This test moves the beam, to arbitrary codes.", err=True)

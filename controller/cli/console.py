@@ -25,6 +25,15 @@ def print_lines(lines: Iterable[tuple[str, str]], *, err: bool = False) -> None:
         click.echo(f"{heading:{width}}  {text}".rstrip(), err=err)
 
 
+def table_line(cells: Iterable[object]) -> str:
+    texts = ("-" if c is None else f"{c:.4f}" if isinstance(c, float) else str(c) for c in cells)
+    return " ".join(f"{text:>10}" for text in texts)
+
+
+def print_table(names: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    click.echo("\n".join(map(table_line, [names, *rows])))
+
+
 @contextmanager
 def progress(total: int, noun: str) -> Iterator[Callable[[int], None]]:
     """A bar on a terminal, or a line every few seconds in a log. A short job shows neither."""

@@ -1,15 +1,40 @@
 """Options that several commands share. Each group reaches its command as one argument."""
 
 import functools
+import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+
+if TYPE_CHECKING:
+    from controller import Controller
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
 
+Connect = Callable[..., "Controller"]  # What `rig_and_link` makes of the link's options.
+
+
+class Number(click.FloatRange):
+    """A range that also refuses NaN, which passes every comparison."""
+
+    def __init__(self, name: str, low: float, high: float, *, low_open: bool = False) -> None:
+        super().__init__(low, high, min_open=low_open)
+        self.name = name
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if math.isnan(number):
+            self.fail("give a number.", param, ctx)
+        return number
+
+    def _describe_range(self) -> str:
+        return f"{self.min:g} to {self.max:g}"
+
+
+SECONDS = Number("seconds", 0, 86400)
 FILE = click.Path(path_type=Path)
 # With this, an argument such as -10 is a number and not an unknown option.
 NEGATIVE_ARGUMENTS = {"ignore_unknown_options": True}
@@ -17,6 +42,7 @@ NEGATIVE_ARGUMENTS = {"ignore_unknown_options": True}
 as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON document, and all else on stderr."
 )
+results_csv = click.option("--out", type=FILE, help="Write a CSV with a row for each dwell.")
 skip_unreachable = click.option(
     "--skip-unreachable", is_flag=True, help="Unreachable dwells are no failure."
 )
@@ -36,16 +62,39 @@ _RIG = (
         help="Override a rig key, as in feed.kind=series. May be repeated.",
     ),
 )
+baud = click.option("--baud", type=click.IntRange(50), help="A serial link's rate [115200].")
+trace = click.option("--trace", is_flag=True, help="Print the traffic, decoded, on stderr.")
+_SECURITY = (
+    click.option("--curve-keys", type=FILE, help="Our .key_secret file, for CURVE."),
+    click.option("--curve-server", type=FILE, help="The server's .key file, for CURVE."),
+    click.option("--insecure", is_flag=True, default=None, help="Go beyond loopback with no keys."),
+)
 _LINK = (
     click.option(
         "--link",
         metavar="LINK",
         help="sim, tcp://HOST:PORT, ipc://PATH, a serial port or a pyserial URL.",
     ),
-    click.option("--baud", type=click.IntRange(50), help="A serial link's rate [115200]."),
+    baud,
+    trace,
+    click.option("--recover", type=SECONDS, help="Try this long to restore a failed link [15]."),
+    click.option("--settle", type=SECONDS, help="Wait this long after each beam is set."),
+    click.option("--safe-beam", type=(float, float), metavar="AZ EL", help="Set this on exit."),
+    click.option("--watchdog", type=SECONDS, help="The bank goes safe after this much silence."),
+    click.option("--clear-fault", is_flag=True, help="Clear a tripped watchdog."),
+    *_SECURITY,
 )
 # Options that are only short ways to set a rig key.
-_RIG_KEYS = {"baud": "link.baud"}
+_RIG_KEYS = {
+    "baud": "link.baud",
+    "recover": "link.recover_s",
+    "settle": "link.settle_s",
+    "safe_beam": "safe.beam_deg",
+    "watchdog": "safe.watchdog_s",
+    "curve_keys": "link.curve_keys",
+    "curve_server": "link.curve_server",
+    "insecure": "link.insecure",
+}
 _SCHEDULE = (
     click.argument("schedule"),
     click.option(
@@ -82,6 +131,19 @@ def _gather_rig(arguments: dict[str, Any]) -> None:
     arguments["rig"] = load_rig(arguments["rig"], overrides)
 
 
+def _gather_rig_and_link(arguments: dict[str, Any]) -> None:
+    from controller import Controller
+
+    _gather_rig(arguments)
+    arguments["connect"] = functools.partial(
+        Controller,
+        arguments["rig"],
+        arguments.pop("link"),
+        trace=functools.partial(click.echo, err=True) if arguments.pop("trace") else None,
+        clear_fault=arguments.pop("clear_fault"),
+    )
+
+
 def _gather_schedule(arguments: dict[str, Any]) -> None:
     from controller.schedule.reading import read_schedule
 
@@ -92,5 +154,6 @@ def _gather_schedule(arguments: dict[str, Any]) -> None:
 
 
 rig = _group(_RIG, _gather_rig)
-rig_and_link = _group(_RIG + _LINK, _gather_rig)
+rig_and_link = _group(_RIG + _LINK, _gather_rig_and_link)
+security = _group(_SECURITY, lambda arguments: None)
 schedule = _group(_SCHEDULE, _gather_schedule)

@@ -24,7 +24,7 @@ def command(
     from controller.report.plans import plan_files, survey, write_plan
 
     files = plan_files(out, skip_unreachable)
-    check_outputs(files, [rig.path, *schedule.sources])
+    check_outputs(files, [*rig.sources, *schedule.sources])
     reach = survey(rig, schedule)
     if not reach.kept or (reach.unreachable and not skip_unreachable):
         files = []

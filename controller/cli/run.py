@@ -13,28 +13,27 @@ if TYPE_CHECKING:
 @click.command("run")
 @options.rig_and_link
 @options.schedule
-@click.option("--out", type=options.FILE, help="Write a CSV with a row for each dwell.")
+@options.results_csv
 @options.skip_unreachable
 @options.require_verified
 @options.as_json
 def command(
     schedule: "Schedule",
     rig: "Rig",
-    link: str | None,
+    connect: options.Connect,
     out: Path | None,
     skip_unreachable: bool,
     require_verified: bool,
     as_json: bool,
 ) -> int:
     """Steer through SCHEDULE and verify each dwell."""
-    from controller import Controller
     from controller.cli.outcome import Outcome
     from controller.files.output import check_outputs, check_suffix
 
     check_suffix(out, ".csv")
-    check_outputs([out], [rig.path, *schedule.sources])
+    check_outputs([out], [*rig.sources, *schedule.sources])
     with (
-        Controller(rig, link) as array,
+        connect() as array,
         Outcome(f"{rig.name} ({rig.describe()}) on {array.link}", out, as_json) as outcome,
         progress(len(schedule), "dwells") as advance,
         stopping(array.stop) as signals,

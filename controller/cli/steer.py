@@ -22,7 +22,7 @@ def command(
     az: float,
     el: float,
     rig: "Rig",
-    link: str | None,
+    connect: options.Connect,
     heading: float,
     pitch: float,
     roll: float,
@@ -30,12 +30,11 @@ def command(
     as_json: bool,
 ) -> int:
     """Set one beam, at azimuth AZ and elevation EL in degrees, and leave it set."""
-    from controller import Controller
     from controller.antenna.angles import finite_columns
     from controller.report.summary import Summary, dwell_lines
 
     finite_columns(az_deg=az, el_deg=el, heading_deg=heading, pitch_deg=pitch, roll_deg=roll)
-    with Controller(rig, link) as array:
+    with connect(park=False) as array:
         result = array.steer(az, el, heading_deg=heading, pitch_deg=pitch, roll_deg=roll)
     if as_json:
         print_json(result.as_dict())

@@ -1,39 +1,74 @@
 """Choosing the transport and the driver for a rig."""
 
 import re
+from pathlib import Path
 
 from controller.errors import InputError
 from controller.link.driver import Driver
-from controller.link.native import NativeDriver
+from controller.link.native import NativeDriver, Watchdog
+from controller.link.trace import Trace, Traced
 from controller.link.transport import Transport
 from controller.rig.rig import Rig
-from firmware_proto import Description
+from firmware_proto import Description, pack_codes
 
 
-def connect(rig: Rig, link: str | None) -> Driver:
+def connect(rig: Rig, link: str | None, trace: Trace | None, clear_fault: bool) -> Driver:
     """`link` wins over the rig's own, which wins over `sim`."""
-    settings, encoder = rig.settings.link, rig.encoder
+    settings, encoder, safe = rig.settings.link, rig.encoder, rig.settings.safe
     if link is None:
         link = settings.url or "sim"
+    if settings.text is not None and (link == "sim" or link.startswith(("tcp://", "ipc://"))):
+        raise InputError(
+            f"{rig.path}: describes a text device, which needs a serial port or socket:// URL, "
+            f"not {link}. Give --link, or set link.url."
+        )
     if link == "sim":
         from controller.link.embedded import EmbeddedTransport
 
         transport: Transport = EmbeddedTransport(rig.world)
     else:
-        transport = transport_to(link, settings.baud)
+        curve = None
+        if settings.curve_keys and settings.curve_server:
+            curve = rig.file("link.curve_keys"), rig.file("link.curve_server")
+        transport = transport_to(
+            link, settings.baud, curve, insecure=settings.insecure, framing=settings.framing
+        )
+    if trace is not None:
+        transport = Traced(transport, trace, framed=settings.text is None)
+    if settings.text is not None:
+        from controller.link.text import TextDriver
+
+        return TextDriver(transport, rig)
+    watchdog = None
+    if safe.watchdog_s and safe.beam_deg:
+        codes = rig.wiring.to_channels(rig.codes(*safe.beam_deg))
+        watchdog = Watchdog(safe.watchdog_s, pack_codes(codes, encoder.bits))
     expected = Description(*rig.shape, encoder.bits, encoder.feed, encoder.sense)
-    return NativeDriver(transport, expected, settings.recover_s)
+    return NativeDriver(transport, expected, settings.recover_s, watchdog, clear_fault)
 
 
-def transport_to(link: str, baud: int) -> Transport:
+def transport_to(
+    link: str,
+    baud: int,
+    curve: tuple[Path, Path] | None = None,
+    *,
+    insecure: bool = False,
+    framing: str = "8N1",
+) -> Transport:
+    """`curve` is our secret key file and the server's public one."""
     if not link.strip():
         raise InputError("the link is empty. Give sim, tcp://HOST:PORT, ipc://PATH or a port.")
+    if re.fullmatch(r"[\w.-]+:\d+", link):
+        raise InputError(f"link {link}: write tcp://{link} for ZeroMQ, or socket://{link}.")
+    transport: Transport
     if link.startswith(("tcp://", "ipc://")):
         from controller.link.zeromq import ZmqTransport
 
-        return ZmqTransport(link)
-    if re.fullmatch(r"[\w.-]+:\d+", link):
-        raise InputError(f"link {link}: write tcp://{link} for ZeroMQ, or socket://{link}.")
-    from controller.link.serial_port import SerialTransport
+        transport = ZmqTransport(link, curve, insecure)
+    elif curve is not None:
+        raise InputError(f"link {link}: CURVE keys protect only tcp:// and ipc:// links.")
+    else:
+        from controller.link.serial_port import SerialTransport
 
-    return SerialTransport(link, baud)
+        transport = SerialTransport(link, baud, framing)
+    return transport

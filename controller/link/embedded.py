@@ -2,30 +2,34 @@
 
 import time
 
-from firmware_proto import Device
-from hwsim import BankSpec, SimulatedBank
+from hwsim.bank import SimulatedBank
+from hwsim.board import Board
+from hwsim.spec import BankSpec
 
 
 class EmbeddedTransport:
     name = "sim"
-    byte_s = 0.0
-    checklist = "This is a fault in beamsteer; please report it."
+    checklist = "Check the faults under [sim.wire]."
 
     def __init__(self, world: object) -> None:
         assert isinstance(world, BankSpec)
-        self._device = Device(SimulatedBank(world))
+        self.byte_s = 10 / world.sim.wire.baud if world.sim.wire.baud else 0.0
+        self._board = Board(SimulatedBank(world), time.monotonic())
         self._replies = b""
 
     def open(self) -> None:
         self._replies = b""
 
     def send(self, data: bytes) -> None:
-        self._replies += self._device.receive(data, int(time.monotonic() * 1000))
+        for _, reply in self._board.step((), data, time.monotonic()):
+            self._replies += reply
 
     def receive(self, timeout_s: float) -> bytes:
+        deadline_s = time.monotonic() + timeout_s
+        while not self._replies and (now_s := time.monotonic()) < deadline_s:
+            time.sleep(max(0.0, min(deadline_s, self._board.due_s) - now_s))
+            self.send(b"")
         replies, self._replies = self._replies, b""
-        if not replies:
-            time.sleep(timeout_s)
         return replies
 
     def close(self) -> None:

@@ -4,21 +4,19 @@ import contextlib
 import itertools
 import threading
 import time
-import zlib
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import TypeVar
-
-import numpy as np
+from typing import NamedTuple, TypeVar
 
 from controller.errors import InputError, LinkError
 from controller.link.exchange import Exchange
+from controller.link.readback import parts_to_read, reading_of
 from controller.link.transport import LinkDown, Silence, Transport
-from controller.verify.reading import NOTHING, Reading
+from controller.verify.reading import Reading
 from firmware_proto import Ability, Description
 from firmware_proto.channel import Request
 from firmware_proto.delivery import Beam, Delivery
-from firmware_proto.messages import Kind
+from firmware_proto.messages import U32, Commit, Kind
 from firmware_proto.session import Busy, ProtocolError, Session, SessionLost
 
 # An Arduino is deaf for seconds after its port opens, and a dead host's lease has to run out.
@@ -26,12 +24,24 @@ CONNECT_S = 5.0
 _T = TypeVar("_T")
 
 
+class Watchdog(NamedTuple):
+    timeout_s: float
+    safe_beam: bytes
+
+
 class NativeDriver:
     """Keeps a session alive, and restores it and the beam after a reboot or an unplug."""
 
-    def __init__(self, transport: Transport, expected: Description, recover_s: float) -> None:
+    def __init__(
+        self,
+        transport: Transport,
+        expected: Description,
+        recover_s: float,
+        watchdog: Watchdog | None = None,
+        clear_fault: bool = False,
+    ) -> None:
         self.name = transport.name
-        self._expected, self._recover_s = expected, recover_s
+        self._recover_s, self._watchdog = recover_s, watchdog
         self._exchange = Exchange(transport)
         self._lock = threading.RLock()
         self._closed = threading.Event()
@@ -41,10 +51,15 @@ class NativeDriver:
         try:
             if mismatch := _mismatch(expected, self.about):
                 raise InputError(f"the bank on {self.name} does not match the rig: {mismatch}")
+            if watchdog and not self.about.offers(Ability.WATCHDOG):
+                raise InputError(
+                    f"the bank on {self.name} has no watchdog. Remove safe.watchdog_s."
+                )
+            self._parts = parts_to_read(self.about)
+            self._persist(lambda: self._guard(self._session, clear_fault))
         except BaseException:
             self.close()
             raise
-        self._parts = _parts_to_read(self.about)
         threading.Thread(target=self._keep_alive, name="beamsteer lease", daemon=True).start()
 
     @property
@@ -62,7 +77,19 @@ class NativeDriver:
         with self._lock:
             readback = self._deliver(beams, parts, ahead)
             self._radiated = beams[-1]
-        return self._reading(readback, beams[-1]) if parts else NOTHING
+        return reading_of(self.about, parts, readback, beams[-1].packed)
+
+    def read_back(self) -> Reading:
+        with self._lock:
+            readback = self._deliver((), self._parts, None)
+        return reading_of(
+            self.about, self._parts, readback, self._radiated and self._radiated.packed
+        )
+
+    def held_codes(self) -> bytes | None:
+        with self._lock:
+            offered = self.about.offers(Ability.CODES)
+            return self._deliver((), Ability.CODES, None) if offered else None
 
     def close(self) -> None:
         if self._closed.is_set():
@@ -90,6 +117,21 @@ class NativeDriver:
             if isinstance(error, Busy | LinkDown | ProtocolError):
                 raise self._failure(error, CONNECT_S) from None
             raise
+
+    def _guard(self, session: Session, clear_fault: bool = False) -> None:
+        """Arm the watchdog of a new session. A latched fault is cleared only when asked."""
+        if session.fault and not clear_fault:
+            raise ProtocolError(
+                "its watchdog tripped, because a controller went quiet, and it holds the safe "
+                "beam. Find out why, then give --clear-fault"
+            )
+        timeout_ms = 0
+        if self._watchdog:
+            timeout_ms = round(self._watchdog.timeout_s * 1000)
+            safe_beam = Beam(self._watchdog.safe_beam, Commit(0, 0))
+            self._exchange.deliver(session, Delivery(session, ahead=safe_beam))
+        if timeout_ms or session.fault:
+            self._exchange.ask(session, Request(Kind.WATCHDOG, U32.pack(timeout_ms)))
 
     def _failure(self, error: Exception, waited_s: float) -> LinkError:
         if isinstance(error, Busy):
@@ -155,11 +197,17 @@ class NativeDriver:
             raise ProtocolError(f"it came back as another bank: {mismatch}")
         if not session.about.offers(self._parts):
             raise ProtocolError("it came back with less readback than it had")
+        try:
+            self._guard(session)
+        except LinkDown:
+            raise SessionLost from None  # The next try starts this session's set-up again.
         self._session = session
         self.counts["lost_sessions"] += 1
 
     def _keep_alive(self) -> None:
         period_s = self.about.lease_ms / 4000
+        if self._watchdog:
+            period_s = min(period_s, self._watchdog.timeout_s / 4)
         while not self._closed.wait(period_s / 2):
             with self._lock, contextlib.suppress(LinkError):  # The next beam will report it.
                 if time.monotonic() - self._exchange.heard_s >= period_s:
@@ -174,33 +222,6 @@ class NativeDriver:
             self._exchange.ask(self._session, Request(Kind.PING))
 
         self._persist(attempt)
-
-    def _reading(self, readback: bytes, sent: Beam) -> Reading:
-        about, parts = self.about, self._parts
-        if not parts & Ability.PHASES:
-            held = sent.packed if parts & Ability.CODES else _check_of(sent)
-            return Reading("codes", readback == held)
-        start = 4 if parts & Ability.CHECK else about.beam_size if parts & Ability.CODES else 0
-        held = _check_of(sent) if parts & Ability.CHECK else sent.packed[:start]
-        values = np.frombuffer(readback, "<u2", offset=start)
-        return Reading(
-            "simulated" if about.offers(Ability.SIMULATED) else "measured",
-            readback[:start] == held,
-            values[: about.count],
-            values[about.count :] if parts & Ability.AMPLITUDES else None,
-        )
-
-
-def _check_of(beam: Beam) -> bytes:
-    return zlib.crc32(beam.packed).to_bytes(4, "little")
-
-
-def _parts_to_read(about: Description) -> int:
-    """All the evidence on offer. The CRC of the held codes stands in for the codes."""
-    parts = about.abilities & Ability.CHECK or about.abilities & Ability.CODES
-    if about.offers(Ability.PHASES):
-        parts |= about.abilities & (Ability.PHASES | Ability.AMPLITUDES)
-    return parts
 
 
 def _mismatch(expected: Description, found: Description) -> str:

@@ -2,11 +2,15 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Self
 
-from controller.errors import InputError
+import numpy as np
+from numpy.typing import ArrayLike
+
+from controller.errors import InputError, LinkError
 from controller.link.connect import connect
+from controller.replay.bench import Readback, checked_codes, readback_of
 from controller.replay.face import Face
 from controller.replay.loop import play
 from controller.rig.loader import load_rig
@@ -16,22 +20,40 @@ from controller.schedule.schedule import Schedule
 from controller.verify.result import Result
 
 ScheduleLike = Schedule | str | os.PathLike[str]
+OnDwell = Callable[[Result], object]
 
 
 class Controller:
-    """Holds the bank from when it is made until it is closed. The last beam stays set."""
+    """Holds the bank from when it is made until it is closed."""
 
-    def __init__(self, rig: Rig | str | os.PathLike[str], link: str | None = None) -> None:
+    def __init__(
+        self,
+        rig: Rig | str | os.PathLike[str],
+        link: str | None = None,
+        *,
+        trace: Callable[[str], None] | None = None,
+        clear_fault: bool = False,
+        park: bool = True,
+    ) -> None:
+        """`trace` is given each line of traffic. `park=False` forgoes the rig's safe beam."""
         self.rig = rig = rig if isinstance(rig, Rig) else load_rig(rig)
-        self._face = Face(rig, connect(rig, link))
+        self._face = Face(rig, connect(rig, link, trace, clear_fault))
         self._stop = threading.Event()
         self._steered = 0
+        self._safe_beam_deg = (
+            rig.settings.safe.beam_deg if park and rig.settings.safe.on_exit else None
+        )
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        self.close()
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        try:
+            self.close()
+        except LinkError as failure:
+            if error is None:
+                raise
+            raise LinkError(f"{str(error) or 'interrupted'}\n{failure}") from error
 
     @property
     def link(self) -> str:
@@ -71,11 +93,13 @@ class Controller:
         self._steered += 1
         return result
 
-    def run(self, schedule: ScheduleLike) -> list[Result]:
-        """Play a schedule, and give a result for each of its dwells."""
-        return [result for results in self.replay(schedule) for result in results]
+    def run(self, schedule: ScheduleLike, *, on_dwell: OnDwell | None = None) -> list[Result]:
+        """Play a schedule. `on_dwell` is given each sent dwell's result while its beam is set."""
+        return [row for results in self.replay(schedule, on_dwell=on_dwell) for row in results]
 
-    def replay(self, schedule: ScheduleLike) -> Iterator[list[Result]]:
+    def replay(
+        self, schedule: ScheduleLike, *, on_dwell: OnDwell | None = None
+    ) -> Iterator[list[Result]]:
         """Play a schedule as it is iterated, and give its results a few at a time."""
         if isinstance(schedule, str | os.PathLike):
             schedule = read_schedule(schedule)
@@ -84,11 +108,52 @@ class Controller:
         self._stop.clear()
         self._face.fresh = True
         batches = schedule.batches(self.rig.batch, self.rig.settings.steering.dwell_s)
-        return play(self._face, batches, self._stop)
+        played = play(self._face, batches, self._stop, singly=on_dwell is not None)
+        return played if on_dwell is None else _calling(on_dwell, played)
+
+    def set_codes(self, codes: ArrayLike) -> Readback:
+        """Set raw codes, in element order, or one code for all; and read the bank back."""
+        reading = self._face.radiate_codes(checked_codes(self.rig, codes))
+        return readback_of(self.rig, self._face.driver.held_codes(), reading)
+
+    def read_back(self) -> Readback:
+        driver = self._face.driver
+        return readback_of(self.rig, driver.held_codes(), driver.read_back())
+
+    def walk(self, channel: int, *, step: int = 1) -> Iterator[tuple[int, Readback]]:
+        """Take one channel through its codes, with the others at 0. Each waits for the caller."""
+        codes = np.zeros(self.rig.shape, np.uint16)
+        if not 0 <= channel < codes.size or step < 1:
+            raise InputError(f"channels run from 0 to {codes.size - 1}, and step is at least 1.")
+        self._stop.clear()
+        for code in range(0, self.rig.encoder.states, step):
+            codes[self.rig.wiring.element_on(channel)] = code
+            yield code, self.set_codes(codes)
+            if self._stop.is_set():
+                return
 
     def stop(self) -> None:
         """End the run after the present dwell. Safe from another thread or a signal handler."""
         self._stop.set()
 
     def close(self) -> None:
-        self._face.driver.close()
+        """Set the rig's safe beam, if it has one, and let go of the bank."""
+        safe_beam_deg, self._safe_beam_deg = self._safe_beam_deg, None
+        try:
+            if (
+                safe_beam_deg
+                and not self._face.radiate_codes(self.rig.codes(*safe_beam_deg)).holds_codes
+            ):
+                raise LinkError("the device holds other codes")
+        except LinkError as error:
+            raise LinkError(f"The safe beam was NOT set: {error}") from None
+        finally:
+            self._face.driver.close()
+
+
+def _calling(on_dwell: OnDwell, played: Iterator[list[Result]]) -> Iterator[list[Result]]:
+    for results in played:
+        for result in results:
+            if result.status != "unreachable":
+                on_dwell(result)
+        yield results

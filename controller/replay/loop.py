@@ -13,15 +13,22 @@ from controller.verify.result import Result
 _REPORT_EVERY_S = 0.25
 
 
-def play(face: Face, batches: Iterable[Batch], stop: threading.Event) -> Iterator[list[Result]]:
-    """Results in order. Those of finished dwells come out before any failure is raised."""
+def play(
+    face: Face, batches: Iterable[Batch], stop: threading.Event, singly: bool = False
+) -> Iterator[list[Result]]:
+    """Results in order. Those of finished dwells come out before any failure is raised.
+
+    `singly` gives each beam's result while that beam is still set.
+    """
     for batch in batches:
-        yield from _play_plan(face, face.plan(batch), stop)
+        yield from _play_plan(face, face.plan(batch), stop, singly)
         if stop.is_set():
             return
 
 
-def _play_plan(face: Face, plan: Plan, stop: threading.Event) -> Iterator[list[Result]]:
+def _play_plan(
+    face: Face, plan: Plan, stop: threading.Event, singly: bool
+) -> Iterator[list[Result]]:
     start, reported_s = 0, time.monotonic()
     readings: list[Reading] = []
     for place, beam in enumerate(plan.beams):
@@ -29,12 +36,12 @@ def _play_plan(face: Face, plan: Plan, stop: threading.Event) -> Iterator[list[R
             break
         ahead = plan.beams[place + 1] if place + 1 < len(plan.beams) else None
         try:
-            readings.append(face.driver.set_beams([beam], read=True, ahead=ahead))
+            readings.append(face.radiate(beam, ahead))
         except BaseException:
             if readings:
                 yield face.judge(plan, start, readings)
             raise
-        if time.monotonic() - reported_s > _REPORT_EVERY_S:
+        if singly or time.monotonic() - reported_s > _REPORT_EVERY_S:
             yield face.judge(plan, start, readings)
             start, readings, reported_s = place + 1, [], time.monotonic()
     if readings or not plan.beams:

@@ -113,7 +113,8 @@ def _write_header(table: _Table, path: Path) -> None:
         kind = "uint8_t" if encoder.bits <= 8 else "uint16_t"
         file.write(f"\nstatic const {kind} {name}_codes[{macro}_DWELLS][{macro}_CHANNELS] = {{\n")
         for _, codes in table.blocks():
-            file.writelines(f"    {{{', '.join(map(str, row))}}},\n" for row in codes.tolist())
+            rows = table.rig.wiring.to_channels(codes.reshape(-1, nx, ny)).tolist()
+            file.writelines(f"    {{{', '.join(map(str, row))}}},\n" for row in rows)
         file.write("};\n\n/* Each row's place in the schedule. */\n")
         file.write(f"static const uint32_t {name}_index[{macro}_DWELLS] = {{\n")
         for batch, aim in _aims(table.rig, table.schedule):

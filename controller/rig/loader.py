@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from controller.rig.overrides import apply_overrides
 from controller.rig.rig import Rig
 from controller.rig.settings import FORMAT, Settings
 from controller.rig.table import optional_table
-from hwsim import BankSpec, SimSettings
+from hwsim.spec import BankSpec, SimSettings
 
 _MAX_BYTES = 8 << 20
 _MAX_COMPLAINTS = 5
@@ -44,20 +44,42 @@ def load_rig(rig: str | os.PathLike[str], overrides: Mapping[str, Any] | None = 
     except ValidationError as failure:
         raise _refusal(path, text, overrides, explain(failure, RigFile)) from None
     bank = _bank_of(settings)
+    if faults := list(_clashes(settings, bank)):
+        raise _refusal(path, text, overrides, faults)
+    loaded = Rig(settings, path, document, bank, frozenset(overrides))
+    if settings.safe.beam_deg:
+        try:
+            loaded.codes(*settings.safe.beam_deg)
+        except InputError as error:
+            faults = [(("safe", "beam_deg"), str(error).rstrip("."))]
+            raise _refusal(path, text, overrides, faults) from None
+    return loaded
+
+
+def _bank_of(settings: RigFile) -> BankSpec:
+    array, shifter, sim = settings.array, settings.shifter, settings.sim
+    if sim.wiring is None:
+        sim = sim.model_copy(update={"wiring": settings.wiring.channels})
+    return BankSpec(array.nx, array.ny, shifter.bits, settings.feed.kind, shifter.sense, sim)
+
+
+def _clashes(settings: RigFile, bank: BankSpec) -> Iterator[tuple[Key, str]]:
+    """Keys that are each fine, and do not fit together."""
+    count = bank.nx * bank.ny
+    maps = {
+        ("wiring", "channels"): settings.wiring.channels,
+        ("sim", "wiring"): settings.sim.wiring,
+    }
+    for key, channels in maps.items():
+        if channels is not None and sorted(channels) != list(range(count)):
+            yield key, f"list each of 0 to {count - 1} once, even if the device counts from 1"
+    if settings.safe.watchdog_s and settings.link.text is not None:
+        yield ("safe", "watchdog_s"), "a text device has no watchdog. Remove the key"
     for place, error in enumerate(settings.sim.errors):
         try:
             error.check(bank.layout)
         except ValueError as fault:
-            faults = [(("sim", "errors", place), str(fault))]
-            raise _refusal(path, text, overrides, faults) from None
-    return Rig(settings, path, document, bank)
-
-
-def _bank_of(settings: RigFile) -> BankSpec:
-    array, shifter = settings.array, settings.shifter
-    return BankSpec(
-        array.nx, array.ny, shifter.bits, settings.feed.kind, shifter.sense, settings.sim
-    )
+            yield ("sim", "errors", place), str(fault)
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """A rig: an array, its mount and its shifters, ready to steer."""
 
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from controller.errors import InputError
 from controller.rig.aim import OBSTACLES, Aim
 from controller.rig.settings import ArraySettings, Settings
 from controller.steering.encoder import Codes, Encoder
+from controller.steering.wiring import Wiring
 
 _ELEMENTS_PER_BATCH = 1 << 17  # The working arrays of this many stay in a core's cache.
 _SLACK_DEG = 1e-9
@@ -23,12 +25,22 @@ _SLACK_DEG = 1e-9
 class Rig:
     """Made by `load_rig`. Its public parts are `name`, `shape` and `codes`."""
 
-    def __init__(self, settings: Settings, path: Path, document: dict[str, Any], world: object):
+    def __init__(
+        self,
+        settings: Settings,
+        path: Path,
+        document: dict[str, Any],
+        world: object,
+        overridden: frozenset[str],
+    ) -> None:
         array, mount, shifter = settings.array, settings.mount, settings.shifter
         self.name = path.stem
         self.shape = array.nx, array.ny
         self.settings, self.path, self.document = settings, path, document
         self.world = world  # Opaque here: only the simulator looks inside.
+        self.sources = [path]
+        self._overridden = overridden
+        self.wiring = Wiring(self.shape, settings.wiring.channels)
         self.aperture = Aperture(*self.shape, array.spacing, array.taper, array.sidelobe_db)
         self.element = _element_of(array)
         self.mount = mount_matrix(mount.tilt_deg, mount.facing_deg, mount.roll_deg)
@@ -40,6 +52,11 @@ class Rig:
 
     def __repr__(self) -> str:
         return f"<Rig {self.name}: {self.describe()}>"
+
+    def file(self, key: str) -> Path:
+        """The file that a key names: beside the rig or, if overridden, in the working folder."""
+        name = Path(attrgetter(key)(self.settings)).expanduser()
+        return name if key in self._overridden else self.path.parent / name
 
     def describe(self) -> str:
         nx, ny = self.shape

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from controller.antenna.aperture import Taper
 from controller.rig.table import Table, optional_table
+from controller.rig.text_settings import TextSettings
 from firmware_proto.description import MAX_ELEMENTS, Feed, Sense
 
 FORMAT = 1
@@ -100,7 +101,39 @@ class VerifySettings(Table):
 class LinkSettings(Table):
     url: str | None = Field(None, min_length=1)
     baud: int = Field(115200, ge=50, le=100_000_000)
+    framing: str = Field("8N1", pattern=r"^[78][NEO][12]$")
     recover_s: float = Field(15.0, ge=0, le=86400)
+    settle_s: float = Field(0.0, ge=0, le=3600)
+    curve_keys: str | None = None
+    curve_server: str | None = None
+    insecure: bool = False
+    text: TextSettings | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if bool(self.curve_keys) != bool(self.curve_server):
+            raise ValueError("CURVE needs both curve_keys (ours) and curve_server (the server's)")
+        if self.text is None and self.framing[0] != "8":
+            raise ValueError("the protocol needs 8 data bits; only a text device can have 7")
+        return self
+
+
+class WiringSettings(Table):
+    channels: list[int] | None = None
+
+
+class SafeSettings(Table):
+    beam_deg: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    on_exit: bool = True
+    watchdog_s: float | None = Field(None, ge=0.5, le=86400)
+
+    @model_validator(mode="after")
+    def _has_a_beam_to_go_to(self) -> Self:
+        if self.watchdog_s and not self.beam_deg:
+            raise ValueError(
+                "a watchdog needs a safe beam: set beam_deg = [az, el], or --safe-beam"
+            )
+        return self
 
 
 class Settings(Table):
@@ -112,3 +145,5 @@ class Settings(Table):
     steering: SteeringSettings = optional_table()
     verify: VerifySettings = optional_table()
     link: LinkSettings = optional_table()
+    wiring: WiringSettings = optional_table()
+    safe: SafeSettings = optional_table()

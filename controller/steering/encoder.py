@@ -21,6 +21,10 @@ class Encoder:
     feed: Feed
     sense: Sense
 
+    @property
+    def states(self) -> int:
+        return 1 << self.bits
+
     def codes(self, psi: Words) -> Codes:
         """Dwells × nx × ny, for rows of (ψx, ψy)."""
         return ramp_codes(self._signed(psi), *self.aperture.shape, self.bits, self.feed)

@@ -10,7 +10,7 @@ from firmware_proto.channel import Channel, Request
 from firmware_proto.delivery import Beam, Delivery
 from firmware_proto.messages import U32, Kind
 from firmware_proto.session import Session
-from hwsim import SimulatedBank
+from hwsim.bank import SimulatedBank
 from tests.support.banks import make_bank
 
 

@@ -6,7 +6,9 @@ from contextlib import contextmanager
 import numpy as np
 
 from firmware_proto import Commit, pack_codes
-from hwsim import BankSpec, Server, SimSettings, SimulatedBank
+from hwsim.bank import SimulatedBank
+from hwsim.server import Server
+from hwsim.spec import BankSpec, SimSettings
 
 
 def make_bank(nx=1, ny=8, bits=6, feed="parallel", sense="delay", kind=SimulatedBank, **sim):

@@ -34,7 +34,10 @@ def test_the_demo_fails_when_eq_37_does_not_hold(cli, monkeypatch):
     assert cli("demo").status == 1
 
 
-@pytest.mark.parametrize("name", shipped(".toml"))
+# The text devices' rigs are played against mocks, with the text driver's tests.
+@pytest.mark.parametrize(
+    "name", [name for name in shipped(".toml") if not name.startswith("text-")]
+)
 def test_each_shipped_rig_passes_its_own_schedule(cli, name):
     command = re.search(r"# Try: beamsteer (.*)", shipped(".toml")[name].read_text())[1]
     outcome = cli(*command.split(), "--require-verified")

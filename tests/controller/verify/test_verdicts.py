@@ -8,7 +8,7 @@ from controller import Controller, Schedule
 from controller.antenna.aperture import Aperture
 from controller.antenna.excitation import Excitation, to_words
 from controller.antenna.peak import highest_peak
-from hwsim import SimulatedBank
+from hwsim.bank import SimulatedBank
 from tests.support.banks import make_bank, serving
 from tests.support.rigs import make_rig, ramp, steer_once
 

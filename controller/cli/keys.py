@@ -1,0 +1,19 @@
+from pathlib import Path
+
+import click
+
+from controller.cli import options
+from controller.cli.console import print_json
+
+
+@click.command("keys")
+@click.argument("name", type=options.FILE)
+@options.as_json
+def command(name: Path, as_json: bool) -> None:
+    """Make a CURVE key pair, for ZeroMQ beyond loopback."""
+    from controller.link.keys import make_keys
+
+    public, secret = make_keys(name)
+    click.echo(f"Wrote {public}, to hand out, and {secret}, to keep", err=as_json)
+    if as_json:
+        print_json({"public": str(public), "secret": str(secret)})

@@ -1,0 +1,49 @@
+import time
+from typing import TYPE_CHECKING
+
+import click
+
+from controller.cli import options
+from controller.cli.console import print_json, stopping, table_line
+from controller.errors import InputError
+
+if TYPE_CHECKING:
+    from controller import Rig
+
+
+@click.command("walk")
+@click.argument("channel", type=click.IntRange(0))
+@options.rig_and_link
+@click.option("--step", type=click.IntRange(1), default=1, help="Take every Nth code.")
+@click.option("--hold", type=options.SECONDS, default=0.0, help="Stay on each code this long.")
+@click.option("--prompt", is_flag=True, help="Wait for Enter at each code.")
+@options.as_json
+def command(
+    channel: int,
+    rig: "Rig",
+    connect: options.Connect,
+    step: int,
+    hold: float,
+    prompt: bool,
+    as_json: bool,
+) -> int:
+    """Walk one CHANNEL, counted from 0, through its codes, with all others at 0."""
+    if channel >= (count := rig.shape[0] * rig.shape[1]):
+        raise InputError(f"there is no channel {channel}; they run from 0 to {count - 1}.")
+    element = rig.wiring.element_on(channel)
+    names, rows = ["code", "held", "delay_deg"], []
+    with connect() as array, stopping(array.stop) as signals:
+        click.echo(
+            f"Channel {channel} is element {list(element)}\n{table_line(names)}", err=as_json
+        )
+        for code, found in array.walk(channel, step=step):
+            cells = (found.codes, found.delays_deg)
+            rows.append([code, *(None if each is None else each[element].item() for each in cells)])
+            click.echo(table_line(rows[-1]), err=as_json)
+            time.sleep(hold)
+            if prompt:
+                click.prompt("Enter for the next", default="", show_default=False, err=True)
+    if as_json:
+        steps = [dict(zip(names, row, strict=True)) for row in rows]
+        print_json({"channel": channel, "element": list(element), "steps": steps})
+    return 128 + signals[0] if signals else int(any(row[1] not in (None, row[0]) for row in rows))
