@@ -1,4 +1,4 @@
-# Every target sets up what it needs in .venv. Needs only Python 3.11+ and make.
+# Every target sets up what it needs in .venv. Needs Python 3.11+ and make; lint needs cppcheck.
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
@@ -16,6 +16,7 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(MAKE) -C firmware_proto/c lint
 
 clean:
 	rm -rf $(VENV) build dist

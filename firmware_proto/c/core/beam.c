@@ -1,0 +1,130 @@
+#include "beam.h"
+
+enum { STAGE = 0x01, RAMP = 0x02, COMMIT = 0x04, READ = 0x08, ALL_STEPS = 0x1F };
+enum { LEAD_SIZE = 5, COMMIT_SIZE = 12, READ_SIZE = 7, RAMP_SIZE = 8, OFFSET_SIZE = 4 };
+
+/* The fields of a step that is absent are 0. */
+typedef struct {
+    uint8_t steps, parts;
+    uint32_t number, read_offset, read_length, x, y, stage_offset, stage_length;
+    const uint8_t *stage_bytes;
+} beam_request;
+
+void bs_copy(uint8_t *to, const uint8_t *from, size_t length)
+{
+    for (size_t i = 0; i < length; i++)
+        to[i] = from[i];
+}
+
+void bs_hold(bs_device *device, const uint8_t *beam)
+{
+    bs_copy(device->held, beam, bs_beam_size(device->about));
+    bs_radiate(device->about, device->held);
+}
+
+static bool parse(beam_request *request, const uint8_t *body, size_t length)
+{
+    if (length < LEAD_SIZE)
+        return false;
+    const uint8_t steps = body[0];
+    const size_t read_at = LEAD_SIZE + ((steps & COMMIT) ? COMMIT_SIZE : 0u);
+    const size_t codes_at = read_at + ((steps & READ) ? READ_SIZE : 0u);
+    if (steps > ALL_STEPS || ((steps & STAGE) && (steps & RAMP)))
+        return false;
+    if ((steps & STAGE) ? length < codes_at + OFFSET_SIZE
+                        : length != codes_at + ((steps & RAMP) ? RAMP_SIZE : 0u))
+        return false;
+    request->steps = steps;
+    request->number = bs_get(body + 1, 4);
+    if (steps & READ) {
+        request->parts = body[read_at];
+        request->read_offset = bs_get(body + read_at + 1, 4);
+        request->read_length = bs_get(body + read_at + 5, 2);
+    }
+    if (steps & RAMP) {
+        request->x = bs_get(body + codes_at, 4);
+        request->y = bs_get(body + codes_at + 4, 4);
+    }
+    if (steps & STAGE) {
+        request->stage_offset = bs_get(body + codes_at, OFFSET_SIZE);
+        request->stage_bytes = body + codes_at + OFFSET_SIZE;
+        request->stage_length = (uint32_t)(length - codes_at - OFFSET_SIZE);
+    }
+    return true;
+}
+
+/* Not offset + length <= size, which can wrap. */
+static bool fits(uint32_t offset, uint32_t length, size_t size)
+{
+    return offset <= size && length <= size - offset;
+}
+
+static size_t codes_size(const bs_device *device, const beam_request *request)
+{
+    return (request->parts & BS_CODES) ? bs_beam_size(device->about) : 0;
+}
+
+/* The refusals that come before anything changes. */
+static bs_status check(const bs_device *device, const beam_request *request)
+{
+    const size_t readable = codes_size(device, request) + ((request->parts & BS_CHECK) ? BS_CRC : 0u);
+    if (request->parts & ~(BS_CODES | BS_CHECK))
+        return BS_UNSUPPORTED;
+    if (!fits(request->stage_offset, request->stage_length, bs_beam_size(device->about)) ||
+        !fits(request->read_offset, request->read_length, readable) ||
+        !fits(BS_HEADER + BS_PROGRESS + BS_CRC, request->read_length, device->about->max_frame))
+        return BS_MALFORMED;
+    if ((request->steps & COMMIT) && device->tripped)
+        return BS_FAULTED;
+    return (uint32_t)(request->number - device->committed) > 1 ? BS_OUT_OF_ORDER : BS_OK;
+}
+
+static bs_status advance(bs_device *device, const beam_request *request)
+{
+    const size_t size = bs_beam_size(device->about);
+    if (request->steps & STAGE) {
+        if (request->stage_offset > device->staged)
+            return BS_INCOMPLETE;
+        bs_copy(device->staging + request->stage_offset, request->stage_bytes,
+                (size_t)request->stage_length);
+        device->staged = (size_t)(request->stage_offset + request->stage_length);
+    }
+    if (request->steps & RAMP) {
+        bs_pack_ramp(device->about, device->staging, request->x, request->y);
+        device->staged = size;
+    }
+    if (request->steps & COMMIT) {
+        if (device->staged != size)
+            return BS_INCOMPLETE;
+        bs_hold(device, device->staging);
+        device->committed = request->number;
+        device->staged = 0;
+    }
+    return BS_OK;
+}
+
+static uint8_t *read_back(const bs_device *device, const beam_request *request, uint8_t *out)
+{
+    const size_t codes = codes_size(device, request);
+    const uint32_t end = request->read_offset + request->read_length;
+    const uint32_t crc = end > codes ? bs_crc32(device->held, bs_beam_size(device->about)) : 0;
+    for (uint32_t at = request->read_offset; at < end; at++)
+        *out++ = (uint8_t)(at < codes ? device->held[at] : crc >> 8 * (at - codes));
+    return out;
+}
+
+bs_status bs_beam(bs_device *device, const uint8_t *body, size_t length, uint8_t **out)
+{
+    beam_request request = {0};
+    if (!parse(&request, body, length))
+        return BS_MALFORMED;
+    bs_status status = check(device, &request);
+    if (status == BS_OK && request.number != device->committed)
+        status = advance(device, &request);
+    if (status != BS_OK || !(request.steps & READ))
+        return status;
+    if (request.number != device->committed)
+        return BS_OUT_OF_ORDER;
+    *out = read_back(device, &request, *out);
+    return BS_OK;
+}

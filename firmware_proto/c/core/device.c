@@ -1,0 +1,199 @@
+#include "device.h"
+
+#include "beam.h"
+#include "hardware.h"
+
+enum { HELLO = 1, BEAM, PING, GOODBYE, DISCARD, WATCHDOG, REPLY = 0x80, DAMAGE_NOTICE = 0xFF };
+enum { VERSION_AT = 0, KIND_AT = 1, TOKEN_AT = 2, SEQUENCE_AT = 6, MAX_NAME = 16 };
+
+void bs_start(bs_device *device, const bs_description *about, uint8_t *memory)
+{
+    const size_t size = bs_beam_size(about);
+    *device = (bs_device){
+        .about = about,
+        .staging = memory,
+        .held = memory + size,
+        .safe = memory + 2 * size,
+        .deframer = {.frame = memory + 3 * size, .capacity = about->max_frame},
+        .now_ms = bs_hw_tick(),
+    };
+    /* Shifters power up in any state, and a readback must tell the truth from the start. */
+    bs_pack_ramp(about, device->held, 0, 0);
+    bs_radiate(about, device->held);
+}
+
+/* Counting down, unlike comparing times, holds for any timeout across the wrap of the clock. */
+static bool runs_out(uint32_t *left_ms, uint32_t passed_ms)
+{
+    if (passed_ms > *left_ms)
+        return true;
+    *left_ms -= passed_ms;
+    return false;
+}
+
+static void pass_time(bs_device *device, uint32_t now_ms)
+{
+    const uint32_t passed_ms = now_ms - device->now_ms;
+    device->now_ms = now_ms;
+    if (device->watchdog_ms != 0 && runs_out(&device->watchdog_left_ms, passed_ms)) {
+        bs_hold(device, device->safe);
+        device->tripped = true;
+        device->watchdog_ms = device->token = 0;
+    }
+    if (runs_out(&device->lease_left_ms, passed_ms))
+        device->token = 0;
+}
+
+static void renew(bs_device *device)
+{
+    device->lease_left_ms = device->about->lease_ms;
+    device->watchdog_left_ms = device->watchdog_ms;
+}
+
+/* Sends the frame buffer up to `end`, under the request's own kind, token and sequence. */
+static void reply(bs_device *device, bs_status status, const uint8_t *end)
+{
+    uint8_t *const frame = device->deframer.frame;
+    if (status != BS_OK)
+        device->losses.refused[status]++;
+    frame[VERSION_AT] = BS_VERSION;
+    frame[KIND_AT] |= REPLY;
+    frame[BS_HEADER] = (uint8_t)status;
+    bs_send_frame(frame, (size_t)(end - frame), bs_hw_write);
+}
+
+static void refuse(bs_device *device, bs_status status)
+{
+    reply(device, status, device->deframer.frame + BS_HEADER + 1);
+}
+
+static void report_damage(bs_device *device, uint32_t *cause)
+{
+    uint8_t *const frame = device->deframer.frame;
+    ++*cause;
+    frame[KIND_AT] = DAMAGE_NOTICE;
+    bs_put(frame + TOKEN_AT, 0, 4);
+    bs_put(frame + SEQUENCE_AT, 0, 4);
+    refuse(device, BS_DAMAGED);
+}
+
+static void start_session(bs_device *device, uint32_t nonce, uint32_t sequence)
+{
+    uint8_t seed[12] = {0};
+    bs_put(seed, nonce, 4);
+    bs_put(seed + 4, ++device->handshakes, 4);
+    bs_put(seed + 8, device->now_ms, 4);
+    const uint32_t crc = bs_crc32(seed, sizeof seed);
+    device->token = crc != 0 ? crc : 1;
+    device->nonce = nonce;
+    device->sequence = sequence;
+    device->committed = device->watchdog_ms = 0;
+    device->staged = 0;
+}
+
+static uint8_t *describe(const bs_description *about, uint8_t *out)
+{
+    out = bs_put(out, about->nx, 4);
+    out = bs_put(out, about->ny, 4);
+    out = bs_put(out, about->bits, 1);
+    out = bs_put(out, about->feed, 1);
+    out = bs_put(out, about->sense, 1);
+    out = bs_put(out, BS_CODES | BS_CHECK | BS_RAMP | BS_WATCHDOG, 2);
+    out = bs_put(out, about->max_frame, 2);
+    out = bs_put(out, about->window, 4);
+    out = bs_put(out, about->lease_ms, 2);
+    out = bs_put(out, about->switch_us, 4);
+    for (uint8_t i = 0; i < MAX_NAME && about->name[i] != '\0'; i++)
+        *out++ = (uint8_t)about->name[i];
+    return out;
+}
+
+static void hello(bs_device *device, uint32_t sequence, size_t length)
+{
+    uint8_t *const frame = device->deframer.frame;
+    const uint32_t nonce = bs_get(frame + BS_HEADER, 4);
+    if (length != 4 || (device->token != 0 && nonce != device->nonce)) {
+        bs_put(frame + TOKEN_AT, 0, 4);
+        refuse(device, length != 4 ? BS_MALFORMED : BS_BUSY);
+        return;
+    }
+    if (device->token == 0)
+        start_session(device, nonce, sequence);
+    renew(device);
+    bs_put(frame + TOKEN_AT, device->token, 4);
+    uint8_t *out = bs_put(frame + BS_HEADER + 1, nonce, 4);
+    out = bs_put(out, device->tripped, 1);
+    reply(device, BS_OK, describe(device->about, out));
+}
+
+static bs_status arm(bs_device *device, uint32_t timeout_ms)
+{
+    if (timeout_ms != 0 && device->staged != bs_beam_size(device->about))
+        return BS_INCOMPLETE;
+    bs_copy(device->safe, device->staging, device->staged);
+    device->watchdog_ms = timeout_ms;
+    device->tripped = false;
+    return BS_OK;
+}
+
+static bs_status execute(bs_device *device, uint8_t kind, size_t length, uint8_t **out)
+{
+    const uint8_t *const body = device->deframer.frame + BS_HEADER;
+    if (kind == BEAM)
+        return bs_beam(device, body, length, out);
+    if (kind == WATCHDOG)
+        return length == 4 ? arm(device, bs_get(body, 4)) : BS_MALFORMED;
+    if (kind != PING && kind != GOODBYE && kind != DISCARD)
+        return BS_UNSUPPORTED;
+    if (length != 0)
+        return BS_MALFORMED;
+    if (kind == GOODBYE)
+        device->token = device->watchdog_ms = 0;
+    if (kind == DISCARD)
+        device->staged = 0;
+    return BS_OK;
+}
+
+static void answer(bs_device *device)
+{
+    uint8_t *const frame = device->deframer.frame;
+    const size_t length = device->deframer.length - BS_HEADER - BS_CRC;
+    const uint32_t sequence = bs_get(frame + SEQUENCE_AT, 4);
+    const uint32_t ahead = sequence - device->sequence;
+    if (frame[KIND_AT] & REPLY) {
+        device->losses.echoed++;
+    } else if (frame[VERSION_AT] != BS_VERSION) {
+        refuse(device, BS_BAD_VERSION);
+    } else if (frame[KIND_AT] == HELLO) {
+        hello(device, sequence, length);
+    } else if (device->token == 0 || bs_get(frame + TOKEN_AT, 4) != device->token) {
+        refuse(device, BS_NO_SESSION);
+    } else if (ahead == 0 || ahead > UINT32_MAX / 2) {
+        refuse(device, BS_STALE);
+    } else {
+        uint8_t *end = frame + BS_HEADER + BS_PROGRESS;
+        const bs_status status = execute(device, frame[KIND_AT], length, &end);
+        device->sequence = sequence;
+        renew(device);
+        bs_put(frame + BS_HEADER + 1, device->committed, 4);
+        bs_put(frame + BS_HEADER + 5, (uint32_t)device->staged, 4);
+        reply(device, status, end);
+    }
+}
+
+bool bs_poll(bs_device *device)
+{
+    pass_time(device, bs_hw_tick());
+    const int byte = bs_hw_read();
+    if (byte < 0)
+        return false;
+    switch (bs_deframe(&device->deframer, (uint8_t)byte)) {
+    case BS_WAITING: break;
+    case BS_WHOLE: answer(device); break;
+    case BS_TOO_LONG: report_damage(device, &device->losses.too_long); break;
+    case BS_CUT_SHORT: report_damage(device, &device->losses.cut_short); break;
+    case BS_TOO_SHORT: report_damage(device, &device->losses.too_short); break;
+    case BS_BAD_CRC: report_damage(device, &device->losses.bad_crc); break;
+    }
+    return true;
+}
