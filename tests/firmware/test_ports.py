@@ -92,7 +92,7 @@ def conformance(build):
     """All ports at once, since most of the time is spent waiting for leases to end."""
 
     def conform(port):
-        with board(port, build if port == "uno" else build / port) as link:
+        with board(port, build if port == "uno" else build / f"for-{port}") as link:
             command = [*BEAMSTEER, "conform", "--link", link]
             return subprocess.run(command, capture_output=True, text=True, timeout=150)
 
