@@ -69,7 +69,8 @@ def test_a_reply_that_is_a_little_late_repeats_nothing(drive):
 
 
 def test_a_very_late_reply_does_not_put_later_answers_one_behind(drive):
-    device = Latching({MID_BEAM: late(3.7)})
+    # Replies come one by one, or the spare one would be plain to see in the same read.
+    device = Latching(dict.fromkeys(range(MID_BEAM, 30), late(0.15)) | {MID_BEAM: late(3.7)})
     driver = drive(device)
     send(driver, *BEAMS[:2])
     assert device.beams == BEAMS[:2]
