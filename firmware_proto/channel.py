@@ -102,14 +102,15 @@ class Channel:
         """Take what arrived, which may be nothing, and notice a timeout."""
         if data:
             self._active_s = now_s
-            spoiled = answered = False
+            spoiled = 0
             for frame in self._deframer.feed(data):
                 if frame is None or frame.kind == DAMAGE_NOTICE:
                     self.counts["damaged_replies" if frame is None else "damaged_requests"] += 1
-                    spoiled = True
-                elif frame.kind & REPLY:
-                    answered |= self._match(frame, now_s)
-            if spoiled and not answered and self._flights:
+                    spoiled += 1
+                elif frame.kind & REPLY and self._match(frame, now_s):
+                    spoiled = 0
+            # Damage since the last answer stands for the oldest requests: no need to wait for them.
+            for _ in range(min(spoiled, len(self._flights))):
                 self._flights.popleft()
                 self._lose()
         if self._flights and now_s >= self.deadline_s:

@@ -38,6 +38,7 @@ def main(arguments: list[str] | None = None) -> None:
         error.show()
         status = error.exit_code
     except click.Abort:
+        click.echo("Stopped.", err=True)
         status = 130
     except (InputError, LinkError) as error:
         click.echo(f"Error: {error}", err=True)

@@ -134,7 +134,10 @@ def _gather_rig(arguments: dict[str, Any]) -> None:
 def _gather_rig_and_link(arguments: dict[str, Any]) -> None:
     from controller import Controller
 
+    simulated = [each for each in arguments["assignments"] if each.startswith("sim.")]
     _gather_rig(arguments)
+    if simulated and (arguments["link"] or arguments["rig"].settings.link.url or "sim") != "sim":
+        click.echo(f"Note: --set {simulated[0]} acts only where the bank is simulated.", err=True)
     arguments["connect"] = functools.partial(
         Controller,
         arguments["rig"],

@@ -90,6 +90,8 @@ class SerialTransport:
     def receive(self, timeout_s: float) -> bytes:
         port, deadline_s = self._opened(), time.monotonic() + timeout_s
         try:
+            if timeout_s <= 0 and not port.in_waiting:
+                return b""
             while not (data := port.read(1)) and time.monotonic() < deadline_s:
                 pass
             if not data or not (waiting := port.in_waiting):

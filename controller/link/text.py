@@ -38,6 +38,7 @@ class TextDriver:
         self._closed = False
         self._set_up = False
         self._radiated: list[str] = []  # the commands of the last beam
+        self._sent: list[int] = []
         self._in_place = False  # whether the device should still hold that beam
         try:
             self._dialogue.reopen()
@@ -57,11 +58,18 @@ class TextDriver:
         commands, reading = self._commands, NOTHING
         for place, beam in enumerate(beams, 1):
             codes = unpack_codes(beam.packed, commands.count, commands.bits).tolist()
+            self._sent = codes
             ask = read and place == len(beams)
             held = self._persist(partial(self._radiate, commands.setting(codes), ask=ask))
             if held:
                 reading = Reading("codes", held == codes)
         return reading
+
+    def read_back(self) -> Reading:
+        if not self._commands.queries:
+            return NOTHING
+        held = self._persist(self._restore_and_query)
+        return Reading("codes", not self._sent or held == self._sent)
 
     def held_codes(self) -> bytes | None:
         """The packed codes that the device says it holds; None if it cannot tell."""

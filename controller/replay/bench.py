@@ -35,7 +35,7 @@ def checked_codes(rig: Rig, codes: ArrayLike) -> Codes:
         raise InputError(f"give one code for all, or {nx} × {ny} = {nx * ny}; not {given.size}.")
     top = rig.encoder.states - 1
     if given.dtype.kind not in "iu" or given.min() < 0 or given.max() > top:
-        raise InputError(f"codes are whole numbers from 0 to {top}.")
+        raise InputError(f"codes are whole decimal numbers from 0 to {top}.")
     return np.resize(given.astype(np.uint16), rig.shape)
 
 

@@ -20,7 +20,8 @@ _ADVICE = {
     "hardware": "the aperture's phases are not what the codes ask for",
     "gain": "the peak lost more than verify.max_gain_loss_db",
     "wrong-codes": "the device holds other codes than were sent",
-    "invisible": "the peak is outside visible space",
+    "invisible": "the peak nearest the target is outside visible space, so there is no error figure; "
+    "far from endfire, suspect shifter.sense or a reversed wiring",
     "grating-lobe": "a secondary maximum is in view",
     "off-model": "eq. 37 does not describe the error here; trust error_deg",
     "endfire": "eq. 37 no longer applies and its limit is very wide: judge error_deg yourself",

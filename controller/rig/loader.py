@@ -100,7 +100,10 @@ def _refusal(
         if len(key) == 3 and str(key[1]).startswith("spacing_"):
             key = key[:2]
         dotted = ".".join(map(str, key))
-        if any(f"{dotted}.".startswith(f"{name}.") for name in overrides):
+        if any(
+            f"{dotted}.".startswith(f"{name}.") or name.startswith(f"{dotted}.")
+            for name in overrides
+        ):
             where = f"{path}, as overridden"
         else:
             line = line_of(key, text)

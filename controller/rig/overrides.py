@@ -1,6 +1,7 @@
 """`--set key=value`: changing a rig's keys without editing its file."""
 
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -15,7 +16,7 @@ def parse_value(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
-        return text.strip()
+        return float(text) if re.fullmatch(r"[+-]?(\.\d+|\d+\.)", text.strip()) else text.strip()
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
