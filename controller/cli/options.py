@@ -95,17 +95,9 @@ _RIG_KEYS = {
     "curve_server": "link.curve_server",
     "insecure": "link.insecure",
 }
-_SCHEDULE = (
-    click.argument("schedule"),
-    click.option(
-        "--columns",
-        metavar="NAMES",
-        help="Name the file's columns, as in label,az_deg,el_deg,- (a dash skips one).",
-    ),
-)
 
 
-def _group(options: tuple[Decorator, ...], gather: Callable[[dict[str, Any]], None]) -> Decorator:
+def group(options: tuple[Decorator, ...], gather: Callable[[dict[str, Any]], None]) -> Decorator:
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def gathered(**arguments: Any) -> Any:
@@ -147,16 +139,6 @@ def _gather_rig_and_link(arguments: dict[str, Any]) -> None:
     )
 
 
-def _gather_schedule(arguments: dict[str, Any]) -> None:
-    from controller.schedule.reading import read_schedule
-
-    schedule = read_schedule(arguments["schedule"], columns=arguments.pop("columns"))
-    for note in schedule.notes:
-        click.echo(note, err=True)
-    arguments["schedule"] = schedule
-
-
-rig = _group(_RIG, _gather_rig)
-rig_and_link = _group(_RIG + _LINK, _gather_rig_and_link)
-security = _group(_SECURITY, lambda arguments: None)
-schedule = _group(_SCHEDULE, _gather_schedule)
+rig = group(_RIG, _gather_rig)
+rig_and_link = group(_RIG + _LINK, _gather_rig_and_link)
+security = group(_SECURITY, lambda arguments: None)

@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from controller.cli import options
+from controller.cli import options, schedule_options
 from controller.cli.console import print_json
 
 if TYPE_CHECKING:
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 @click.command("plan")
 @options.rig
-@options.schedule
+@schedule_options.schedule
 @click.option("--out", type=options.FILE, required=True, help="A .csv, .npy or .h file.")
 @options.skip_unreachable
 @options.as_json

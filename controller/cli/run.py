@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from controller.cli import options
+from controller.cli import options, schedule_options
 from controller.cli.console import progress, stopping
 
 if TYPE_CHECKING:
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 @click.command("run")
 @options.rig_and_link
-@options.schedule
+@schedule_options.schedule
 @options.results_csv
 @options.skip_unreachable
 @options.require_verified

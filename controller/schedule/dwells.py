@@ -19,6 +19,7 @@ class Dwells:
     time_s: Floats | None = None
     label: NDArray[np.object_] | None = None
     attitude_deg: Floats | None = None  # rows of heading, pitch, roll
+    utc_s: Floats | None = None  # seconds since 1970, where the source has dates
 
     def __len__(self) -> int:
         return len(self.az_deg)

@@ -1,5 +1,6 @@
 """A whole schedule, checked, and kept on disk once it is large."""
 
+import hashlib
 import pickle
 import tempfile
 import weakref
@@ -81,6 +82,24 @@ class Schedule:
 
     def __len__(self) -> int:
         return self._count
+
+    @property
+    def name(self) -> str:
+        return self.sources[0].name if self.sources else "given as arrays"
+
+    def digest(self) -> str:
+        """A SHA-256 of the dwells' values, whichever file form and block size they came in."""
+        columns = {
+            name: hashlib.sha256() for name in ("time_s", "az_deg", "el_deg", "attitude_deg")
+        }
+        labels = hashlib.sha256()
+        for block in self.blocks():
+            for name, column in columns.items():
+                if (values := getattr(block, name)) is not None:
+                    column.update((values + 0.0).astype("<f8").tobytes())
+            if block.label is not None:
+                labels.update("".join(f"{text or ''}\0" for text in block.label).encode())
+        return hashlib.sha256(b"".join(h.digest() for h in (*columns.values(), labels))).hexdigest()
 
     def blocks(self) -> Iterator[Dwells]:
         for offset in self._offsets:
