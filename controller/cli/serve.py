@@ -1,0 +1,84 @@
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from controller.cli import options
+from controller.cli.console import stopping
+from controller.errors import InputError
+
+if TYPE_CHECKING:
+    from controller import Rig
+    from controller.verify.result import Result
+
+_EXPOSED = "Warning: anyone who can reach {} can steer the beam. The protocol has no password."
+_POSITION = (
+    "Note: `p` gives where the beam went if the bank reads phases back; if not, the commanded "
+    "direction, unverified. Until a beam is set, it gives the array's normal."
+)
+
+
+@click.command("serve")
+@options.rig_and_link
+@click.option(
+    "--rotctld",
+    required=True,
+    metavar="HOST:PORT",
+    help="Where to listen; Hamlib's usual port is 4533. No host means 127.0.0.1; port 0 picks one.",
+)
+@options.results_csv
+@options.record
+@options.as_json
+def command(
+    rig: "Rig",
+    connect: options.Connect,
+    rotctld: str,
+    out: Path | None,
+    record: Path | None,
+    overwrite: bool,
+    as_json: bool,
+) -> int:
+    """Be an antenna rotator to Hamlib clients, such as Gpredict, until Ctrl-C."""
+    from controller.cli.outcome import Outcome
+    from controller.files.output import check_outputs, check_suffix
+    from controller.replay.record import RunRecord
+    from controller.replay.rotator import Rotator
+    from controller.replay.rotator_server import RotatorServer, parse_address
+    from firmware_proto.addresses import is_loopback
+
+    host, port = parse_address(rotctld)
+    check_suffix(out, ".csv")
+    check_outputs([out, record], rig.sources)
+    if record and record.exists() and not overwrite:  # Before the bank is touched.
+        raise InputError(f"{record}: exists. Give --overwrite, or another name.")
+    with ExitStack() as stack:
+        server = stack.enter_context(RotatorServer(host, port))
+        array = stack.enter_context(connect())
+        kept = RunRecord.create(record, rig, overwrite=overwrite) if record else None
+        if kept is not None:
+            stack.callback(kept.close)
+        heading = f"{rig.name} ({rig.describe()}) on {array.link}"
+        outcome = stack.enter_context(Outcome(heading, out, as_json))
+        stack.enter_context(stopping(server.stop))
+        started_s = time.monotonic()
+
+        def steer(az_deg: float, el_deg: float, label: str | None) -> "Result":
+            time_s = round(time.monotonic() - started_s, 6)
+            result = array.steer(az_deg, el_deg, time_s=time_s, label=label)
+            if kept is not None:
+                kept.add([result], array.link_counts)
+            outcome.add([result])
+            return result
+
+        click.echo(f"listening on {server.address}", err=as_json)
+        if not is_loopback(host):
+            click.echo(_EXPOSED.format(server.address), err=True)
+        click.echo(_POSITION, err=True)
+        try:
+            server.serve(Rotator(rig, steer).reply)
+        finally:
+            outcome.summary.link_counts = array.link_counts
+    # A tracker follows its target out of view as a matter of course, and was told each time.
+    return outcome.summary.exit_status(skip_unreachable=True)
