@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from controller.errors import InputError, LinkError
     from controller.replay.bench import Readback
     from controller.replay.controller import Controller
+    from controller.replay.pace import Pace
+    from controller.replay.record import read_record
     from controller.rig.loader import load_rig
     from controller.rig.rig import Rig
     from controller.schedule.reading import read_schedule
@@ -18,11 +20,13 @@ __all__ = [
     "Controller",
     "InputError",
     "LinkError",
+    "Pace",
     "Readback",
     "Result",
     "Rig",
     "Schedule",
     "load_rig",
+    "read_record",
     "read_schedule",
     "verify_phases",
 ]
@@ -32,11 +36,13 @@ _HOMES = {
     "Controller": "replay.controller",
     "InputError": "errors",
     "LinkError": "errors",
+    "Pace": "replay.pace",
     "Readback": "replay.bench",
     "Result": "verify.result",
     "Rig": "rig.rig",
     "Schedule": "schedule.schedule",
     "load_rig": "rig.loader",
+    "read_record": "replay.record",
     "read_schedule": "schedule.reading",
     "verify_phases": "verify.measured",
 }

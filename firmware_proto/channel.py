@@ -17,7 +17,7 @@ class Request(NamedTuple):
     kind: Kind
     body: bytes = b""
     read: Read | None = None
-    work_s: float = 0.0
+    work_s: float | None = None  # the shifters' switching time, if it commits a beam
 
 
 Answer = tuple[Request, Frame]
@@ -46,12 +46,13 @@ class Channel:
         self.counts: Counter[str] = Counter()
         self.answers: list[Answer] = []
         self.lost = False
+        self.commit_s = 0.0  # when the last commit sent should have reached the device
         self._sequence = sequence
         self._deframer = Deframer()
         self._waiting: Iterator[Request] = iter(())
         self._next: Request | None = None
         self._flights: deque[_Flight] = deque()
-        self._heard_s = self._active_s = 0.0
+        self._heard_s = self._active_s = self._line_free_s = 0.0
         self._mean_s, self._spread_s, self._backoff = 0.05, 0.05, 1
 
     def begin(self, requests: Iterable[Request]) -> None:
@@ -81,8 +82,12 @@ class Channel:
             return None
         self._sequence = (self._sequence + 1) & 0xFFFFFFFF
         reply_size = OVERHEAD + PROGRESS.size + (request.read.length if request.read else 0)
-        expected_s = (size + wire_size(reply_size)) * self.byte_s + request.work_s
+        expected_s = (size + wire_size(reply_size)) * self.byte_s + (request.work_s or 0.0)
         flights.append(_Flight(self._sequence, request, size, now_s, expected_s))
+        self._line_free_s = max(now_s, self._line_free_s if len(flights) > 1 else 0.0)
+        self._line_free_s += size * self.byte_s
+        if request.work_s is not None:
+            self.commit_s = self._line_free_s
         self._next = next(self._waiting, None)
         self.counts["requests"] += 1
         token = 0 if request.kind == Kind.HELLO else self.token

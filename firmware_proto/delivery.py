@@ -132,6 +132,6 @@ class Delivery:
                 staged += piece
             stage = Stage(staged, beam.packed[staged:])
         if stage or ramp or commit:
-            work_s = self._session.about.switch_us * 1e-6 if commit else 0.0
+            work_s = self._session.about.switch_us * 1e-6 if commit else None
             body = BeamRequest(number, stage, ramp, commit, read).pack()
             yield Request(Kind.BEAM, body, read, work_s)

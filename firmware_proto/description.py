@@ -30,6 +30,7 @@ class Ability(IntEnum):
     RAMP = 0x100
     WATCHDOG = 0x200
     TUNE = 0x400
+    MEMORYLESS = 0x4000
     SIMULATED = 0x8000
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from firmware_proto import Ability, Commit, Description, unpack_codes
 from hwsim.errors import Conditions, Dead
 from hwsim.feeds import through_feed
+from hwsim.ferrite import Ideal
 from hwsim.layout import Codes, Values
 from hwsim.spec import BankSpec
 
@@ -42,6 +43,8 @@ class SimulatedBank:
             for place, error in enumerate(sim.errors)
         ]
         abilities = _READBACKS[sim.readback] | Ability.SIMULATED | Ability.RAMP | Ability.WATCHDOG
+        if isinstance(sim.shifter, Ideal) and not sim.shifter.switch_s:
+            abilities |= Ability.MEMORYLESS
         uneven = self._shifters.lossy or any(isinstance(error, Dead) for error in sim.errors)
         if uneven and sim.readback == "phases":
             abilities |= Ability.AMPLITUDES

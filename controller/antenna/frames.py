@@ -4,6 +4,8 @@ The ground frame is the paper's: x north, y west, z up. Directions are unit vect
 axis of 3, and any leading axes count dwells.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -28,6 +30,17 @@ def bearing_deg(angle: Floats) -> Floats:
     """In [0, 360), even after rounding to a millionth of a degree."""
     degrees = np.degrees(angle) % 360
     return np.where(degrees >= 360 - 5e-7, 0.0, degrees)
+
+
+def in_sector(
+    vector: Floats, az_deg: Sequence[float], el_deg: Sequence[float]
+) -> NDArray[np.bool_]:
+    """Clockwise from one azimuth to the other, edges included. A pole has every azimuth."""
+    az, el = ground_angles(vector)
+    slack, width = 1e-6, az_deg[1] - az_deg[0]
+    around = (az - az_deg[0] + slack) % 360 <= (width if width >= 360 else width % 360) + 2 * slack
+    between = (el >= el_deg[0] - slack) & (el <= el_deg[1] + slack)
+    return np.asarray(between & (around | (np.abs(el) > 90 - slack)))
 
 
 def arc_deg(one: Floats, other: Floats) -> Floats:

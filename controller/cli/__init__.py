@@ -8,7 +8,7 @@ import sys
 
 import click
 
-from controller.cli import codes, conform, demo, keys, plan, run, sim, steer, verify, walk
+from controller.cli import codes, conform, demo, keys, plan, run, serve, sim, steer, verify, walk
 from controller.errors import InputError, LinkError
 
 
@@ -22,7 +22,7 @@ def beamsteer() -> None:
     """
 
 
-for _module in (codes, conform, demo, keys, plan, run, sim, steer, verify, walk):
+for _module in (codes, conform, demo, keys, plan, run, serve, sim, steer, verify, walk):
     beamsteer.add_command(_module.command)
 
 
@@ -45,5 +45,5 @@ def main(arguments: list[str] | None = None) -> None:
         status = 2 if isinstance(error, InputError) else 3
     except OSError as error:
         click.echo(f"Error: {error.filename or 'output'}: {error.strerror or error}.", err=True)
-        status = 2
+        status = 3  # Not 2, which promises that no beam moved.
     sys.exit(status or 0)

@@ -139,6 +139,13 @@ def _gather_rig_and_link(arguments: dict[str, Any]) -> None:
     )
 
 
+record = group(
+    (
+        click.option("--record", type=FILE, help="Keep the run in an SQLite file, as it goes."),
+        click.option("--overwrite", is_flag=True, help="Replace a record that exists."),
+    ),
+    lambda arguments: None,
+)
 rig = group(_RIG, _gather_rig)
 rig_and_link = group(_RIG + _LINK, _gather_rig_and_link)
 security = group(_SECURITY, lambda arguments: None)

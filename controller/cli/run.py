@@ -3,17 +3,20 @@ from typing import TYPE_CHECKING
 
 import click
 
-from controller.cli import options, schedule_options
-from controller.cli.console import progress, stopping
+from controller.cli import options, pace_options, schedule_options
+from controller.cli.console import progress, stopping, warnings_shown
 
 if TYPE_CHECKING:
-    from controller import Rig, Schedule
+    from controller import Pace, Rig, Schedule
 
 
 @click.command("run")
 @options.rig_and_link
 @schedule_options.schedule
 @options.results_csv
+@options.record
+@click.option("--resume", is_flag=True, help="Finish the run in the record.")
+@pace_options.pace
 @options.skip_unreachable
 @options.require_verified
 @options.as_json
@@ -22,6 +25,10 @@ def command(
     rig: "Rig",
     connect: options.Connect,
     out: Path | None,
+    record: Path | None,
+    overwrite: bool,
+    resume: bool,
+    pace: "Pace | None",
     skip_unreachable: bool,
     require_verified: bool,
     as_json: bool,
@@ -31,22 +38,26 @@ def command(
     from controller.files.output import check_outputs, check_suffix
 
     check_suffix(out, ".csv")
-    check_outputs([out], [*rig.sources, *schedule.sources])
-    with (
-        connect() as array,
-        Outcome(f"{rig.name} ({rig.describe()}) on {array.link}", out, as_json) as outcome,
-        progress(len(schedule), "dwells") as advance,
-        stopping(array.stop) as signals,
-    ):
-        try:
-            for results in array.replay(schedule):
-                outcome.add(results)
-                advance(len(results))
-        finally:
-            outcome.summary.link_counts = array.link_counts
-        if signals:
-            outcome.stopped = "interrupted"
-            return 128 + signals[0]
+    check_outputs([out, record], [*rig.sources, *schedule.sources])
+    with connect() as array:
+        with warnings_shown():
+            played = array.replay(
+                schedule, pace=pace, record=record, resume=resume, overwrite=overwrite
+            )
+        with (
+            Outcome(f"{rig.name} ({rig.describe()}) on {array.link}", out, as_json) as outcome,
+            progress(len(schedule), "dwells") as advance,
+            stopping(array.stop) as signals,
+        ):
+            try:
+                for results in played:
+                    outcome.add(results)
+                    advance(len(results))
+            finally:
+                outcome.summary.link_counts = array.link_counts
+            if signals:
+                outcome.stopped = "interrupted"
+                return 128 + signals[0]
     return outcome.summary.exit_status(
         skip_unreachable=skip_unreachable, require_verified=require_verified
     )

@@ -16,6 +16,29 @@ class Driver(Protocol):
     def counts(self) -> Counter[str]:
         """Requests, and each cause of trouble on the link."""
 
+    @property
+    def memoryless(self) -> bool:
+        """Whether the shifters are known to have no hysteresis."""
+
+    @property
+    def switch_s(self) -> float:
+        """The shifters' switching time, where the device states it."""
+
+    @property
+    def dwell_cost_s(self) -> float:
+        """About how long the link takes to set one beam and read it back."""
+
+    @property
+    def lead_s(self) -> float:
+        """How long a staged beam's commit is on the wire."""
+
+    @property
+    def applied_s(self) -> float:
+        """When the last beam reached the device, on the monotonic clock."""
+
+    def stage(self, beam: Beam) -> None:
+        """Send ahead whatever of this beam can be sent without radiating it."""
+
     def set_beams(self, beams: Sequence[Beam], *, read: bool, ahead: Beam | None = None) -> Reading:
         """Radiate each beam in turn, and read back the last. `ahead` is likely to come next."""
 

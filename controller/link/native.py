@@ -6,6 +6,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from controller.errors import InputError, LinkError
@@ -16,11 +17,15 @@ from controller.verify.reading import Reading
 from firmware_proto import Ability, Description
 from firmware_proto.channel import Request
 from firmware_proto.delivery import Beam, Delivery
-from firmware_proto.messages import U32, Commit, Kind
+from firmware_proto.framing import OVERHEAD, wire_size
+from firmware_proto.messages import U32, BeamRequest, Commit, Kind, Read
 from firmware_proto.session import Busy, ProtocolError, Session, SessionLost
 
 # An Arduino is deaf for seconds after its port opens, and a dead host's lease has to run out.
 CONNECT_S = 5.0
+_COMMIT_BYTES = wire_size(
+    OVERHEAD + len(BeamRequest(0, None, None, Commit(0, 0), Read(0, 0, 0)).pack())
+)
 _T = TypeVar("_T")
 
 
@@ -69,6 +74,38 @@ class NativeDriver:
     @property
     def counts(self) -> Counter[str]:
         return self._exchange.channel.counts
+
+    @property
+    def memoryless(self) -> bool:
+        return self.about.offers(Ability.MEMORYLESS)
+
+    @property
+    def switch_s(self) -> float:
+        return self.about.switch_us / 1e6
+
+    @cached_property
+    def dwell_cost_s(self) -> float:
+        """Two round trips, to stage and to commit, and the longer of the beam and its readback."""
+        trips_s = []
+        with self._lock:
+            for _ in range(3):
+                started_s = time.monotonic()
+                self._ping()
+                trips_s.append(time.monotonic() - started_s)
+        longer = max(self.about.beam_size, sum(self.about.part_sizes(self._parts).values()))
+        return 2 * min(trips_s) + longer * self._exchange.transport.byte_s
+
+    @property
+    def lead_s(self) -> float:
+        return _COMMIT_BYTES * self._exchange.transport.byte_s
+
+    @property
+    def applied_s(self) -> float:
+        return min(self._exchange.channel.commit_s, self._exchange.heard_s)
+
+    def stage(self, beam: Beam) -> None:
+        with self._lock:
+            self._deliver((), 0, beam)
 
     def set_beams(self, beams: Sequence[Beam], *, read: bool, ahead: Beam | None = None) -> Reading:
         parts = self._parts if read else 0

@@ -26,6 +26,9 @@ _T = TypeVar("_T")
 class TextDriver:
     """Sends every beam whole, and again from its start after any trouble."""
 
+    memoryless = False
+    switch_s = lead_s = applied_s = 0.0
+
     def __init__(self, transport: Transport, rig: Rig) -> None:
         link = rig.settings.link
         if link.text is None:
@@ -53,6 +56,15 @@ class TextDriver:
     @property
     def counts(self) -> Counter[str]:
         return self._dialogue.counts
+
+    @property
+    def dwell_cost_s(self) -> float:
+        commands = self._commands
+        texts = [*commands.setting([0] * commands.count), *commands.commit, *commands.queries]
+        return sum(map(len, texts)) * self._transport.byte_s
+
+    def stage(self, beam: Beam) -> None:
+        """A text device may act on a command at once, so nothing is sent early."""
 
     def set_beams(self, beams: Sequence[Beam], *, read: bool, ahead: Beam | None = None) -> Reading:
         commands, reading = self._commands, NOTHING
@@ -92,7 +104,7 @@ class TextDriver:
         self._in_place = False
         self._tell(setting)
         self._tell(self._commands.commit)
-        self._radiated, self._in_place = setting, True
+        self._radiated, self._in_place, self.applied_s = setting, True, time.monotonic()
         return self._query() if ask else []
 
     def _restore_and_query(self) -> list[int]:

@@ -20,7 +20,8 @@ class ZmqTransport:
     byte_s = 0.0
     checklist = (
         "Check that the server is running (beamsteer sim prints its address), that the host and "
-        "port are the same, and, if it has CURVE keys, that it allows yours and --curve-server is its key."
+        "port are the same, and, if it has CURVE keys, that it allows yours and "
+        "--curve-server is its key."
     )
 
     def __init__(self, url: str, curve: tuple[Path, Path] | None, insecure: bool) -> None:

@@ -2,8 +2,9 @@
 
 import os
 import threading
+import warnings
 from collections.abc import Callable, Iterator
-from typing import Self
+from typing import Self, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,9 @@ from controller.errors import InputError, LinkError
 from controller.link.connect import connect
 from controller.replay.bench import Readback, checked_codes, readback_of
 from controller.replay.face import Face
-from controller.replay.loop import play
+from controller.replay.loop import Player
+from controller.replay.pace import Pace, Timetable, pace_warnings
+from controller.replay.resume import open_record, recording, with_seam
 from controller.rig.loader import load_rig
 from controller.rig.rig import Rig
 from controller.schedule.reading import read_schedule
@@ -21,6 +24,14 @@ from controller.verify.result import Result
 
 ScheduleLike = Schedule | str | os.PathLike[str]
 OnDwell = Callable[[Result], object]
+
+
+class RunOptions(TypedDict, total=False):
+    on_dwell: OnDwell | None
+    pace: Pace | None
+    record: str | os.PathLike[str] | None
+    resume: bool
+    overwrite: bool
 
 
 class Controller:
@@ -89,27 +100,55 @@ class Controller:
         if len(one) != 1:
             raise InputError("steer takes one direction. For several, use run(Schedule.of(...)).")
         (batch,) = one.batches(1, dwell_s)
-        ((result,),) = play(self._face, [batch._replace(first=self._steered)], threading.Event())
+        ((result,),) = Player(self._face).play([batch._replace(first=self._steered)])
         self._steered += 1
         return result
 
-    def run(self, schedule: ScheduleLike, *, on_dwell: OnDwell | None = None) -> list[Result]:
-        """Play a schedule. `on_dwell` is given each sent dwell's result while its beam is set."""
-        return [row for results in self.replay(schedule, on_dwell=on_dwell) for row in results]
+    def run(self, schedule: ScheduleLike, **options: Unpack[RunOptions]) -> list[Result]:
+        """Play a schedule, and give a result for each dwell. The options are those of `replay`."""
+        return [row for results in self.replay(schedule, **options) for row in results]
 
     def replay(
-        self, schedule: ScheduleLike, *, on_dwell: OnDwell | None = None
+        self,
+        schedule: ScheduleLike,
+        *,
+        on_dwell: OnDwell | None = None,
+        pace: Pace | None = None,
+        record: str | os.PathLike[str] | None = None,
+        resume: bool = False,
+        overwrite: bool = False,
     ) -> Iterator[list[Result]]:
-        """Play a schedule as it is iterated, and give its results a few at a time."""
+        """Check everything now; then play as it is iterated, giving results a few at a time.
+
+        `on_dwell` is given each sent dwell's result while its beam is set. A `pace` that cannot
+        be kept raises a warning. With `resume`, the results already in the `record` come first.
+        """
         if isinstance(schedule, str | os.PathLike):
             schedule = read_schedule(schedule)
         if not isinstance(schedule, Schedule):
             raise InputError("give a schedule's file or name, or Schedule.of(az_deg, el_deg).")
+        rig, driver, dwell_s = self.rig, self._face.driver, self.rig.settings.steering.dwell_s
         self._stop.clear()
+        timetable = Timetable(pace, schedule, dwell_s) if pace else None
+        recorded = open_record(record, rig, schedule, resume=resume, overwrite=overwrite)
+        done = 0 if recorded is None else len(recorded)
+        if timetable:
+            needs_s = {
+                "the link": driver.dwell_cost_s + rig.settings.link.settle_s,
+                "switching the shifters": driver.switch_s,
+            }
+            for warning in pace_warnings(timetable, schedule, dwell_s, needs_s):
+                warnings.warn(warning, stacklevel=2)
         self._face.fresh = True
-        batches = schedule.batches(self.rig.batch, self.rig.settings.steering.dwell_s)
-        played = play(self._face, batches, self._stop, singly=on_dwell is not None)
-        return played if on_dwell is None else _calling(on_dwell, played)
+        player = Player(self._face, self._stop, on_dwell is not None, timetable)
+        played = player.play(schedule.batches(rig.batch, dwell_s, done))
+        if done and not driver.memoryless:
+            played = with_seam(played)
+        if on_dwell is not None:
+            played = _calling(on_dwell, played)
+        if recorded is not None:
+            played = recording(recorded, played, driver.counts, hurry=pace is not None)
+        return played
 
     def set_codes(self, codes: ArrayLike) -> Readback:
         """Set raw codes, in element order, or one code for all; and read the bank back."""

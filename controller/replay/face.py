@@ -43,15 +43,17 @@ class Face:
         codes = rig.encoder.codes(aim.psi[rows])
         packed = pack_beams(rig.wiring.to_channels(codes), rig.encoder.bits)
         times_ns = np.rint(batch.time_s[rows] * 1e9).astype(np.int64).tolist()
-        beams = []
-        for row, time_ns, beam in zip(rows.tolist(), times_ns, packed, strict=True):
-            beams.append(Beam(beam, Commit((batch.first + row) & 0xFFFFFFFF, time_ns, self.fresh)))
-            self.fresh = False
+        beams = [
+            Beam(beam, Commit((batch.first + row) & 0xFFFFFFFF, time_ns))
+            for row, time_ns, beam in zip(rows.tolist(), times_ns, packed, strict=True)
+        ]
         return Plan(batch, aim, rows.tolist(), codes, beams)
 
     def radiate(self, beam: Beam, ahead: Beam | None = None) -> Reading:
         """Set a beam, let it settle, and read it back."""
         self._time_ns = beam.commit.time_ns
+        if self.fresh:
+            beam, self.fresh = beam._replace(commit=beam.commit._replace(fresh=True)), False
         if not self._settle_s:
             return self.driver.set_beams([beam], read=True, ahead=ahead)
         self.driver.set_beams([beam], read=False, ahead=ahead)
@@ -62,8 +64,7 @@ class Face:
         """A beam that is no dwell of a schedule. It leaves the schedule's time where it was."""
         self._extra_beams += 1
         packed = pack_codes(self.rig.wiring.to_channels(codes), self.rig.encoder.bits)
-        commit = Commit(-self._extra_beams & 0xFFFFFFFF, self._time_ns, self.fresh)
-        self.fresh = False
+        commit = Commit(-self._extra_beams & 0xFFFFFFFF, self._time_ns)
         return self.radiate(Beam(packed, commit))
 
     def judge(self, plan: Plan, start: int, readings: Sequence[Reading]) -> list[Result]:

@@ -1,10 +1,13 @@
 """What a run came to."""
 
 import math
+from array import array
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from controller.verify.result import Result
 
@@ -20,11 +23,15 @@ _ADVICE = {
     "hardware": "the aperture's phases are not what the codes ask for",
     "gain": "the peak lost more than verify.max_gain_loss_db",
     "wrong-codes": "the device holds other codes than were sent",
-    "invisible": "the peak nearest the target is outside visible space, so there is no error figure; "
-    "far from endfire, suspect shifter.sense or a reversed wiring",
+    "invisible": "the peak nearest the target is outside visible space, so there is no error "
+    "figure; far from endfire, suspect shifter.sense or a reversed wiring",
     "grating-lobe": "a secondary maximum is in view",
     "off-model": "eq. 37 does not describe the error here; trust error_deg",
     "endfire": "eq. 37 no longer applies and its limit is very wide: judge error_deg yourself",
+    "late": "missed its time",
+    "dropped": "too late, so not sent",
+    "seam": "the first beam after a resume; a ferrite's history differs from here",
+    "keep-out": "in a sector of steering.keep_out; not sent",
     "behind": "behind the array; not sent",
     "scan-limit": "past steering.max_scan_deg; not sent",
     "elevation-limit": "below steering.min_el_deg; not sent",
@@ -56,6 +63,7 @@ class Summary:
     link_counts: dict[str, int] = field(default_factory=dict)
     worst: Result | None = None
     predicted_misses: int = 0
+    _lateness_s: "array[float]" = field(default_factory=lambda: array("f"))
     spreads: dict[str, _Spread] = field(
         default_factory=lambda: {
             name: _Spread() for name in ("error_deg", "eq37_deg", "limit_deg", "predicted_deg")
@@ -72,7 +80,14 @@ class Summary:
         self.predicted_misses += sum(
             result.status == "unverified" and severity(result)[2] > 1 for result in sent
         )
+        self._lateness_s.extend(r.lateness_s for r in results if r.lateness_s is not None)
         self.worst = max(filter(None, [self.worst, *sent]), key=severity, default=None)
+
+    def lateness_s(self) -> dict[str, float] | None:
+        if not self._lateness_s:
+            return None
+        figures = np.percentile(self._lateness_s, [50, 99, 100]).astype(float).round(7).tolist()
+        return dict(zip(("median", "p99", "worst"), figures, strict=True))
 
     def exit_status(self, *, skip_unreachable: bool = False, require_verified: bool = False) -> int:
         return int(
@@ -93,6 +108,7 @@ class Summary:
             "flags": dict(self.flags),
             **figures,
             "worst_dwell": self.worst.as_dict() if self.worst else None,
+            "lateness_s": self.lateness_s(),
             "link": self.link_counts,
         }
 
@@ -114,6 +130,9 @@ class Summary:
                 )
         if self.worst:
             lines.append(("Worst dwell", describe(self.worst)))
+        if lateness_s := self.lateness_s():
+            text = "median {:.3f} ms, 99th percentile {:.3f} ms, worst {:.3f} ms"
+            lines.append(("Lateness", text.format(*(1e3 * each for each in lateness_s.values()))))
         if self.predicted_misses:
             lines.append(
                 ("Warning", f"{self.predicted_misses:,} unverified dwells are predicted to miss")

@@ -14,6 +14,7 @@ OBSTACLES = (
     ("behind", "it is behind the array"),
     ("scan-limit", "its scan is past steering.max_scan_deg"),
     ("elevation-limit", "it is below steering.min_el_deg"),
+    ("keep-out", "it is in a sector of steering.keep_out"),
 )
 
 

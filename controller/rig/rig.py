@@ -1,5 +1,7 @@
 """A rig: an array, its mount and its shifters, ready to steer."""
 
+import hashlib
+from collections.abc import Iterator
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,15 @@ from controller.antenna import elements
 from controller.antenna.angles import finite_columns
 from controller.antenna.aperture import RIM, Aperture
 from controller.antenna.excitation import to_words
-from controller.antenna.frames import Floats, ground_vector, mount_matrix, platform_matrix, to_array
+from controller.antenna.frames import (
+    Floats,
+    ground_vector,
+    in_sector,
+    mount_matrix,
+    platform_matrix,
+    to_array,
+    to_ground,
+)
 from controller.errors import InputError
 from controller.rig.aim import OBSTACLES, Aim
 from controller.rig.settings import ArraySettings, Settings
@@ -52,6 +62,22 @@ class Rig:
 
     def __repr__(self) -> str:
         return f"<Rig {self.name}: {self.describe()}>"
+
+    def identity(self) -> dict[str, Any]:
+        """All that can change a result: keys that are not at their default, and files' hashes."""
+        tables = self.settings.model_dump(
+            mode="json", exclude_defaults=True, exclude={"link", "safe"}
+        )
+        identity = dict(_flattened(tables))
+        # Each model's tag is its own default, so the dump has left it out.
+        identity["sim.shifter.model"] = (
+            self.document.get("sim", {}).get("shifter", {}).get("model", "latching")
+        )
+        for place, path in enumerate(self.sources[1:]):
+            identity[f"the contents of file {place + 1}"] = hashlib.sha256(
+                path.read_bytes()
+            ).hexdigest()
+        return identity
 
     def file(self, key: str) -> Path:
         """The file that a key names: beside the rig or, if overridden, in the working folder."""
@@ -106,8 +132,19 @@ class Rig:
         # Past 90°, a flipped pass comes down again on the other side.
         obstacle[np.minimum(el_deg, 180 - el_deg) < limits.min_el_deg - _SLACK_DEG] = 3
         obstacle[scan_deg > limits.max_scan_deg + _SLACK_DEG] = 2
+        for sector in limits.keep_out:
+            seen = ground if sector.frame == "ground" else to_ground(self.mount, target)
+            obstacle[in_sector(seen, sector.az_deg, sector.el_deg)] = 4
         obstacle[target[:, 2] < -RIM] = 1
         return Aim(matrix, target, to_words(self.aperture.psi(target)), scan_deg, obstacle)
+
+
+def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
 
 
 def _element_of(array: ArraySettings) -> elements.Element:

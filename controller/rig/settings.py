@@ -21,6 +21,7 @@ def _both_axes(value: Any) -> Any:
     return value
 
 
+_Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 _Spacing = Annotated[list[Annotated[float, Field(gt=0)]], BeforeValidator(_both_axes)]
 
 
@@ -86,11 +87,26 @@ class ShifterSettings(Table):
     sense: Sense = "delay"
 
 
+class KeepOut(Table):
+    """Clockwise from the first azimuth to the second, edges included."""
+
+    az_deg: _Pair = Field(default_factory=lambda: [0.0, 360.0])
+    el_deg: _Pair = Field(default_factory=lambda: [-90.0, 90.0])
+    frame: Literal["ground", "platform"] = "ground"
+
+    @model_validator(mode="after")
+    def _runs_upward(self) -> Self:
+        if not -90 <= self.el_deg[0] <= self.el_deg[1] <= 90:
+            raise ValueError("el_deg is [lowest, highest], within -90 to 90")
+        return self
+
+
 class SteeringSettings(Table):
     rounding: Literal["nearest"] = "nearest"
     max_scan_deg: float = Field(90.0, ge=0, le=90)
     min_el_deg: float = Field(-90.0, ge=-90, le=90)
     dwell_s: float = Field(0.001, ge=1e-9, le=86400)
+    keep_out: list[KeepOut] = Field(default_factory=list)
 
 
 class VerifySettings(Table):
@@ -123,7 +139,7 @@ class WiringSettings(Table):
 
 
 class SafeSettings(Table):
-    beam_deg: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    beam_deg: _Pair | None = None
     on_exit: bool = True
     watchdog_s: float | None = Field(None, ge=0.5, le=86400)
 

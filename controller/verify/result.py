@@ -31,6 +31,8 @@ class Result:
     evidence: Evidence
     status: Status
     flags: str
+    lateness_s: float | None = None
+    face: str | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return dict(zip(COLUMNS, cells_of(self), strict=True))

@@ -29,6 +29,7 @@ def judge(
     statuses: list[Status] = ["unreachable"] * count
     flags = [OBSTACLES[obstacle][0] for obstacle in aim.obstacle.tolist()]
     evidence = [NOTHING.evidence] * count
+    lateness_s: list[float | None] = [None] * count
     if len(sent):
         prediction = predict(rig, aim[sent], expected)
         found = _measure_where_read(rig, aim[sent], readings, prediction)
@@ -37,6 +38,12 @@ def judge(
         verdicts = _verdicts(rig, prediction, found, readings)
         for row, reading, verdict in zip(sent.tolist(), readings, verdicts, strict=True):
             evidence[row], (statuses[row], flags[row]) = reading.evidence, verdict
+            if timing := reading.timing:
+                lateness_s[row] = round(timing.lateness_s, 7)
+                if timing.dropped:
+                    statuses[row], flags[row], numbers[row] = "unreachable", "late dropped", np.nan
+                elif timing.late:
+                    flags[row] = f"{flags[row]} late".lstrip()
     dwells = batch.dwells
     cells = np.round(numbers, _DECIMALS).astype(object)
     cells[np.isnan(numbers)] = None
@@ -51,6 +58,7 @@ def judge(
         evidence,
         statuses,
         flags,
+        lateness_s,
         strict=True,
     )
     return [Result(*row) for row in rows]

@@ -1,0 +1,59 @@
+"""Recording a run as it goes, and taking it up again."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from controller.errors import InputError
+from controller.files.output import check_outputs
+from controller.replay.record import RunRecord
+from controller.rig.rig import Rig
+from controller.schedule.schedule import Schedule
+from controller.verify.result import Result
+
+Played = Iterator[list[Result]]
+
+
+def open_record(
+    file: str | os.PathLike[str] | None,
+    rig: Rig,
+    schedule: Schedule,
+    *,
+    resume: bool,
+    overwrite: bool,
+) -> RunRecord | None:
+    if resume and (file is None or overwrite):
+        raise InputError("--resume needs --record FILE, and cannot go with --overwrite.")
+    if file is None:
+        return None
+    check_outputs([Path(file)], [*rig.sources, *schedule.sources])
+    if resume:
+        return RunRecord.resume(Path(file), rig, schedule)
+    return RunRecord.create(Path(file), rig, schedule, overwrite=overwrite)
+
+
+def recording(
+    record: RunRecord, played: Played, counts: Mapping[str, int], *, hurry: bool
+) -> Played:
+    """What the record holds, and then each new batch, once it is safely in the record."""
+    with closing(record):
+        yield from record.batches()
+        if hurry:
+            record.hurry()
+        for results in played:
+            record.add(results, counts)
+            yield results
+
+
+def with_seam(played: Played) -> Played:
+    """Flag the first beam sent: the shifters came to it by another path than in an unbroken run."""
+    for results in played:
+        sent = [place for place, row in enumerate(results) if row.status != "unreachable"]
+        for place in sent[:1]:
+            results[place] = replace(results[place], flags=f"{results[place].flags} seam".lstrip())
+        yield results
+        if sent:
+            break
+    yield from played
