@@ -1,8 +1,5 @@
 """Small tables of measurements, as spreadsheets and instruments save them."""
 
-import csv
-import math
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.errors import InputError
-from controller.files.text import open_text
+from controller.files.cells import plain_name, to_number
+from controller.files.sheets import open_sheets
 
 _MAX_BYTES = 256 << 20
 
@@ -24,6 +22,7 @@ class Table:
     names: list[str]
     lines: list[int]
     rows: list[list[str]]
+    decimal: str = ""
 
     def texts(self, name: str) -> list[str]:
         place = self.names.index(name)
@@ -31,38 +30,26 @@ class Table:
 
     def numbers(self, name: str) -> NDArray[np.float64]:
         values = []
+        decimal = None if name.endswith(("_deg", "_rad", "_db")) else self.decimal
         for line, cell in zip(self.lines, self.texts(name), strict=True):
             try:
-                values.append(float(cell.replace(",", ".").replace("−", "-").rstrip("°")))
-            except ValueError:
-                values.append(math.nan)
-            if not math.isfinite(values[-1]):
-                raise InputError(f"{self.path}, line {line}: {name} is {cell!r}. Write a number.")
+                values.append(to_number(cell, decimal))
+            except ValueError as fix:
+                raise InputError(f"{self.path}, line {line}: {name} is {cell!r}. {fix}") from None
         return np.array(values)
 
 
 def read_table(path: Path, is_header: Callable[[list[str]], bool], wanted: str) -> Table:
-    """The rows under the first line that `is_header` accepts; `wanted` describes that line."""
-    table, separator = None, ","
-    with open_text(path, _MAX_BYTES) as file:
-        for line, text in enumerate(file, 1):
-            if not text.strip(" ,;\t\n") or text.lstrip().startswith("#"):
-                continue
-            if table is None:
-                separator = next((mark for mark in "\t;," if mark in text), " ")
-            cells = next(
-                csv.reader([text.strip(" \n")], delimiter=separator, skipinitialspace=True)
-            )
-            names = [re.sub(r"[\W_]+", "_", cell.lower()).strip("_") for cell in cells]
-            if table is None:
-                table = Table(path, names, [], []) if is_header(names) else None
-            elif len(cells) != len(table.names):
-                raise InputError(
-                    f"{path}, line {line}: has {len(cells)} cells, not {len(table.names)}."
-                )
-            elif names != table.names:
-                table.lines.append(line)
-                table.rows.append([cell.strip() for cell in cells])
-    if table is None or not table.rows:
-        raise InputError(f"{path}: needs rows under a header with {wanted}.")
-    return table
+    """The rows under the line that `is_header` accepts; `wanted` describes that line."""
+    sheets = [sheet for sheet in open_sheets(path, _MAX_BYTES, is_header) if sheet.header]
+    if len(sheets) > 1:
+        names = ", ".join(sheet.name for sheet in sheets)
+        raise InputError(f"{path}: has several tables ({names}). Save one of them alone.")
+    for sheet in sheets:
+        table = Table(path, [plain_name(c) for c in sheet.header or ()], [], [], sheet.decimal)
+        for line, cells, _ in sheet.rows(len(table.names)):
+            table.lines.append(line)
+            table.rows.append([cell.strip() for cell in cells])
+        if table.rows:
+            return table
+    raise InputError(f"{path}: needs rows under a header with {wanted}.")

@@ -2,11 +2,13 @@
 
 import codecs
 import io
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
 from controller.errors import InputError
 
+MAX_LINE = 1 << 20  # characters
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -50,3 +52,17 @@ def open_text(path: Path, max_bytes: int) -> TextIO:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     errors = "beamsteer-1252" if encoding.startswith("utf-8") else "replace"
     return io.TextIOWrapper(raw, encoding, errors)
+
+
+def numbered_lines(path: Path, max_bytes: int) -> Iterator[tuple[int, str]]:
+    """Each line without its end, counted from 1. An endless line is refused, not read."""
+    with open_text(path, max_bytes) as file:
+        for number, line in enumerate(iter(lambda: file.readline(MAX_LINE + 2), ""), 1):
+            text = line.rstrip("\n\x1a\0").lstrip("\ufeff\f")
+            if len(line) > MAX_LINE + 1:
+                raise InputError(
+                    f"{path}, line {number}: is past the limit of {MAX_LINE:,} characters."
+                )
+            if "\0" in text:
+                raise InputError(f"{path}, line {number}: is not text. Save it as CSV or xlsx.")
+            yield number, text

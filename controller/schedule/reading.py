@@ -1,94 +1,42 @@
 """Reading a schedule file."""
 
-import csv
-import math
 import os
-from collections.abc import Iterator, Sequence
-from itertools import chain, islice
-from pathlib import Path
-
-import numpy as np
+from collections.abc import Sequence
 
 from controller.errors import InputError
+from controller.files.sheets import head_of
 from controller.files.shipped import locate
-from controller.files.text import open_text
-from controller.schedule.dwells import MAX_TIME_S, Dwells
+from controller.schedule.dates import DATE_ORDERS
+from controller.schedule.readers import READERS
+from controller.schedule.readers.source import MAX_BYTES, Source
 from controller.schedule.schedule import Schedule
-
-_ATTITUDE = ("heading_deg", "pitch_deg", "roll_deg")
-_NUMBERS = ("time_s", "az_deg", "el_deg", *_ATTITUDE)
-_Row = tuple[int, list[str]]
 
 
 def read_schedule(
-    schedule: str | os.PathLike[str], *, columns: Sequence[str] | str | None = None
+    schedule: str | os.PathLike[str],
+    *,
+    columns: Sequence[str] | str | None = None,
+    select: str | None = None,
+    date_order: str | None = None,
 ) -> Schedule:
-    """Read and check a whole file, or a shipped schedule. `columns` names its columns."""
+    """Read and check a whole file, or a shipped schedule.
+
+    `columns` names its columns in order, `select` picks one of several targets or sheets, and
+    `date_order` is "dmy", "mdy" or "ymd". The result's `notes` say how the file was read.
+    """
+    if date_order not in (None, *DATE_ORDERS):
+        raise InputError(f"date_order is {date_order!r}. Give one of {', '.join(DATE_ORDERS)}.")
     path = locate(schedule, ".csv", "schedule")
-    names = columns.split(",") if isinstance(columns, str) else columns
-    result = Schedule(_blocks(path, names), sources=[path])
+    names = [name.strip() for name in columns.split(",")] if isinstance(columns, str) else columns
+    source = Source(path, head_of(path, MAX_BYTES), names, select, date_order)
+    read = next(read for matches, read in READERS if matches(source.head))
+    result = Schedule(read(source), sources=[path])
     if not len(result):
         raise InputError(f"{path}: has no dwells. Add rows under time_s,az_deg,el_deg.")
+    form, *details = source.form
+    dwells = f"{len(result):,} dwell{'s' * (len(result) > 1)}"
+    notes = ["; ".join([f"Read {dwells} from {path.name}, as {form}", *details]) + "."]
+    if source.left_out:
+        notes.append(f"Left out {'; '.join(source.left_out)}.")
+    result.notes = notes
     return result
-
-
-def _rows(path: Path) -> Iterator[_Row]:
-    with open_text(path, 1 << 31) as file:
-        for number, line in enumerate(file, 1):
-            if line.strip(", \t\n") and not line.startswith("#"):
-                try:
-                    yield number, next(csv.reader([line])) if "," in line else line.split()
-                except csv.Error as error:
-                    raise InputError(f"{path}, line {number}: {error}.") from None
-
-
-def _blocks(path: Path, columns: Sequence[str] | None) -> Iterator[Dwells]:
-    rows = _rows(path)
-    first = next(rows, None)
-    if first is None:
-        return
-    names = [name.strip().lower() for name in columns or first[1]]
-    if columns and any(cell.strip()[-1:].isdigit() for cell in first[1]):
-        rows = chain([first], rows)
-    if "az_deg" not in names or "el_deg" not in names:
-        raise InputError(
-            f"{path}, line {first[0]}: no az_deg and el_deg columns. Add the header "
-            "time_s,az_deg,el_deg, or name the columns, as in --columns label,az_deg,el_deg,-"
-        )
-    last_s = -math.inf
-    while block := list(islice(rows, 4096)):
-        values: dict[str, list[float]] = {name: [] for name in names if name in _NUMBERS}
-        for number, cells in block:
-            where = f"{path}, line {number}"
-            if len(cells) != len(names):
-                raise InputError(f"{where}: has {len(cells)} cells, and needs {len(names)}.")
-            for name in values:
-                values[name].append(_number(cells[names.index(name)], name, where))
-            if "time_s" in values:
-                if values["time_s"][-1] < last_s:
-                    raise InputError(f"{where}: time_s runs backward. Sort the rows by time.")
-                last_s = values["time_s"][-1]
-        attitude = [values.get(name, [0.0] * len(block)) for name in _ATTITUDE]
-        labels = [cells[names.index("label")] for _, cells in block if "label" in names]
-        yield Dwells(
-            np.array(values["az_deg"]),
-            np.array(values["el_deg"]),
-            np.array(values["time_s"]) if "time_s" in values else None,
-            np.array(labels, object) if labels else None,
-            np.array(attitude).T if set(_ATTITUDE) & set(names) else None,
-        )
-
-
-def _number(cell: str, name: str, where: str) -> float:
-    try:
-        value = float(cell)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{where}: {name} is {cell!r}. Write a finite number.")
-    low, high = {"el_deg": (-90, 180), "time_s": (-MAX_TIME_S, MAX_TIME_S)}.get(
-        name, (value, value)
-    )
-    if not low <= value <= high:
-        raise InputError(f"{where}: {name} is {cell}. It must be from {low:g} to {high:g}.")
-    return value
