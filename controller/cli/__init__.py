@@ -8,7 +8,20 @@ import sys
 
 import click
 
-from controller.cli import codes, conform, demo, keys, plan, run, serve, sim, steer, verify, walk
+from controller.cli import (
+    codes,
+    conform,
+    demo,
+    keys,
+    plan,
+    run,
+    schedule,
+    serve,
+    sim,
+    steer,
+    verify,
+    walk,
+)
 from controller.errors import InputError, LinkError
 
 
@@ -22,7 +35,7 @@ def beamsteer() -> None:
     """
 
 
-for _module in (codes, conform, demo, keys, plan, run, serve, sim, steer, verify, walk):
+for _module in (codes, conform, demo, keys, plan, run, schedule, serve, sim, steer, verify, walk):
     beamsteer.add_command(_module.command)
 
 

@@ -1,0 +1,156 @@
+"""Choosing what to play of a schedule, a block at a time."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from controller.errors import InputError
+from controller.schedule.arcs import BLOCK, SLACK_S, Resampling, times_of, usual_step_s
+from controller.schedule.attitude import GAP_STEPS, read_attitude
+from controller.schedule.dates import parse_date
+from controller.schedule.dwells import Dwells
+from controller.schedule.schedule import Schedule
+
+Moment = float | str | datetime
+
+
+def shape_schedule(
+    schedule: Schedule,
+    *,
+    start: Moment | None = None,
+    until: Moment | None = None,
+    resample_s: float | None = None,
+    pass_gap_s: float | None = None,
+    attitude: str | os.PathLike[str] | None = None,
+    attitude_offset_s: float | None = None,
+    attitude_gap_s: float | None = None,
+    max_gap_s: float | None = None,
+    dwell_s: float | None = None,
+) -> Schedule:
+    """A new schedule: resampled, cut to a window, given its attitude, and then its gaps capped.
+
+    `start` and `until` are in the schedule's seconds, or are dates; both ends are kept.
+    `dwell_s` is the time step of a schedule that has no times.
+    """
+    for name, seconds in {
+        "resample_s": resample_s,
+        "pass_gap_s": pass_gap_s,
+        "attitude_gap_s": attitude_gap_s,
+        "max_gap_s": max_gap_s,
+    }.items():
+        if seconds is not None and not 1e-6 <= seconds < math.inf:
+            raise InputError(f"{name} is {seconds}. Give a time of at least a microsecond.")
+    if pass_gap_s is not None and resample_s is None:
+        raise InputError("--pass-gap acts only with --resample. Give that too.")
+    if attitude is None and (attitude_offset_s, attitude_gap_s) != (None, None):
+        raise InputError("--attitude-offset and --attitude-gap need --attitude FILE.")
+    if not len(schedule) or all(x is None for x in (start, until, resample_s, attitude, max_gap_s)):
+        return schedule
+
+    notes, sources = list(schedule.notes), list(schedule.sources)
+    schedule = _timed(schedule, dwell_s)
+    first = next(schedule.blocks())[:1]
+    low = -math.inf if start is None else _seconds(start, schedule, "--from")
+    high = math.inf if until is None else _seconds(until, schedule, "--until")
+    if low > high:
+        raise InputError(f"--from {start} is later than --until {until}. Swap them.")
+    if (start, until) != (None, None):
+        since = "the start" if start is None else f"{low:,.3f} s"
+        to = "the end" if until is None else f"{high:,.3f} s"
+        notes.append(f"Kept the dwells from {since} to {to}.")
+    blocks: Iterable[Dwells] = _within(schedule, low, high)
+    if resample_s is not None:
+        pass_gap_s = pass_gap_s or GAP_STEPS * _usual_step_s(schedule)
+        resampling = Resampling(schedule, resample_s, pass_gap_s, (low, high))
+        notes.append(
+            f"Resampled every {resample_s:g} s along the arc. A step over {pass_gap_s:g} s "
+            f"(--pass-gap) ends a pass and is not filled. Passes: {resampling.survey():,}."
+        )
+        blocks = resampling.blocks()
+    if attitude is not None:
+        log = read_attitude(Path(attitude))
+        blocks = log.applied(blocks, first, attitude_offset_s or 0.0, attitude_gap_s, notes)
+        sources.append(log.path)
+    if max_gap_s is not None:
+        blocks = _capped(blocks, max_gap_s, notes)
+    shaped = Schedule(blocks, notes, sources)
+    if not len(shaped):
+        last_s = max(times_of(block)[-1] for block in schedule.blocks())
+        raise InputError(
+            f"{schedule.name}: no dwell is inside --from and --until. Its times run from "
+            f"{times_of(first)[0]:,.3f} to {last_s:,.3f} s."
+        )
+    return shaped
+
+
+def _timed(schedule: Schedule, dwell_s: float | None) -> Schedule:
+    if next(schedule.blocks()).time_s is not None:
+        return schedule
+    if dwell_s is None:
+        raise InputError(f"{schedule.name}: has no times to shape it by. Add a time_s column.")
+    blocks = (batch.dwells for batch in schedule.batches(BLOCK, dwell_s))
+    return Schedule(blocks, schedule.notes, schedule.sources)
+
+
+def _seconds(moment: Moment, schedule: Schedule, option: str) -> float:
+    """A moment in the schedule's own time."""
+    if isinstance(moment, datetime):
+        utc_s = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    else:
+        try:
+            if math.isfinite(seconds := float(moment)):
+                return seconds
+        except ValueError:
+            pass
+        try:
+            utc_s = parse_date(str(moment))
+        except ValueError:
+            raise InputError(
+                f"{option} is {moment!r}. Give seconds, or a date such as 2025-03-01T12:00:00Z."
+            ) from None
+    # Where gaps were capped before, the two clocks differ by more after each gap.
+    found, before_s = 0.0, -math.inf
+    for block in schedule.blocks():
+        if block.utc_s is None:
+            raise InputError(f"{schedule.name}: has no dates. Give {option} in seconds.")
+        row = int(np.searchsorted(block.utc_s, utc_s - SLACK_S))
+        times, nearest = times_of(block), min(row, len(block) - 1)
+        before_s = times[row - 1] if row else before_s
+        found = times[nearest] + (utc_s - block.utc_s[nearest])
+        if row < len(block):
+            break
+    return float(max(found, before_s + 4 * SLACK_S))
+
+
+def _within(schedule: Schedule, low: float, high: float) -> Iterator[Dwells]:
+    for block in schedule.blocks():
+        times = times_of(block)
+        if (inside := (times >= low - SLACK_S) & (times <= high + SLACK_S)).any():
+            yield block[inside]
+
+
+def _usual_step_s(schedule: Schedule) -> float:
+    stride = len(schedule) // 50_000 + 1
+    steps, last_s = [], np.empty(0)
+    for block in schedule.blocks():
+        apart = np.diff(np.append(last_s, times_of(block)))
+        steps.append(apart[apart > 0][::stride].copy())
+        last_s = times_of(block)[-1:]
+    return usual_step_s(np.concatenate(steps))
+
+
+def _capped(blocks: Iterable[Dwells], max_gap_s: float, notes: list[str]) -> Iterator[Dwells]:
+    count, saved_s, last_s = 0, 0.0, None
+    for block in blocks:
+        times = times_of(block)
+        excess = np.diff(times, prepend=times[0] if last_s is None else last_s) - max_gap_s
+        excess[excess < SLACK_S] = 0
+        saved = saved_s + np.cumsum(excess)
+        count, saved_s, last_s = count + int(np.count_nonzero(excess)), saved[-1], times[-1]
+        yield replace(block, time_s=np.where(saved > 0, np.round(times - saved, 9), times))
+    notes.append(f"Gaps cut to {max_gap_s:g} s: {count:,}, which saves {saved_s:,.3f} s.")

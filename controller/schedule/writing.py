@@ -1,0 +1,61 @@
+"""Writing a schedule in the plain form."""
+
+import csv
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from controller.antenna.frames import Floats
+from controller.files.output import as_cell, check_outputs, check_suffix, replacing
+from controller.schedule.dwells import Dwells
+from controller.schedule.schedule import Schedule
+
+_COLUMNS = {
+    "time_s": ["time_s"],
+    "az_deg": ["az_deg"],
+    "el_deg": ["el_deg"],
+    "label": ["label"],
+    "attitude_deg": ["heading_deg", "pitch_deg", "roll_deg"],
+    "utc_s": ["utc"],
+}
+
+
+def iso_utc(utc_s: Floats) -> list[str]:
+    """ISO 8601 to the microsecond, which is all that the seconds hold, with no idle zeros."""
+    whole = np.floor(utc_s)
+    micro = whole.astype(np.int64) * 10**6 + np.round((utc_s - whole) * 1e6).astype(np.int64)
+    texts = np.datetime_as_string(micro.astype("datetime64[us]")).tolist()
+    return [text.rstrip("0").rstrip(".") + "Z" for text in texts]
+
+
+def write_schedule(schedule: Schedule, path: Path) -> list[str]:
+    """Writes the whole file or nothing, and gives its header."""
+    check_suffix(path, ".csv")
+    check_outputs([path], schedule.sources)
+    filled = {
+        name
+        for block in schedule.blocks()
+        for name, cells in vars(block).items()
+        if cells is not None
+    }
+    fields = [name for name in _COLUMNS if name in filled]
+    header = [column for name in fields for column in _COLUMNS[name]]
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        for block in schedule.blocks():
+            columns = (column for name in fields for column in _cells(block, name))
+            writer.writerows(zip(*columns, strict=True))
+    return header
+
+
+def _cells(block: Dwells, name: str) -> list[list[Any]]:
+    values = getattr(block, name)
+    if values is None:
+        return [[0.0 if name == "attitude_deg" else ""] * len(block)] * len(_COLUMNS[name])
+    if name == "label":
+        return [[as_cell(text or "") for text in values]]
+    if name == "utc_s":
+        return [iso_utc(values)]
+    return list((values + 0.0).reshape(len(block), -1).T.tolist())

@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+
+from controller.antenna.frames import ground_vector, platform_matrix
+from controller.errors import InputError
+from controller.schedule.attitude import read_attitude
+from controller.schedule.dwells import Dwells
+from controller.schedule.schedule import Schedule
+from controller.schedule.shaping import shape_schedule
+from tests.support.commands import DATA, needs_data
+
+HEADER = "time_s,heading_deg,pitch_deg,roll_deg\n"
+
+
+@pytest.fixture
+def look_up(tmp_path):
+    def look_up(text, *times, **options):
+        (tmp_path / "log").write_text(text, encoding="utf-8")
+        time_s = np.array(times, float)
+        dwells = Dwells(0 * time_s, 0 * time_s, time_s - time_s[0], utc_s=1735689600 + time_s)
+        shaped = shape_schedule(Schedule([dwells]), attitude=tmp_path / "log", **options)
+        assert shaped.sources == [tmp_path / "log"]
+        return next(shaped.blocks()).attitude_deg.round(6).tolist(), shaped.notes[0]
+
+    return look_up
+
+
+def sentence(body, second=None):
+    total = np.bitwise_xor.reduce(list(body.encode()))
+    return ("" if second is None else f"2025-01-01T00:00:0{second}Z ") + f"${body}*{total:02X}\n"
+
+
+def test_heading_crosses_north_before_gaps_are_capped(look_up):
+    rows, note = look_up(HEADER + "50,358,0,-4\n54,2,8,4\n", 7, 8, 10, max_gap_s=0.1)
+    assert rows == [[358, 0, -4], [359, 2, -2], [1, 6, 2]]
+    assert "from the start" in note
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Roll [°];UTC;Pitch;HDG\n0;2025-01-01T00:00:00Z;0;0\n2,5;2025-01-01T00:00:04Z;4;90\n",
+        "Date,Time,Heading,Pitch,Roll\n2025-01-01,00:00:00,0,0,0\n2025-01-01,00:00:04,90,4,2.5\n",
+        f"time_ms,yaw_rad,pitch,roll\n1735689600000,0,0,0\n1735689604000,{np.pi / 2},4,2.5\n",
+        sentence("PSXN,23,0,0,0,9", 0) + sentence("PSXN,23,2.5,4,90,9", 4),
+        sentence("GPZDA,235959,31,12,2024,,")
+        + sentence("PASHR,000000.0,0,T,0,0,9")
+        + sentence("PASHR,000004.0,90,T,2.5,4,9"),
+    ],
+)
+def test_every_form_aligns_by_utc(look_up, text):
+    assert look_up(text, 2)[0] == [[45, 2, 1.25]]
+    assert look_up(text, 2, attitude_offset_s=2)[0] == [[90, 4, 2.5]]
+
+
+def test_damaged_and_invalid_sentences_are_left_out(look_up):
+    text = sentence("HEHDT,10,T", 0) + sentence("HEHDT,11,T", 1).replace("11", "91")
+    text += sentence("HEHDT,,T", 1) + sentence("HEHDT,20,T", 2)
+    rows, note = look_up(text, 1)
+    assert rows == [[15, 0, 0]]
+    assert "1 with a bad or missing checksum" in note
+
+
+def test_port_up_and_bow_up_have_the_right_signs(look_up):
+    def seen(fields, az):
+        rows, _ = look_up("".join(sentence(f"PSXN,23,{fields},0", s) for s in (0, 1)), 0)
+        return platform_matrix(np.array(rows[0])) @ ground_vector(az, 10)
+
+    assert seen("10,0,90", 0) == pytest.approx([0, 1, 0])  # Heading east, port is north.
+    assert seen("0,10,90", 90) == pytest.approx([1, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (HEADER + "0,0,0,0\n4,0,0,0\n", "1.000 s after the end"),
+        (HEADER + "".join(f"{t},0,0,0\n" for t in (0, 1, 2, 30)), "hole of 28.000 s"),
+        (HEADER + "0,0,0,0\n9,0,0,0\n8,0,0,0\n", "line 4: time runs backward"),
+        (HEADER + "0,0,0,0\n9,0,120,0\n", "line 3: pitch"),
+        (HEADER + "0,0,0,0\n", "two times"),
+        ("t,heading,pitch_mrad\n0,0,0\n9,0,0\n", "cannot tell the pitch"),
+        (sentence("HEHDT,10,T", 1) + sentence("HEHDT,10,T", 9), "before the start"),
+        (sentence("HEHDT,10,T"), "no timestamp"),
+    ],
+)
+def test_nothing_is_extrapolated_or_guessed(look_up, text, cause):
+    with pytest.raises(InputError, match=cause):
+        look_up(text, 0, 5)
+
+
+@needs_data
+def test_real_ship_log():
+    log = read_attitude(DATA / "ship-attitude.nmea")
+    assert len(log.time_s) == 714
+    assert log.attitude_deg[0].tolist() == [218.83, -1.09, 0.58]
+    assert log.time_s[0] == pytest.approx(1406851200.951, abs=1e-6)
