@@ -16,7 +16,7 @@ TitledRow = tuple[int, list[str], str]
 
 _UNIT = re.compile(r"|deg\w*|rad\w*|[mµμun]?s|sec\w*|min|h|utcg?|k?m|db\w?|[kmg]?hz|v")
 _STATISTIC = re.compile(r"\s*(?:Min|Max|Mean|Total|Std\.?) [A-Z]")
-_NO_TITLE = re.compile(r"[\W_]*|sep=.?|(?:pass|access|interval|page)\W*\d+", re.IGNORECASE)
+_NO_TITLE = re.compile(r"[\W_]*|#\s.*|sep=.?|(?:pass|access|interval|page)\W*\d+", re.IGNORECASE)
 
 
 class Sheet:
@@ -81,7 +81,7 @@ class Sheet:
             names = [plain_name(cell) for cell in self.above[-1][1]]
             above.pop()
         title = next((text for text in reversed(above) if not _NO_TITLE.fullmatch(text)), "")
-        statistics, skipped, unused = False, 0, ""
+        statistics, started, skipped, unused = False, False, 0, ""
         for line, cells in chain(self.sample, self._rest):
             if statistics and cells and _STATISTIC.match(" ".join(cells)):
                 skipped += 1
@@ -113,7 +113,9 @@ class Sheet:
                         f"{self.where(line)}: has {len(cells)} cells, not {width}. "
                         "Give it one for each column, and quote any that holds the separator."
                     )
-            unused = ""
+            if unused and not started:
+                self.left_out.append(unused)
+            started, unused = True, ""
             yield line, cells, title
         if skipped:
             self.left_out.append(f"{skipped:,} rows of statistics")

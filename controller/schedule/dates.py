@@ -5,7 +5,20 @@ from datetime import date
 from functools import lru_cache
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
-_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]  # fmt: skip
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 _EPOCH = date(1970, 1, 1).toordinal()
 _ZONE = r"(?:\s*(?:z|utcg?|ut|gmt))?(?:\s*([+-])(\d\d?)(?::?(\d\d))?)?"
 _CLOCK = r"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d*))?)?(?:\s*([ap])\.?m\.?)?"

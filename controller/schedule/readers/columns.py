@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from controller.antenna.frames import Floats
 from controller.errors import InputError
-from controller.files.cells import to_number
+from controller.files.cells import count_numbers, to_number
 from controller.files.output import as_cell
 from controller.files.sheets import TitledRow
 from controller.schedule.dates import AmbiguousDateError, clock_microseconds, parse_microseconds
@@ -70,7 +70,7 @@ class Converter:
         if "time" in self._plan:
             role, time_s = "time", self._numbers("time")
             if self._plan["time"].scale is None:
-                fix = "It could be seconds or milliseconds: say time_s or time_ms in --columns."
+                fix = "It could be seconds or milliseconds: say which in --columns, as in unix_ms."
                 self._refuse(np.abs(time_s) >= 1e8, role, fix)
         elif role and micro is not None:
             if self._first_us is None:
@@ -104,7 +104,10 @@ class Converter:
                     "The day or the month could be first. Give --date-order dmy or mdy."
                 ) from None
             except ValueError as error:
-                raise ValueError(f"{error}. Correct it, or give --columns.") from None
+                fix = f"It {str(error).removeprefix(repr(cell.strip())).strip()}."
+                if count_numbers([cell]):
+                    fix += " For a count, say time_s, time_ms, unix_s or unix_ms in --columns."
+                raise ValueError(fix) from None
 
         def clocked(cell: str) -> int:
             if (micro := clock_microseconds(cell)) is None:

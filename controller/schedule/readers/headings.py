@@ -50,7 +50,7 @@ class Heading(NamedTuple):
 
 def understand(name: str) -> Heading | None:
     """`name` is in the form of `plain_name`."""
-    name = re.sub(r"^(az|el|azimuth|elevation|time)(deg|rad|ms|sec|s|utc)", r"\1_\2", name)
+    name = re.sub(r"^(az|el|azimuth|elevation|time)(deg|rad|ms|sec|s|utc)$", r"\1_\2", name)
     words = [word for word in name.split("_") if word not in _FILLER] or [name]
     role, rest = _ROLES.get(words[0]), words[1:]
     if role in ("time", "utc", "date"):

@@ -74,7 +74,10 @@ def _sheet(source: Source) -> tuple[Sheet, bool]:
     """The table to read, and whether `select` was spent on choosing it."""
     sheets = open_sheets(source.path, MAX_BYTES, _is_header)
     if not sheets:
-        raise InputError(f"{source.path}: has no dwells. Add rows under time_s,az_deg,el_deg.")
+        raise InputError(
+            f"{source.path}: has no table of dwells. Give rows under time_s,az_deg,el_deg, "
+            "or JSON with no comment or other text around it."
+        )
     if len(sheets) == 1 and source.select != sheets[0].name:
         return sheets[0], False
     name = source.choose(sheet.name for sheet in sheets)

@@ -169,6 +169,7 @@ def test_the_plain_form_and_results_read_back(read):
         ("time,RA,Dec\n1,2,3\n", "right ascension.*--columns"),
         ("time,az,el\n01/02/2026 10:00,2,3\n", "line 2.*--date-order"),
         ("time,az,el\n1772366400000,2,3\n", "milliseconds.*--columns"),
+        ("timestamp,az,el\n1772366400,2,3\n", "unix_s or unix_ms"),
         ("0 10 20 700\n1 11 21 699\n", "--columns"),
         ("az (mil),el\n1,2\n", "unclear.*--columns"),
         ("az,el,imu_roll\n1,2,3\n", "imu_roll.*--columns"),
