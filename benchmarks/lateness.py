@@ -7,7 +7,7 @@ from harness import served, square
 
 from controller import Controller, Pace, Schedule, load_rig
 
-DWELLS = 10_000
+DWELLS = 5_000
 
 
 def bare_loop() -> list[float]:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from controller.rig.rig import Rig
     from controller.schedule.reading import read_schedule
     from controller.schedule.schedule import Schedule
+    from controller.schedule.shaping import shape_schedule
     from controller.verify.measured import verify_phases
     from controller.verify.result import Result
 
@@ -28,6 +29,7 @@ __all__ = [
     "load_rig",
     "read_record",
     "read_schedule",
+    "shape_schedule",
     "verify_phases",
 ]
 
@@ -44,6 +46,7 @@ _HOMES = {
     "load_rig": "rig.loader",
     "read_record": "replay.record",
     "read_schedule": "schedule.reading",
+    "shape_schedule": "schedule.shaping",
     "verify_phases": "verify.measured",
 }
 

@@ -147,7 +147,7 @@ class Controller:
         if on_dwell is not None:
             played = _calling(on_dwell, played)
         if recorded is not None:
-            played = recording(recorded, played, driver.counts, hurry=pace is not None)
+            played = recording(recorded, played, driver.counts)
         return played
 
     def set_codes(self, codes: ArrayLike) -> Readback:

@@ -3,8 +3,11 @@
 import threading
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass, field
+from itertools import starmap
 
+from controller.replay.background import in_background, prompt_interpreter
 from controller.replay.face import Face, Plan
 from controller.replay.pace import Timetable, wait_until
 from controller.schedule.schedule import Batch
@@ -14,10 +17,13 @@ from firmware_proto.delivery import Beam
 
 # Verdicts are cheaper in batches, but a slow link should still show and save them as it goes.
 _REPORT_EVERY_S = 0.25
-# In real time, verdicts wait for a gap this long, or until they would take about a millisecond.
-_AMPLE_S = 0.02
-_PACED_ELEMENTS = 4096
-_PACED_DWELLS = 16
+# Staging is one more round trip. With less time than this in hand, it would only add lateness.
+_STAGING_S = 0.002
+_PLANS_AHEAD = 2
+_BACKLOG = 64
+
+# A plan, a place among its beams, and the readings of the beams from there on.
+_Finished = tuple[Plan, int, list[Reading]]
 
 
 @dataclass
@@ -31,13 +37,25 @@ class Player:
 
     def play(self, batches: Iterable[Batch]) -> Iterator[list[Result]]:
         """Results in order. Those of finished dwells come out before any failure is raised."""
-        for batch in batches:
+        plans: Iterator[Plan] = map(self.face.plan, batches)
+        if self.timetable is None or self.singly:
+            yield from starmap(self.face.judge, self._play_all(plans))
+            return
+        plans = in_background(plans, threading.Event(), _PLANS_AHEAD)
+        with (
+            prompt_interpreter(),
+            closing(in_background(self._play_all(plans), self.stop, _BACKLOG)) as finished,
+        ):
+            yield from starmap(self.face.judge, finished)
+
+    def _play_all(self, plans: Iterator[Plan]) -> Iterator[_Finished]:
+        for plan in plans:
             if self.stop.is_set():
                 return
-            yield from self._play_plan(self.face.plan(batch))
+            yield from self._play_plan(plan)
 
-    def _play_plan(self, plan: Plan) -> Iterator[list[Result]]:
-        face, beams = self.face, plan.beams
+    def _play_plan(self, plan: Plan) -> Iterator[_Finished]:
+        beams = plan.beams
         start, reported_s = 0, time.monotonic()
         readings: list[Reading] = []
         for place, beam in enumerate(beams):
@@ -46,25 +64,24 @@ class Player:
                 reading = self._radiate(beam, ahead)
             except BaseException:
                 if readings:
-                    yield face.judge(plan, start, readings)
+                    yield plan, start, readings
                 raise
             if reading is None:
                 break
             readings.append(reading)
-            if ahead and self._time_to_report(len(readings), reported_s, ahead):
-                yield face.judge(plan, start, readings)
+            if ahead and self._time_to_report(reported_s, ahead):
+                yield plan, start, readings
                 start, readings, reported_s = place + 1, [], time.monotonic()
         if readings or not beams:
-            yield face.judge(plan, start, readings)
+            yield plan, start, readings
 
-    def _time_to_report(self, waiting: int, reported_s: float, ahead: Beam) -> bool:
+    def _time_to_report(self, reported_s: float, ahead: Beam) -> bool:
         if self.singly:
             return True
-        if self.timetable is None:
-            return time.monotonic() - reported_s > _REPORT_EVERY_S
-        nx, ny = self.face.rig.shape
-        gap_s = self.timetable.deadline_s(ahead.commit.time_ns / 1e9, 0.0) - time.monotonic()
-        return gap_s > _AMPLE_S or waiting >= min(_PACED_DWELLS, _PACED_ELEMENTS // (nx * ny))
+        next_s = time.monotonic()
+        if self.timetable is not None:
+            next_s = max(next_s, self.timetable.deadline_s(ahead.commit.time_ns / 1e9, 0.0))
+        return next_s - reported_s > _REPORT_EVERY_S
 
     def _radiate(self, beam: Beam, ahead: Beam | None) -> Reading | None:
         """None if the run was stopped first."""
@@ -74,7 +91,7 @@ class Player:
         if table is None:
             return face.radiate(beam, ahead)
         deadline_s = table.deadline_s(beam.commit.time_ns / 1e9, driver.dwell_cost_s)
-        if time.monotonic() < deadline_s - driver.lead_s:
+        if time.monotonic() < deadline_s - driver.lead_s - _STAGING_S:
             driver.stage(beam)
         if not wait_until(deadline_s - driver.lead_s, self.stop):
             return None

@@ -105,10 +105,6 @@ class RunRecord:
     def __len__(self) -> int:
         return int(self._one("SELECT count(*) FROM results"))
 
-    def hurry(self) -> None:
-        """Stop waiting for the disk. A killed run still loses nothing; a power cut might."""
-        self._database.execute("PRAGMA synchronous = OFF")
-
     def add(self, results: list[Result], link_counts: Mapping[str, int]) -> None:
         counts = self.about["link_counts"] = dict(self._earlier_counts + Counter(link_counts))
         insert = f"INSERT INTO results ({_NAMES}) VALUES ({', '.join('?' * len(COLUMNS))})"
@@ -149,5 +145,5 @@ def _writing(path: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:
-        advice = "Check the free space, and that no other run is using it; then give --resume"
+        advice = "Check the free space, and that no other run is using it; then --resume a run"
         raise OSError(0, f"cannot be written: {error}. {advice}", str(path)) from None

@@ -34,14 +34,10 @@ def open_record(
     return RunRecord.create(Path(file), rig, schedule, overwrite=overwrite)
 
 
-def recording(
-    record: RunRecord, played: Played, counts: Mapping[str, int], *, hurry: bool
-) -> Played:
+def recording(record: RunRecord, played: Played, counts: Mapping[str, int]) -> Played:
     """What the record holds, and then each new batch, once it is safely in the record."""
     with closing(record):
         yield from record.batches()
-        if hurry:
-            record.hurry()
         for results in played:
             record.add(results, counts)
             yield results

@@ -92,13 +92,14 @@ class Schedule:
         columns = {
             name: hashlib.sha256() for name in ("time_s", "az_deg", "el_deg", "attitude_deg")
         }
-        labels = hashlib.sha256()
+        labels, first = hashlib.sha256(), 0
         for block in self.blocks():
             for name, column in columns.items():
                 if (values := getattr(block, name)) is not None:
                     column.update((values + 0.0).astype("<f8").tobytes())
-            if block.label is not None:
-                labels.update("".join(f"{text or ''}\0" for text in block.label).encode())
+            named = () if block.label is None else enumerate(block.label, first)
+            labels.update("".join(f"{row} {text}\0" for row, text in named if text).encode())
+            first += len(block)
         return hashlib.sha256(b"".join(h.digest() for h in (*columns.values(), labels))).hexdigest()
 
     def blocks(self) -> Iterator[Dwells]:
