@@ -57,6 +57,8 @@ def command(
                 outcome.summary.link_counts = array.link_counts
             if signals:
                 outcome.stopped = "interrupted"
+                hint = " Give --resume to go on." if record else ""
+                click.echo(f"Stopped before the end of {len(schedule):,} dwells.{hint}", err=True)
                 return 128 + signals[0]
     return outcome.summary.exit_status(
         skip_unreachable=skip_unreachable, require_verified=require_verified

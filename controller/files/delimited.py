@@ -16,7 +16,8 @@ _Line = tuple[int, str]
 
 HEAD_ROWS = 1000  # A header is looked for this far.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", " ": "spaces", ",": "commas"}
-_COMMENTS = ("#", "%", "//", "!")
+# A spreadsheet's error value starts with # too, but its row is data.
+_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?][,;\s]|N/A)|%|//|!)")
 _RULE = re.compile(r"\s*[-=]{2,}(?:\s+[-=]+)+\s*")
 _PROSE = {"and", "of", "the", "for", "then", "with", "are", "is"}
 _LABELS = ("label", "name", "id", "beam", "target")
@@ -71,7 +72,7 @@ def _layout(head: list[_Line], is_header: IsHeader) -> tuple[str, int, list[str]
     found: tuple[str, int, list[str]] | None = None
     commented, likely = False, ""
     for place, (_, text) in enumerate(head):
-        comment = text.lstrip().startswith(_COMMENTS)
+        comment = bool(_COMMENT.match(text))
         counts = {mark: count_numbers(_split(text, mark)) for mark in _SEPARATORS}
         if not comment:
             cells = _split(text, found[0], len(found[2])) if found else []
@@ -98,7 +99,7 @@ def _separated(
     width = len(header)
     open_quote = re.compile(rf'(?:^|[{separator}])"(?:[^"]|"")*$')
     for number, text in lines:
-        if text.lstrip().startswith(_COMMENTS):
+        if _COMMENT.match(text):
             cells = _split(text, separator, width)
             # "#3" is a label where the first column holds labels.
             labelled = header and header[0] in _LABELS and len(cells) == width
@@ -143,6 +144,6 @@ def _ruled(lines: Iterable[_Line]) -> Iterator[Row]:
         if _RULE.fullmatch(after):
             starts = _starts(after)
             yield number, _cut(text, starts)
-        elif not _RULE.fullmatch(text) and not text.lstrip().startswith(_COMMENTS):
+        elif not _RULE.fullmatch(text) and not _COMMENT.match(text):
             cells = _cut(text, starts)
             yield number, [text.strip()] if _is_title(text, cells) else cells

@@ -94,5 +94,10 @@ def pace_warnings(
     ]
     if table.start and (past_s := time.time() - table.start.timestamp()) > 0:
         what = "every dwell is late" if past_s > span_s else "the dwells before now are late"
-        warnings.append(f"the start was {past_s:,.1f} s ago, so {what}. See --drop-late.")
+        warnings.append(f"the start was {past_s:,.1f} s ago, so {what}.")
+    elif table.start and past_s < -60:
+        warnings.append(
+            f"the first beam is {-past_s / 60:,.0f} minutes away, at "
+            f"{table.start:%Y-%m-%d %H:%M:%S %Z}."
+        )
     return warnings

@@ -3,6 +3,7 @@
 import json
 import os
 import sqlite3
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -86,6 +87,9 @@ class RunRecord:
     def resume(cls, path: Path, rig: Rig, schedule: Schedule) -> Self:
         """A run that died before it made its record starts from the beginning."""
         if not path.exists():
+            warnings.warn(
+                f"{path} does not exist yet, so the run starts from dwell 0.", stacklevel=2
+            )
             return cls.create(path, rig, schedule)
         record = cls(path)
         recorded, present = record.about["rig_identity"], rig.identity()
@@ -96,10 +100,8 @@ class RunRecord:
                 f"{path}: was made with another rig: {', '.join(changed)} differ. {fix}"
             )
         if record.about["schedule_sha256"] != schedule.digest():
-            name = record.about["schedule_name"] or "none"
-            raise InputError(
-                f"{path}: was made with another schedule ({name}, as it was then). {fix}"
-            )
+            name = record.about["schedule_name"] or "a client's"
+            raise InputError(f"{path}: was made with another schedule ({name}). {fix}")
         return record
 
     def __len__(self) -> int:

@@ -82,6 +82,21 @@ def _joined(one: Dwells, other: Dwells) -> Dwells:
     return Dwells(**columns)
 
 
+def _refuse_interleaved(block: Dwells, ends: NDArray[np.bool_]) -> None:
+    """An arc from one target to another would sweep the beam through directions nobody asked for."""
+    vectors = ground_vector(block.az_deg, block.el_deg)
+    mixed = (np.diff(times_of(block)) == 0) & (arc_deg(vectors[:-1], vectors[1:]) > 0.01)
+    if (label := block.label) is not None:
+        mixed[:-1] |= (
+            (label[:-2] == label[2:]) & (label[:-2] != label[1:-1]) & ~ends[:-1] & ~ends[1:]
+        )
+    for row in np.flatnonzero(mixed)[:1]:
+        raise InputError(
+            f"the schedule takes turns between targets from {times_of(block)[row]:g} s on, so it "
+            "is no one track to resample. Put each target in a file of its own."
+        )
+
+
 @dataclass(frozen=True)
 class Resampling:
     """A dwell every `step_s` from the start of each pass, and one at its end."""
@@ -123,7 +138,8 @@ class Resampling:
     def survey(self) -> int:
         """The number of passes. Refuses a step that would make too many dwells."""
         totals = np.zeros(2)
-        for _, _, counts, ends in self._spans():
+        for block, _, counts, ends in self._spans():
+            _refuse_interleaved(block, ends)
             totals += counts.sum(), ends.sum()
         check_count(totals[0], "Choose a longer step, or less time.")
         return int(totals[1])

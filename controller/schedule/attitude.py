@@ -133,7 +133,7 @@ def _read_columns(path: Path) -> tuple[Floats, str, bool]:
         if len(names) > 1 or (near and not names):
             raise InputError(
                 f"{path}: cannot tell the {angle} from {', '.join(names or near)}. "
-                f"Name just one column {angle}_deg."
+                f"Give it in degrees, in one column named {angle}_deg."
             )
         if not names:
             columns.append(np.zeros(len(time_s)))

@@ -64,7 +64,7 @@ class Converter:
         return Dwells(az, el, time_s, label, attitude, utc_s)
 
     def _times(self) -> tuple[Floats | None, Floats | None]:
-        role = next((r for r in ("utc", "jd", "mjd", "clock") if r in self._plan), None)
+        role: str | None = next((r for r in ("utc", "jd", "mjd", "clock") if r in self._plan), None)
         micro = None if role is None else self._microseconds(role)
         utc_s = None if micro is None or role == "clock" else micro / 1e6
         if "time" in self._plan:
@@ -72,15 +72,25 @@ class Converter:
             if self._plan["time"].scale is None:
                 fix = "It could be seconds or milliseconds: say which in --columns, as in unix_ms."
                 self._refuse(np.abs(time_s) >= 1e8, role, fix)
+                # A spreadsheet's dates of this era are days near 45,000, with endless fractions.
+                ragged = np.abs(time_s * 1e3 - np.rint(time_s * 1e3)) > 1e-4
+                if 3e4 < time_s[0] < 7e4 and np.median(np.diff(time_s, prepend=time_s[0])) < 0.05:
+                    fix = (
+                        "It could be seconds or a spreadsheet's date: head it time_s, or "
+                        "format it as a date."
+                    )
+                    self._refuse(ragged, role, fix)
         elif role and micro is not None:
             if self._first_us is None:
                 self._first_us = int(micro[0])
             time_s = (micro - self._first_us) / 1e6
         else:
             return None, None
+        assert role is not None
         self._refuse(np.abs(time_s) > MAX_TIME_S, role, f"Keep within ±{MAX_TIME_S:g} seconds.")
         backward = np.diff(time_s, prepend=self._last_s) < 0
-        self._refuse(backward, role, "Time runs backward here. Sort the rows by time.")
+        fix = "Past midnight, add dates." if role == "clock" else "Sort the rows by time."
+        self._refuse(backward, role, f"Time runs backward here. {fix}")
         self._last_s = time_s[-1]
         return time_s, utc_s
 
@@ -136,7 +146,10 @@ class Converter:
         if not plain:
             values = np.array(self._each(role, cells, lambda cell: to_number(cell, decimal)))
         # Dividing keeps 9 ms at 0.009 s, which multiplying does not.
-        return values / round(1 / scale) if scale in (1e-3, 1e-6, 1e-9) else values * scale
+        scaled: Floats = (
+            values / round(1 / scale) if scale in (1e-3, 1e-6, 1e-9) else values * scale
+        )
+        return scaled
 
     def _each(
         self, role: str, cells: Sequence[str], convert: Callable[[str], float]

@@ -28,6 +28,10 @@ class Source:
         found = found or [name for name in known if wanted in name.casefold()]
         if len(found) == 1:
             return found[0]
+        if known == [""]:
+            raise InputError(
+                f"{self.path}: has no targets under title lines, so --select does not apply."
+            )
         listed = "; ".join(name or "(no title)" for name in known[:50])
         problem = f"no one target is {self.select!r}" if wanted else f"has {len(known)} targets"
         raise InputError(f"{self.path}: {problem}. Choose one with --select NAME: {listed}")

@@ -14,7 +14,10 @@ from controller.schedule.readers.columns import Column, Converter
 from controller.schedule.readers.headings import ATTITUDE, Heading, understand
 from controller.schedule.readers.source import MAX_BYTES, Source
 
-_FIX = "Name the columns in order, as in --columns time_s,az_deg,el_deg,- (a dash skips one)."
+_FIX = (
+    "Name every column in order, as in --columns time_s,az_deg,el_deg (a dash skips one). "
+    "Dates count as UTC unless each has a zone, such as +01:00."
+)
 _AZIMUTHS, _ELEVATIONS = ("az", "phi"), ("el", "altitude", "zenith", "theta")
 _TIMES = {"time", "utc", "date", "jd", "mjd", "clock"}
 _MEANINGS = {
