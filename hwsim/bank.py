@@ -9,18 +9,20 @@ from numpy.typing import NDArray
 from firmware_proto import Ability, Commit, Description, unpack_codes
 from hwsim.errors import Conditions, Dead
 from hwsim.feeds import through_feed
-from hwsim.ferrite import Ideal
+from hwsim.ferrite import Ideal, Shifters
 from hwsim.layout import Codes, Values
+from hwsim.measured import Measured, MeasuredShifters
 from hwsim.spec import BankSpec
 
 _READBACKS = {
     "phases": Ability.CODES | Ability.CHECK | Ability.PHASES,
+    "power": Ability.CODES | Ability.CHECK,
     "codes": Ability.CODES | Ability.CHECK,
     "none": 0,
 }
 # Delays add up as integers of 2**-24 turn, so a long series feed loses no precision.
 _UNITS_PER_DEG = 2**24 / 360
-_UNITS, _ERRORS, _READBACK_NOISE = range(3)
+_UNITS, _ERRORS, _READBACK_NOISE, _PROBE_NOISE = range(4)
 
 
 class SimulatedBank:
@@ -37,14 +39,22 @@ class SimulatedBank:
         self._channels = None if sim.wiring is None else np.array(sim.wiring)
         self.commits = 0
         self.on_beam: Callable[[Commit | None], None] | None = None
-        self._shifters = sim.shifter.build(layout, self._random(_UNITS))
+        self._shifters: Shifters
+        if not isinstance(sim.shifter, Measured):
+            self._shifters = sim.shifter.build(layout, self._random(_UNITS))
+        elif spec.states is not None:
+            self._shifters = MeasuredShifters(layout, spec.states)
+        else:
+            raise ValueError("measured shifters need a rig file, to name their table")
         self._errors = [
             (error, error.build(layout, self._random(_ERRORS, place)))
             for place, error in enumerate(sim.errors)
         ]
         abilities = _READBACKS[sim.readback] | Ability.SIMULATED | Ability.RAMP | Ability.WATCHDOG
-        if isinstance(sim.shifter, Ideal) and not sim.shifter.switch_s:
+        if isinstance(sim.shifter, Ideal | Measured) and not sim.shifter.switch_s:
             abilities |= Ability.MEMORYLESS
+        if spec.to_probe is not None and sim.readback in ("phases", "power"):
+            abilities |= Ability.POWER
         uneven = self._shifters.lossy or any(isinstance(error, Dead) for error in sim.errors)
         if uneven and sim.readback == "phases":
             abilities |= Ability.AMPLITUDES
@@ -101,9 +111,11 @@ class SimulatedBank:
             return self._packed
         if part == Ability.AMPLITUDES:
             return (self.amplitudes() * 65535 + 0.5).astype("<u2").tobytes()
+        if part == Ability.POWER:
+            return round(self._probe_db() * 1e6).to_bytes(4, "little", signed=True)
         units = self._aperture_units()
         if noise_deg := self.spec.sim.readback_noise_deg:
-            random = self._random(_READBACK_NOISE, self._commit.dwell if self._commit else 0)
+            random = self._noise(_READBACK_NOISE)
             units = units + _to_units(random.normal(0, noise_deg, units.shape).astype(np.float32))
         return ((units + 128) >> 8).astype("<u2").tobytes()
 
@@ -141,6 +153,19 @@ class SimulatedBank:
         if isinstance(now.aperture_deg, np.ndarray):
             units += _to_units(now.aperture_deg)
         return units
+
+    def _probe_db(self) -> float:
+        """Against the design's peak, with shifters of nominal loss."""
+        assert self.spec.to_probe is not None
+        x, y = self.spec.to_probe
+        loss_db = through_feed(self._shifters.excess_loss_db(), self.spec.feed).astype(float)
+        currents = np.exp(-loss_db * math.log(10) / 20 - 1j * np.radians(self.delays_deg()))
+        field = abs(x @ (currents * self._now.radiating) @ y) / np.abs(x).sum() / np.abs(y).sum()
+        noise_db = self._noise(_PROBE_NOISE).normal(0, self.spec.sim.probe.noise_db)
+        return float(np.clip(20 * math.log10(field + 1e-15) + noise_db, -300, 300))
+
+    def _noise(self, stream: int) -> np.random.Generator:
+        return self._random(stream, self._commit.dwell if self._commit else 0)
 
     def _random(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self.spec.sim.seed, *stream])

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from hwsim.layout import Codes, Layout, Values
+from hwsim.measured import Measured
 from hwsim.table import Table
 
 
@@ -73,7 +74,7 @@ class ReggiaSpencer(_Ferrite):
         return _ReggiaSpencerShifters(self, layout, random)
 
 
-ShifterModel = Annotated[Latching | ReggiaSpencer | Ideal, Field(discriminator="model")]
+ShifterModel = Annotated[Latching | ReggiaSpencer | Ideal | Measured, Field(discriminator="model")]
 
 
 class _IdealShifters:

@@ -1,8 +1,10 @@
 """What a simulated bank is built from: its shape, and the rig's `[sim]` table."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
 from firmware_proto.description import Feed, Sense
@@ -10,17 +12,26 @@ from firmware_proto.framing import MAX_FRAME, MIN_FRAME
 from hwsim.errors import AnyError
 from hwsim.ferrite import Latching, ShifterModel
 from hwsim.layout import Layout
+from hwsim.measured import States
 from hwsim.table import Table
 from hwsim.wire import WireSettings
+
+
+class ProbeSettings(Table):
+    """A power meter in the far field: at [az, el], or else at broadside."""
+
+    direction_deg: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    noise_db: float = Field(0.01, ge=0, le=10)
 
 
 class SimSettings(Table):
     seed: int = Field(0, ge=0, lt=2**63)
     shifter: ShifterModel = Field(default_factory=lambda: Latching.model_validate({}))
     errors: list[AnyError] = Field(default_factory=list)
-    readback: Literal["phases", "codes", "none"] = "phases"
+    readback: Literal["phases", "power", "codes", "none"] = "phases"
     readback_noise_deg: float = Field(0.0, ge=0, le=180)
     max_frame: int = Field(MAX_FRAME, ge=MIN_FRAME, le=MAX_FRAME)
+    probe: ProbeSettings = Field(default_factory=lambda: ProbeSettings.model_validate({}))
     wiring: list[int] | None = None
     wire: WireSettings = Field(default_factory=lambda: WireSettings.model_validate({}))
 
@@ -38,6 +49,9 @@ class BankSpec:
     feed: Feed = "parallel"
     sense: Sense = "delay"
     sim: SimSettings = field(default_factory=lambda: SimSettings.model_validate({}))
+    states: States | None = None  # for measured shifters
+    # What each row and each column of elements adds at the probe, before its delay (eq. 1).
+    to_probe: tuple[NDArray[np.complex128], NDArray[np.complex128]] | None = None
 
     @property
     def layout(self) -> Layout:

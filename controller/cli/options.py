@@ -61,6 +61,7 @@ _RIG = (
         metavar="KEY=VALUE",
         help="Override a rig key, as in feed.kind=series. May be repeated.",
     ),
+    click.option("--calibration", type=FILE, help="A file from beamsteer calibrate."),
 )
 baud = click.option("--baud", type=click.IntRange(50), help="A serial link's rate [115200].")
 trace = click.option("--trace", is_flag=True, help="Print the traffic, decoded, on stderr.")
@@ -86,6 +87,7 @@ _LINK = (
 )
 # Options that are only short ways to set a rig key.
 _RIG_KEYS = {
+    "calibration": "shifter.calibration",
     "baud": "link.baud",
     "recover": "link.recover_s",
     "settle": "link.settle_s",

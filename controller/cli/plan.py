@@ -5,6 +5,7 @@ import click
 
 from controller.cli import options, schedule_options
 from controller.cli.console import print_json
+from controller.errors import InputError
 
 if TYPE_CHECKING:
     from controller import Rig, Schedule
@@ -23,6 +24,11 @@ def command(
     from controller.files.output import check_outputs
     from controller.report.plans import plan_files, survey, write_plan
 
+    if rig.settings.steering.closed_loop or rig.settings.shifter.approach != "direct":
+        raise InputError(
+            f"{rig.path}: a plan cannot hold what steering.closed_loop or "
+            "shifter.approach does in a run. Turn it off with --set."
+        )
     files = plan_files(out, skip_unreachable)
     check_outputs(files, [*rig.sources, *schedule.sources])
     reach = survey(rig, schedule)

@@ -55,6 +55,7 @@ def command(
                     advance(len(results))
             finally:
                 outcome.summary.link_counts = array.link_counts
+                outcome.summary.approach_s = array.approach_s
             if signals:
                 outcome.stopped = "interrupted"
                 hint = " Give --resume to go on." if record else ""

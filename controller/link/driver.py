@@ -21,6 +21,9 @@ class Driver(Protocol):
         """Whether the shifters are known to have no hysteresis."""
 
     @property
+    def reads_phases(self) -> bool: ...
+
+    @property
     def switch_s(self) -> float:
         """The shifters' switching time, where the device states it."""
 
@@ -44,6 +47,9 @@ class Driver(Protocol):
 
     def read_back(self) -> Reading:
         """Read the beam that is set, against the last one sent, if any was."""
+
+    def read_power(self) -> float | None:
+        """What the device's far-field probe reads, in dB, if it has one."""
 
     def held_codes(self) -> bytes | None:
         """The packed codes that the device says it holds, if it can tell."""

@@ -80,6 +80,10 @@ class NativeDriver:
         return self.about.offers(Ability.MEMORYLESS)
 
     @property
+    def reads_phases(self) -> bool:
+        return self.about.offers(Ability.PHASES)
+
+    @property
     def switch_s(self) -> float:
         return self.about.switch_us / 1e6
 
@@ -122,6 +126,14 @@ class NativeDriver:
         return reading_of(
             self.about, self._parts, readback, self._radiated and self._radiated.packed
         )
+
+    def read_power(self) -> float | None:
+        if not self.about.offers(Ability.POWER):
+            return None
+        with self._lock:
+            return (
+                int.from_bytes(self._deliver((), Ability.POWER, None), "little", signed=True) / 1e6
+            )
 
     def held_codes(self) -> bytes | None:
         with self._lock:

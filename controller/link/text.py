@@ -26,7 +26,7 @@ _T = TypeVar("_T")
 class TextDriver:
     """Sends every beam whole, and again from its start after any trouble."""
 
-    memoryless = False
+    memoryless = reads_phases = False
     switch_s = lead_s = applied_s = 0.0
 
     def __init__(self, transport: Transport, rig: Rig) -> None:
@@ -82,6 +82,9 @@ class TextDriver:
             return NOTHING
         held = self._persist(self._restore_and_query)
         return Reading("codes", not self._sent or held == self._sent)
+
+    def read_power(self) -> None:
+        """A text device has no probe of its own."""
 
     def held_codes(self) -> bytes | None:
         """The packed codes that the device says it holds; None if it cannot tell."""

@@ -49,6 +49,12 @@ class Controller:
         """`trace` is given each line of traffic. `park=False` forgoes the rig's safe beam."""
         self.rig = rig = rig if isinstance(rig, Rig) else load_rig(rig)
         self._face = Face(rig, connect(rig, link, trace, clear_fault))
+        if rig.settings.steering.closed_loop and not self._face.driver.reads_phases:
+            self._face.driver.close()
+            raise InputError(
+                f"{rig.path}: steering.closed_loop needs phases read back, and "
+                f"{self.link} gives none."
+            )
         self._stop = threading.Event()
         self._steered = 0
         self._safe_beam_deg = (
@@ -74,6 +80,11 @@ class Controller:
     def link_counts(self) -> dict[str, int]:
         """Requests sent, and each cause of trouble that the link rode out."""
         return dict(self._face.driver.counts)
+
+    @property
+    def approach_s(self) -> float | None:
+        """The mean time that `shifter.approach` has added to a beam; None if it is not in use."""
+        return self._face.approach_s / self._face.approaches if self._face.approaches else None
 
     def steer(
         self,
@@ -133,13 +144,10 @@ class Controller:
         recorded = open_record(record, rig, schedule, resume=resume, overwrite=overwrite)
         done = 0 if recorded is None else len(recorded)
         if timetable:
-            needs_s = {
-                "the link": driver.dwell_cost_s + rig.settings.link.settle_s,
-                "switching the shifters": driver.switch_s,
-            }
+            needs_s = self._face.needs_s()
             for warning in pace_warnings(timetable, schedule, dwell_s, needs_s):
                 warnings.warn(warning, stacklevel=2)
-        self._face.fresh = True
+        self._face.start_run()
         player = Player(self._face, self._stop, on_dwell is not None, timetable)
         played = player.play(schedule.batches(rig.batch, dwell_s, done))
         if done and not driver.memoryless:

@@ -1,4 +1,4 @@
-"""One array face and its link: plans beams for dwells, and judges what came back."""
+"""One array face and its link: plans beams for dwells, sets them, and judges what came back."""
 
 import time
 from collections.abc import Sequence
@@ -6,72 +6,141 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.antenna.excitation import Words
+from controller.antenna.slope import DEAD_BELOW
 from controller.link.driver import Driver
 from controller.rig.aim import Aim
 from controller.rig.rig import Rig
 from controller.schedule.schedule import Batch
 from controller.steering.encoder import Codes
+from controller.steering.feedback import Feedback
 from controller.verify.reading import Reading
 from controller.verify.result import Result
 from controller.verify.verdict import judge
 from firmware_proto import Commit
 from firmware_proto.delivery import Beam
 from firmware_proto.packing import pack_beams, pack_codes
+from firmware_proto.ramp import ramp_words
 
 
 class Plan(NamedTuple):
-    """`rows`, `codes` and `beams` are those of the batch's reachable dwells."""
+    """`rows`, `codes`, `beams` and `foreseen` are those of the batch's reachable dwells."""
 
     batch: Batch
     aim: Aim
     rows: list[int]
     codes: Codes
     beams: list[Beam]
+    foreseen: Words | None  # In closed loop, the shifters' errors that the codes allow for.
 
 
 class Face:
     def __init__(self, rig: Rig, driver: Driver) -> None:
         self.rig, self.driver = rig, driver
-        self.fresh = True  # The next beam starts a run.
+        self.approaches, self.approach_s = 0, 0.0
         self._settle_s = rig.settings.link.settle_s
         self._time_ns = self._extra_beams = 0
+        self._preset: bytes | None = None
+        if (side := rig.settings.shifter.approach) != "direct":
+            code = rig.encoder.states - 1 if side == "above" else 0
+            self._preset = self._pack(np.full(rig.shape, code, np.uint16))
+        self.start_run()
+
+    def start_run(self) -> None:
+        self._fresh = True
+        closed = self.rig.settings.steering.closed_loop
+        self._feedback = (
+            Feedback(self.rig.shape, self.rig.encoder.feed, self.rig.encoder.bits)
+            if closed
+            else None
+        )
+
+    @property
+    def stages_ahead(self) -> bool:
+        """Not if a beam's codes wait on the last readback, or another beam must go before it."""
+        return self._feedback is None and self._preset is None
+
+    def needs_s(self) -> dict[str, float]:
+        """The time that each part takes over a dwell."""
+        beams = 1 if self._preset is None else 2
+        return {
+            "the link": beams * self.driver.dwell_cost_s + self._settle_s,
+            "switching the shifters": beams * self.driver.switch_s,
+        }
 
     def plan(self, batch: Batch) -> Plan:
         rig, dwells = self.rig, batch.dwells
         aim = rig.aim(dwells.az_deg, dwells.el_deg, dwells.attitude_deg)
         rows = np.flatnonzero(aim.reachable)
-        codes = rig.encoder.codes(aim.psi[rows])
-        packed = pack_beams(rig.wiring.to_channels(codes), rig.encoder.bits)
+        if self._feedback is None:
+            codes, foreseen = rig.encoder.codes(aim.psi[rows]), None
+            packed = pack_beams(rig.wiring.to_channels(codes), rig.encoder.bits)
+        else:  # `ready` fills these in, a dwell at a time.
+            codes = np.zeros((len(rows), *rig.shape), np.uint16)
+            foreseen, packed = np.zeros(codes.shape, np.uint32), [b""] * len(rows)
         times_ns = np.rint(batch.time_s[rows] * 1e9).astype(np.int64).tolist()
         beams = [
             Beam(beam, Commit((batch.first + row) & 0xFFFFFFFF, time_ns))
             for row, time_ns, beam in zip(rows.tolist(), times_ns, packed, strict=True)
         ]
-        return Plan(batch, aim, rows.tolist(), codes, beams)
+        return Plan(batch, aim, rows.tolist(), codes, beams, foreseen)
 
-    def radiate(self, beam: Beam, ahead: Beam | None = None) -> Reading:
-        """Set a beam, let it settle, and read it back."""
-        self._time_ns = beam.commit.time_ns
-        if self.fresh:
-            beam, self.fresh = beam._replace(commit=beam.commit._replace(fresh=True)), False
-        if not self._settle_s:
-            return self.driver.set_beams([beam], read=True, ahead=ahead)
-        self.driver.set_beams([beam], read=False, ahead=ahead)
-        time.sleep(self._settle_s)
-        return self.driver.read_back()
+    def ready(self, plan: Plan, place: int) -> Beam:
+        """One of a plan's beams, trimmed by all that the loop has learnt until now."""
+        if self._feedback is not None and plan.foreseen is not None:
+            psi = plan.aim.psi[[plan.rows[place]]]
+            trim = self._feedback.trim(ramp_words(psi, *self.rig.shape)[0])
+            plan.codes[place] = self.rig.encoder.codes(psi, trim)[0]
+            plan.foreseen[place] = self._feedback.error()
+            plan.beams[place] = plan.beams[place]._replace(packed=self._pack(plan.codes[place]))
+        return plan.beams[place]
+
+    def play(self, plan: Plan, place: int) -> Reading:
+        """Radiate a beam that is `ready`."""
+        following = plan.beams[place + 1 : place + 2] if self.stages_ahead else []
+        reading = self._radiate(plan.beams[place], *following)
+        if self._feedback is not None and reading.delays is not None:
+            found = reading.delays.astype(np.uint32).reshape(self.rig.shape)
+            found <<= 16
+            live = None
+            if (levels := reading.amplitudes) is not None:
+                live = levels.reshape(found.shape) > DEAD_BELOW * levels.max()
+            self._feedback.learn(self.rig.encoder.delays(plan.codes[place]), found, live)
+        return reading
 
     def radiate_codes(self, codes: Codes) -> Reading:
         """A beam that is no dwell of a schedule. It leaves the schedule's time where it was."""
         self._extra_beams += 1
-        packed = pack_codes(self.rig.wiring.to_channels(codes), self.rig.encoder.bits)
         commit = Commit(-self._extra_beams & 0xFFFFFFFF, self._time_ns)
-        return self.radiate(Beam(packed, commit))
+        return self._radiate(Beam(self._pack(codes), commit))
 
     def judge(self, plan: Plan, start: int, readings: Sequence[Reading]) -> list[Result]:
         """The results from beam `start` up to the first beam that has no reading yet."""
         stop = start + len(readings)
         bounds = [0, *plan.rows[1:], len(plan.batch.dwells)]
         first, last = bounds[start], bounds[stop] if plan.rows else bounds[-1]
-        expected = self.rig.encoder.delays(plan.codes[start:stop])
+        foreseen = None if plan.foreseen is None else plan.foreseen[start:stop]
         batch, aim = plan.batch.part(first, last), plan.aim[first:last]
-        return judge(self.rig, batch, aim, expected, readings)
+        return judge(self.rig, batch, aim, plan.codes[start:stop], readings, foreseen)
+
+    def _radiate(self, beam: Beam, ahead: Beam | None = None) -> Reading:
+        """Set a beam, let it settle, and read it back."""
+        self._time_ns = beam.commit.time_ns
+        first = beam.commit._replace(fresh=True) if self._fresh else beam.commit
+        self._fresh = False
+        if self._preset is not None:
+            started_s = time.monotonic()
+            self.driver.set_beams([Beam(self._preset, first)], read=False)
+            time.sleep(self.driver.switch_s)
+            self.approaches += 1
+            self.approach_s += time.monotonic() - started_s
+        elif first.fresh:
+            beam = beam._replace(commit=first)
+        if not self._settle_s:
+            return self.driver.set_beams([beam], read=True, ahead=ahead)
+        self.driver.set_beams([beam], read=False, ahead=ahead)
+        time.sleep(self._settle_s)
+        return self.driver.read_back()
+
+    def _pack(self, codes: Codes) -> bytes:
+        return pack_codes(self.rig.wiring.to_channels(codes), self.rig.encoder.bits)

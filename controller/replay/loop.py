@@ -58,10 +58,9 @@ class Player:
         beams = plan.beams
         start, reported_s = 0, time.monotonic()
         readings: list[Reading] = []
-        for place, beam in enumerate(beams):
-            ahead = beams[place + 1] if place + 1 < len(beams) else None
+        for place in range(len(beams)):
             try:
-                reading = self._radiate(beam, ahead)
+                reading = self._radiate(plan, place)
             except BaseException:
                 if readings:
                     yield plan, start, readings
@@ -69,7 +68,7 @@ class Player:
             if reading is None:
                 break
             readings.append(reading)
-            if ahead and self._time_to_report(reported_s, ahead):
+            if place + 1 < len(beams) and self._time_to_report(reported_s, beams[place + 1]):
                 yield plan, start, readings
                 start, readings, reported_s = place + 1, [], time.monotonic()
         if readings or not beams:
@@ -83,21 +82,22 @@ class Player:
             next_s = max(next_s, self.timetable.deadline_s(ahead.commit.time_ns / 1e9, 0.0))
         return next_s - reported_s > _REPORT_EVERY_S
 
-    def _radiate(self, beam: Beam, ahead: Beam | None) -> Reading | None:
+    def _radiate(self, plan: Plan, place: int) -> Reading | None:
         """None if the run was stopped first."""
         face, driver, table = self.face, self.face.driver, self.timetable
         if self.stop.is_set():
             return None
+        beam = face.ready(plan, place)
         if table is None:
-            return face.radiate(beam, ahead)
+            return face.play(plan, place)
         deadline_s = table.deadline_s(beam.commit.time_ns / 1e9, driver.dwell_cost_s)
-        if time.monotonic() < deadline_s - driver.lead_s - _STAGING_S:
+        if face.stages_ahead and time.monotonic() < deadline_s - driver.lead_s - _STAGING_S:
             driver.stage(beam)
         if not wait_until(deadline_s - driver.lead_s, self.stop):
             return None
         behind_s = time.monotonic() + driver.lead_s - deadline_s
         if table.pace.drop_late and behind_s > table.pace.late_s:
             return Reading("none", timing=Timing(behind_s, late=True, dropped=True))
-        reading = face.radiate(beam, ahead)
+        reading = face.play(plan, place)
         lateness_s = driver.applied_s - deadline_s
         return reading._replace(timing=Timing(lateness_s, late=lateness_s > table.pace.late_s))

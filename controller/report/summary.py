@@ -18,9 +18,9 @@ _EVIDENCE = {
     "none": "nothing read back",
 }
 _ADVICE = {
-    "rounding": "the codes themselves miss: use more bits",
+    "rounding": "the codes themselves miss: use more bits, or steering.rounding = pointing",
     "element-pull": "the element pattern pulls the beam toward the normal (eq. 26)",
-    "hardware": "the aperture's phases are not what the codes ask for",
+    "hardware": "the aperture's phases are not what the codes ask for: try beamsteer calibrate",
     "gain": "the peak lost more than verify.max_gain_loss_db",
     "wrong-codes": "the device holds other codes than were sent",
     "invisible": "the peak nearest the target is outside visible space, so there is no error "
@@ -61,6 +61,7 @@ class Summary:
     evidence: Counter[str] = field(default_factory=Counter)
     flags: Counter[str] = field(default_factory=Counter)
     link_counts: dict[str, int] = field(default_factory=dict)
+    approach_s: float | None = None
     worst: Result | None = None
     predicted_misses: int = 0
     _lateness_s: "array[float]" = field(default_factory=lambda: array("f"))
@@ -109,6 +110,7 @@ class Summary:
             **figures,
             "worst_dwell": self.worst.as_dict() if self.worst else None,
             "lateness_s": self.lateness_s(),
+            "approach_s": self.approach_s,
             "link": self.link_counts,
         }
 
@@ -133,6 +135,8 @@ class Summary:
         if lateness_s := self.lateness_s():
             text = "median {:.3f} ms, 99th percentile {:.3f} ms, worst {:.3f} ms"
             lines.append(("Lateness", text.format(*(1e3 * each for each in lateness_s.values()))))
+        if self.approach_s is not None:
+            lines.append(("Approach", f"{self.approach_s * 1e3:.3f} ms more for each beam"))
         if self.predicted_misses:
             lines.append(
                 ("Warning", f"{self.predicted_misses:,} unverified dwells are predicted to miss")

@@ -6,8 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
+from controller.antenna.frames import ground_vector, to_array
 from controller.errors import InputError
 from controller.files.shipped import locate
 from controller.files.text import open_text
@@ -15,7 +17,9 @@ from controller.rig.complaints import Key, explain, line_of
 from controller.rig.overrides import apply_overrides
 from controller.rig.rig import Rig
 from controller.rig.settings import FORMAT, Settings
+from controller.rig.source import Source
 from controller.rig.table import optional_table
+from hwsim.measured import Measured, States
 from hwsim.spec import BankSpec, SimSettings
 
 _MAX_BYTES = 8 << 20
@@ -43,10 +47,10 @@ def load_rig(rig: str | os.PathLike[str], overrides: Mapping[str, Any] | None = 
         settings = RigFile.model_validate(document)
     except ValidationError as failure:
         raise _refusal(path, text, overrides, explain(failure, RigFile)) from None
-    bank = _bank_of(settings)
-    if faults := list(_clashes(settings, bank)):
+    if faults := list(_clashes(settings)):
         raise _refusal(path, text, overrides, faults)
-    loaded = Rig(settings, path, document, bank, frozenset(overrides))
+    loaded = Rig(settings, Source(path, document, frozenset(overrides)))
+    loaded.world = _world_of(loaded, settings.sim)
     if settings.safe.beam_deg:
         try:
             loaded.codes(*settings.safe.beam_deg)
@@ -56,15 +60,29 @@ def load_rig(rig: str | os.PathLike[str], overrides: Mapping[str, Any] | None = 
     return loaded
 
 
-def _bank_of(settings: RigFile) -> BankSpec:
-    array, shifter, sim = settings.array, settings.shifter, settings.sim
+def _world_of(rig: Rig, sim: SimSettings) -> BankSpec:
+    """The simulated bank that the rig describes."""
+    encoder, probe = rig.encoder, sim.probe
     if sim.wiring is None:
-        sim = sim.model_copy(update={"wiring": settings.wiring.channels})
-    return BankSpec(array.nx, array.ny, shifter.bits, settings.feed.kind, shifter.sense, sim)
+        sim = sim.model_copy(update={"wiring": rig.settings.wiring.channels})
+    states = None
+    if isinstance(sim.shifter, Measured):
+        table = rig.read_table("sim.shifter.table") if sim.shifter.table else rig.table
+        assert table is not None
+        states = States(table.delay_deg, table.loss_db)
+    toward = np.array([0.0, 0.0, 1.0])
+    if probe.direction_deg:
+        toward = to_array(rig.mount, ground_vector(*probe.direction_deg))
+    x, y = (
+        weights * np.exp(1j * psi * np.arange(len(weights)))
+        for weights, psi in zip(rig.aperture.weights, rig.aperture.psi(toward), strict=True)
+    )
+    return BankSpec(*rig.shape, encoder.bits, encoder.feed, encoder.sense, sim, states, (x, y))
 
 
-def _clashes(settings: RigFile, bank: BankSpec) -> Iterator[tuple[Key, str]]:
+def _clashes(settings: RigFile) -> Iterator[tuple[Key, str]]:
     """Keys that are each fine, and do not fit together."""
+    bank = BankSpec(settings.array.nx, settings.array.ny, settings.shifter.bits)
     count = bank.nx * bank.ny
     maps = {
         ("wiring", "channels"): settings.wiring.channels,
@@ -75,6 +93,14 @@ def _clashes(settings: RigFile, bank: BankSpec) -> Iterator[tuple[Key, str]]:
             yield key, f"list each of 0 to {count - 1} once, even if the device counts from 1"
     if settings.safe.watchdog_s and settings.link.text is not None:
         yield ("safe", "watchdog_s"), "a text device has no watchdog. Remove the key"
+    shifter = settings.sim.shifter
+    if isinstance(shifter, Measured) and not (shifter.table or settings.shifter.table):
+        yield ("sim", "shifter", "model"), "needs a table, here or under [shifter]"
+    if settings.shifter.approach != "direct" and settings.steering.keep_out:
+        yield (
+            ("shifter", "approach"),
+            "radiates another beam before each, so it cannot honour steering.keep_out",
+        )
     for place, error in enumerate(settings.sim.errors):
         try:
             error.check(bank.layout)

@@ -2,8 +2,6 @@
 
 import hashlib
 from collections.abc import Iterator
-from operator import attrgetter
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,7 +22,10 @@ from controller.antenna.frames import (
 )
 from controller.errors import InputError
 from controller.rig.aim import OBSTACLES, Aim
+from controller.rig.calibration_file import read_calibration
 from controller.rig.settings import ArraySettings, Settings
+from controller.rig.shifter_table import ShifterTable, read_shifter_table
+from controller.rig.source import Source
 from controller.steering.encoder import Codes, Encoder
 from controller.steering.wiring import Wiring
 
@@ -35,26 +36,31 @@ _SLACK_DEG = 1e-9
 class Rig:
     """Made by `load_rig`. Its public parts are `name`, `shape` and `codes`."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        path: Path,
-        document: dict[str, Any],
-        world: object,
-        overridden: frozenset[str],
-    ) -> None:
+    def __init__(self, settings: Settings, source: Source) -> None:
         array, mount, shifter = settings.array, settings.mount, settings.shifter
-        self.name = path.stem
+        self.name = source.path.stem
         self.shape = array.nx, array.ny
-        self.settings, self.path, self.document = settings, path, document
-        self.world = world  # Opaque here: only the simulator looks inside.
-        self.sources = [path]
-        self._overridden = overridden
+        self.settings, self.path, self.document = settings, source.path, source.document
+        self.file = source.file
+        self.world: object = None  # The loader's spec for a simulator, which alone looks inside.
+        self.sources = [source.path]  # and every other file that it was made from
         self.wiring = Wiring(self.shape, settings.wiring.channels)
         self.aperture = Aperture(*self.shape, array.spacing, array.taper, array.sidelobe_db)
         self.element = _element_of(array)
         self.mount = mount_matrix(mount.tilt_deg, mount.facing_deg, mount.roll_deg)
-        self.encoder = Encoder(self.aperture, shifter.bits, settings.feed.kind, shifter.sense)
+        self.table = self.read_table("shifter.table") if shifter.table else None
+        response = self.table.response() if self.table else None
+        if shifter.calibration:
+            self.sources.append(self.file("shifter.calibration"))
+            response = read_calibration(self.sources[-1], settings, response)
+        self.encoder = Encoder(
+            self.aperture,
+            shifter.bits,
+            settings.feed.kind,
+            shifter.sense,
+            settings.steering.rounding,
+            response,
+        )
         # How far a slope error at the tolerance can move the beam on the T plane (eq. 33).
         d_r = self.aperture.d_r[self.aperture.steers].min()
         self.tolerance_t = float(np.radians(settings.verify.phase_tolerance_deg) / d_r)
@@ -69,6 +75,8 @@ class Rig:
             mode="json", exclude_defaults=True, exclude={"link", "safe"}
         )
         identity = dict(_flattened(tables))
+        for key in ("shifter.table", "shifter.calibration", "sim.shifter.table"):
+            identity.pop(key, None)  # A file may move, so long as its contents stay.
         # Each model's tag is its own default, so the dump has left it out.
         identity["sim.shifter.model"] = (
             self.document.get("sim", {}).get("shifter", {}).get("model", "latching")
@@ -79,10 +87,11 @@ class Rig:
             ).hexdigest()
         return identity
 
-    def file(self, key: str) -> Path:
-        """The file that a key names: beside the rig or, if overridden, in the working folder."""
-        name = Path(attrgetter(key)(self.settings)).expanduser()
-        return name if key in self._overridden else self.path.parent / name
+    def read_table(self, key: str) -> ShifterTable:
+        array, bits = self.settings.array, self.settings.shifter.bits
+        table = read_shifter_table(self.file(key), array.frequency_hz, array.nx * array.ny, bits)
+        self.sources += table.files
+        return table
 
     def describe(self) -> str:
         nx, ny = self.shape

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from controller.antenna.aperture import Taper
 from controller.rig.table import Table, optional_table
 from controller.rig.text_settings import TextSettings
+from controller.steering.encoder import Rounding
 from firmware_proto.description import MAX_ELEMENTS, Feed, Sense
 
 FORMAT = 1
@@ -85,6 +86,9 @@ class FeedSettings(Table):
 class ShifterSettings(Table):
     bits: int = Field(6, ge=1, le=16)
     sense: Sense = "delay"
+    table: str | None = Field(None, min_length=1)
+    calibration: str | None = Field(None, min_length=1)
+    approach: Literal["direct", "below", "above"] = "direct"
 
 
 class KeepOut(Table):
@@ -102,7 +106,8 @@ class KeepOut(Table):
 
 
 class SteeringSettings(Table):
-    rounding: Literal["nearest"] = "nearest"
+    rounding: Rounding = "nearest"
+    closed_loop: bool = False
     max_scan_deg: float = Field(90.0, ge=0, le=90)
     min_el_deg: float = Field(-90.0, ge=-90, le=90)
     dwell_s: float = Field(0.001, ge=1e-9, le=86400)

@@ -13,6 +13,7 @@ from controller.antenna.frames import Floats, arc_deg, bearing_deg, ground_angle
 from controller.antenna.slope import gain_loss_db, slope_error
 from controller.rig.aim import Aim
 from controller.rig.rig import Rig
+from controller.steering.encoder import Codes
 from controller.verify.reading import Reading
 from firmware_proto.ramp import ramp_words
 
@@ -42,10 +43,13 @@ class Measurement(NamedTuple):
     grating_lobe: Floats
 
 
-def predict(rig: Rig, aim: Aim, delays: Words) -> Prediction:
-    """What the controller expects of its own codes, which give these delays."""
+def predict(rig: Rig, aim: Aim, codes: Codes, foreseen: Words | None) -> Prediction:
+    """What the controller expects of its own codes."""
     aperture = rig.aperture
-    _, beam = _beam_of(rig, aim, delays, None)
+    delays = rig.encoder.delays(codes)
+    if foreseen is not None:
+        delays = delays + foreseen
+    _, beam = _beam_of(rig, aim, delays, rig.encoder.amplitudes(codes))
     scan = np.radians(aim.scan_deg)
     return Prediction(
         beam.direction,

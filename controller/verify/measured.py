@@ -64,10 +64,8 @@ def _judged(rig: Rig, schedule: Schedule, readings: list[Reading]) -> Iterator[R
         dwells = batch.dwells
         aim = rig.aim(dwells.az_deg, dwells.el_deg, dwells.attitude_deg)
         rows = np.flatnonzero(aim.reachable)
-        expected = rig.encoder.delays(rig.encoder.codes(aim.psi[rows]))
-        yield from judge(
-            rig, batch, aim, expected, [readings[batch.first + r] for r in rows.tolist()]
-        )
+        codes = rig.encoder.codes(aim.psi[rows])
+        yield from judge(rig, batch, aim, codes, [readings[batch.first + r] for r in rows.tolist()])
 
 
 def _quantity(

@@ -10,6 +10,7 @@ from controller.antenna.frames import Floats
 from controller.rig.aim import OBSTACLES, Aim
 from controller.rig.rig import Rig
 from controller.schedule.schedule import Batch
+from controller.steering.encoder import Codes
 from controller.verify.measure import Measurement, Prediction, measure, predict
 from controller.verify.reading import NOTHING, Reading
 from controller.verify.result import Result, Status
@@ -20,9 +21,17 @@ _DECIMALS = 9
 
 
 def judge(
-    rig: Rig, batch: Batch, aim: Aim, expected: Words, readings: Sequence[Reading]
+    rig: Rig,
+    batch: Batch,
+    aim: Aim,
+    codes: Codes,
+    readings: Sequence[Reading],
+    foreseen: Words | None = None,
 ) -> list[Result]:
-    """A row for each dwell. `expected` delays and `readings` are those of the reachable ones."""
+    """A row for each dwell. `codes` and `readings` are those of the reachable ones.
+
+    `foreseen` is the delay that the controller expected at each element beyond its codes'.
+    """
     count = len(batch.dwells)
     sent = np.flatnonzero(aim.reachable)
     numbers = np.full((count, 9), np.nan)
@@ -31,7 +40,7 @@ def judge(
     evidence = [NOTHING.evidence] * count
     lateness_s: list[float | None] = [None] * count
     if len(sent):
-        prediction = predict(rig, aim[sent], expected)
+        prediction = predict(rig, aim[sent], codes, foreseen)
         found = _measure_where_read(rig, aim[sent], readings, prediction)
         columns = (*found[:6], prediction.limit_deg, found.gain_loss_db, prediction.error_deg)
         numbers[sent] = np.stack(columns, axis=1)

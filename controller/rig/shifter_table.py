@@ -1,0 +1,145 @@
+"""Measured shifters: a CSV, or a folder of Touchstone files with one file for each state."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.antenna.excitation import to_words
+from controller.antenna.frames import Floats
+from controller.errors import InputError
+from controller.files.table import Table, read_table
+from controller.files.text import open_text
+from controller.steering.response import Response
+
+_WANTED = "code, and delay_deg or s21_deg"
+_NUMBER = re.compile(r"(-?)(\d+(?:[.,]\d+|p\d+(?!\w*hz))?)")
+_MAX_TOUCHSTONE_BYTES = 64 << 20
+
+
+class ShifterTable(NamedTuple):
+    """Rows are elements, or one row for all; columns are codes."""
+
+    delay_deg: Floats
+    loss_db: Floats
+    files: list[Path]
+
+    def response(self) -> Response:
+        gains = None
+        if np.ptp(self.loss_db):
+            gains = (10 ** ((self.loss_db.min() - self.loss_db) / 20)).astype(np.float32)
+        return Response(to_words(np.radians(self.delay_deg)), gains)
+
+
+def read_shifter_table(path: Path, frequency_hz: float, count: int, bits: int) -> ShifterTable:
+    table = _read(path, frequency_hz)
+    rows, states = table.delay_deg.shape
+    if rows not in (1, count):
+        raise InputError(f"{path}: has {rows} elements' tables. Give one for all, or {count}.")
+    if states < 2:
+        raise InputError(f"{path}: has one state. A shifter needs at least two.")
+    if states > 1 << bits:
+        needed = (states - 1).bit_length()
+        raise InputError(f"{path}: has {states} states, so shifter.bits must be at least {needed}.")
+    return table
+
+
+def _read(path: Path, frequency_hz: float) -> ShifterTable:
+    if not path.is_dir():
+        return _from_csv(read_table(path, lambda names: "code" in names, _WANTED))
+    entries = [each for each in path.iterdir() if not each.name.startswith((".", "__"))]
+    if states := [each for each in entries if each.suffix.lower() == ".s2p"]:
+        files = _by_number(states)
+        s21 = np.array([[_s21_at(file, frequency_hz) for file in files]])
+        # S21's phase falls as the delay grows.
+        return ShifterTable(-np.angle(s21, deg=True), -20 * np.log10(np.abs(s21) + 1e-15), files)
+    elements = [each for each in entries if each.is_dir()]
+    elements = elements or [each for each in entries if each.suffix.lower() == ".csv"]
+    if not elements:
+        raise InputError(
+            f"{path}: needs an .s2p file for each state, or a folder or CSV for each element."
+        )
+    tables = [_read(each, frequency_hz) for each in _by_number(elements)]
+    if len({table.delay_deg.shape for table in tables}) > 1:
+        raise InputError(f"{path}: its elements have different numbers of states. Make them equal.")
+    delays, losses, sources = zip(*tables, strict=True)
+    return ShifterTable(np.vstack(delays), np.vstack(losses), [f for each in sources for f in each])
+
+
+def _from_csv(table: Table) -> ShifterTable:
+    phases = [name for name in ("delay_deg", "s21_deg") if name in table.names]
+    if len(phases) != 1:
+        raise InputError(
+            f"{table.path}: needs one column named delay_deg or s21_deg, so that the sign is "
+            "certain: S21's phase falls as the delay grows."
+        )
+    delay_deg = table.numbers(phases[0]) * (1 if phases[0] == "delay_deg" else -1)
+    loss_db = np.zeros(len(delay_deg))
+    for name, sign in (("s21_db", -1), ("loss_db", 1)):
+        if name in table.names:
+            loss_db = sign * table.numbers(name)
+    codes = table.numbers("code")
+    elements = table.numbers("element") if "element" in table.names else np.zeros(len(codes))
+    order, states = np.lexsort((codes, elements)), len(np.unique(codes))
+    for place, row in enumerate([*order.tolist(), None]):
+        due = divmod(place, states)
+        if due[1] if row is None else (elements[row], codes[row]) != due:
+            line = table.lines[order[-1] if row is None else row]
+            whose = f" of element {due[0]}" if "element" in table.names else ""
+            raise InputError(
+                f"{table.path}, line {line}: code {due[1]}{whose} was due. List each code once, "
+                "counted from 0, with an element column if each has its own table."
+            )
+    shape = (-1, states)
+    return ShifterTable(
+        delay_deg[order].reshape(shape), loss_db[order].reshape(shape), [table.path]
+    )
+
+
+def _by_number(paths: list[Path]) -> list[Path]:
+    """In the order of the one number that differs between their names."""
+    if len(paths) == 1:
+        return paths
+    found = [_NUMBER.findall((path.name if path.is_dir() else path.stem).lower()) for path in paths]
+    columns = []
+    if len(set(map(len, found))) == 1:
+        for column in zip(*found, strict=True):
+            # A dash before every name's number is a hyphen, not a minus sign.
+            hyphen = all(dash for dash, _ in column)
+            texts = [("" if hyphen else dash) + re.sub("[,p]", ".", text) for dash, text in column]
+            columns.append([float(text) for text in texts])
+    varying = [values for values in columns if len(set(values)) > 1]
+    if len(varying) != 1 or len(set(varying[0])) < len(paths):
+        names = ", ".join(sorted(path.name for path in paths)[:3])
+        raise InputError(
+            f"{paths[0].parent}: the order of {names}, … is not clear. Name them alike, with one "
+            "number that differs, such as the state or the control voltage."
+        )
+    return [path for _, path in sorted(zip(varying[0], paths, strict=True))]
+
+
+def _s21_at(path: Path, frequency_hz: float) -> complex:
+    """Magnitude and phase are interpolated apart, so that a turning phase loses no level."""
+    try:
+        # Not skrf.Network, which would try to unpickle the file.
+        from skrf.io.touchstone import Touchstone
+    except ImportError:
+        raise InputError("Touchstone files need: pip install 'beamsteer[touchstone]'") from None
+    with open_text(path, _MAX_TOUCHSTONE_BYTES) as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            parsed = Touchstone(file)
+            hertz, s21 = parsed.f, parsed.s[:, 1, 0]
+            if parsed.parameter.lower() != "s" or not len(hertz) or not np.isfinite(s21).all():
+                raise ValueError("it has no finite S-parameters")
+        except Exception as error:  # The parser raises whatever a bad line leads it into.
+            raise InputError(f"{path}: is not a two-port Touchstone file: {error}.") from None
+    if not hertz[0] * (1 - 1e-9) <= frequency_hz <= hertz[-1] * (1 + 1e-9):
+        raise InputError(
+            f"{path}: covers {hertz[0]:.6g} to {hertz[-1]:.6g} Hz, which leaves out the rig's "
+            f"array.frequency_hz = {frequency_hz:.6g}."
+        )
+    phase = np.interp(frequency_hz, hertz, np.unwrap(np.angle(s21)))
+    return complex(np.interp(frequency_hz, hertz, np.abs(s21)) * np.exp(1j * phase))
