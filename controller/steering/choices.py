@@ -1,0 +1,94 @@
+"""The delays that a bank can put on the aperture, as each way of rounding sees them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from controller.antenna.excitation import Singles, Words
+from controller.steering.feeds import shares, totals
+from controller.steering.response import EVEN, Luck, Response, Shifters, States
+from firmware_proto.description import Feed
+
+
+class Setting(NamedTuple):
+    """Each is dwells × nx × ny."""
+
+    states: States
+    delays: Words  # at each element, after the feed
+    gains: Singles
+
+
+class Choices(Protocol):
+    def settle(self, wanted: Words, luck: Luck | None = None) -> Setting:
+        """The nearest setting or, with `luck`, one on either side of it."""
+
+    def steps(self, setting: Setting) -> tuple[Words, Singles]:
+        """Each element's delay and gain one step down and one up: dwells × 2 × nx × ny."""
+
+
+@dataclass(frozen=True)
+class Nominal:
+    """Equal steps. Their sums are steps too, so a chain can reach all that a parallel feed can."""
+
+    bits: int
+    feed: Feed
+
+    def settle(self, wanted: Words, luck: Luck | None = None) -> Setting:
+        shift = 32 - self.bits
+        lift = 1 << shift - 1 if luck is None else luck << shift - 16
+        total = (wanted + lift) >> shift
+        states = (shares(total, self.feed) & (1 << self.bits) - 1).astype(np.intp)
+        return Setting(states, total << shift, np.ones(wanted.shape, np.float32))
+
+    def steps(self, setting: Setting) -> tuple[Words, Singles]:
+        step = np.uint32(1 << 32 - self.bits)
+        return np.stack([setting.delays - step, setting.delays + step], 1), setting.gains[:, None]
+
+
+@dataclass(frozen=True)
+class Measured:
+    response: Response
+    shape: tuple[int, int]
+    feed: Feed
+
+    @cached_property
+    def shifters(self) -> Shifters:
+        return np.arange(self.shape[0] * self.shape[1]).reshape(self.shape)
+
+    def settle(self, wanted: Words, luck: Luck | None = None) -> Setting:
+        if self.feed == "parallel":
+            states = self.response.nearest(wanted, self.shifters, EVEN if luck is None else luck)
+        else:
+            states = self._along_chains(
+                wanted, np.full_like(wanted, EVEN) if luck is None else luck
+            )
+        delays = totals(self.response.delay_of(states, self.shifters), self.feed)
+        return Setting(states, delays, self.gains(states))
+
+    def steps(self, setting: Setting) -> tuple[Words, Singles]:
+        """In a chain this is a forecast: it holds if the next shifter can take the step back."""
+        own = self.response.delay_of(setting.states, self.shifters)
+        below, _ = self.response.neighbours(own - np.uint32(1), self.shifters)
+        _, above = self.response.neighbours(own, self.shifters)
+        states = np.stack([below, above], 1)
+        delays = self.response.delay_of(states, self.shifters) + (setting.delays - own)[:, None]
+        return delays, self.gains(states)
+
+    def gains(self, states: States) -> Singles:
+        """A chain's losses depend on its couplers, so there only the dead elements are known."""
+        gains = self.response.gain_of(states, self.shifters)
+        return gains if self.feed == "parallel" else (gains > 0).astype(np.float32)
+
+    def _along_chains(self, wanted: Words, luck: Luck) -> States:
+        response, shifters = self.response, self.shifters
+        states = np.empty(wanted.shape, np.intp)
+        pick = response.chain if self.feed == "series" else response.nearest
+        states[..., 0] = pick(wanted[..., 0], shifters[:, 0], luck[..., 0])
+        spine = totals(response.delay_of(states[..., :1], shifters[:, :1]), self.feed)
+        if self.shape[1] > 1:
+            states[..., 1:] = response.chain(
+                wanted[..., 1:] - spine, shifters[:, 1:], luck[..., 1:]
+            )
+        return states
