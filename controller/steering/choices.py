@@ -11,6 +11,8 @@ from controller.steering.feeds import shares, totals
 from controller.steering.response import EVEN, Luck, Response, Shifters, States
 from firmware_proto.description import Feed
 
+_FAINT = np.float32(1e-9)
+
 
 class Setting(NamedTuple):
     """Each is dwells × nx × ny."""
@@ -21,6 +23,10 @@ class Setting(NamedTuple):
 
 
 class Choices(Protocol):
+    @property
+    def step(self) -> int:
+        """The mean distance between states, in words."""
+
     def settle(self, wanted: Words, luck: Luck | None = None) -> Setting:
         """The nearest setting or, with `luck`, one on either side of it."""
 
@@ -35,15 +41,19 @@ class Nominal:
     bits: int
     feed: Feed
 
+    @property
+    def step(self) -> int:
+        return 1 << 32 - self.bits
+
     def settle(self, wanted: Words, luck: Luck | None = None) -> Setting:
         shift = 32 - self.bits
-        lift = 1 << shift - 1 if luck is None else luck << shift - 16
-        total = (wanted + lift) >> shift
+        lift = self.step // 2 if luck is None else luck << shift - 16
+        total = np.asarray((wanted + lift) >> shift, np.uint32)
         states = (shares(total, self.feed) & (1 << self.bits) - 1).astype(np.intp)
-        return Setting(states, total << shift, np.ones(wanted.shape, np.float32))
+        return Setting(states, total * np.uint32(self.step), np.ones(wanted.shape, np.float32))
 
     def steps(self, setting: Setting) -> tuple[Words, Singles]:
-        step = np.uint32(1 << 32 - self.bits)
+        step = np.uint32(self.step)
         return np.stack([setting.delays - step, setting.delays + step], 1), setting.gains[:, None]
 
 
@@ -52,6 +62,10 @@ class Measured:
     response: Response
     shape: tuple[int, int]
     feed: Feed
+
+    @property
+    def step(self) -> int:
+        return 2**32 // self.response.states
 
     @cached_property
     def shifters(self) -> Shifters:
@@ -74,12 +88,29 @@ class Measured:
         _, above = self.response.neighbours(own, self.shifters)
         states = np.stack([below, above], 1)
         delays = self.response.delay_of(states, self.shifters) + (setting.delays - own)[:, None]
-        return delays, self.gains(states)
+        gains = self.response.gain_of(states, self.shifters)
+        if self.feed != "parallel":
+            now = self.response.gain_of(setting.states, self.shifters)
+            gains *= (setting.gains / np.maximum(now, _FAINT))[:, None]
+        return delays, gains
 
     def gains(self, states: States) -> Singles:
-        """A chain's losses depend on its couplers, so there only the dead elements are known."""
+        """A chain's couplers are taken to allow for each shifter's mean loss; the rest adds up."""
         gains = self.response.gain_of(states, self.shifters)
-        return gains if self.feed == "parallel" else (gains > 0).astype(np.float32)
+        if self.feed == "parallel" or self.response.gains is None:
+            return gains
+        own = np.log(np.maximum(gains, _FAINT)) - self._mean_nepers
+        level = own.copy()
+        if self.feed == "series":
+            level[..., 0] = own[..., 0].cumsum(-1)
+        before = level.cumsum(-1) - own
+        return np.asarray(gains * np.exp(before - before.max((-2, -1), keepdims=True)), np.float32)
+
+    @cached_property
+    def _mean_nepers(self) -> Singles:
+        assert self.response.gains is not None
+        means = np.log(np.maximum(self.response.gains, _FAINT)).mean(1)
+        return np.resize(means, self.shape)
 
     def _along_chains(self, wanted: Words, luck: Luck) -> States:
         response, shifters = self.response, self.shifters

@@ -1,5 +1,7 @@
 """A delay added to every element moves no beam, but can keep the shifters out of a table's gap."""
 
+from typing import Any
+
 import numpy as np
 
 from controller.antenna.aperture import Aperture
@@ -15,8 +17,8 @@ _FEW_TRIALS, _MANY_TRIALS, _SMALL = 31, 127, 32
 def common_phase(aperture: Aperture, bank: Measured, wanted: Words) -> Words:
     """For each dwell, the one that puts the most field on the target, with each state's loss."""
     # Further along a chain, a shifter holds a difference, which no common phase changes.
-    fed = {"parallel": np.s_[:], "hybrid": np.s_[:, 0], "series": np.s_[0, :1]}[bank.feed]
-    shifters = bank.shifters[fed].ravel()  # type: ignore[index]
+    fed: dict[str, Any] = {"parallel": np.s_[:], "hybrid": np.s_[:, 0], "series": np.s_[0, :1]}
+    shifters = bank.shifters[fed[bank.feed]].ravel()
     if len(shifters) > _MOST_SAMPLES:
         # Scattered, since every k-th element of a ramp may have the same phase.
         order = np.arange(_MOST_SAMPLES) ** 2 * 2654435761 % 2147483647
@@ -32,4 +34,5 @@ def common_phase(aperture: Aperture, bank: Measured, wanted: Words) -> Words:
         errors = radians(bank.response.delay_of(states, shifters) - asked)
         levels = weights * bank.response.gain_of(states, shifters)
         powers.append(sum((levels * part(errors)).sum(-1) ** 2 for part in (np.cos, np.sin)))
-    return trials.take(np.concatenate(powers, axis=1).argmax(axis=1))[:, None, None]
+    best: Words = trials.take(np.concatenate(powers, axis=1).argmax(axis=1))
+    return best[:, None, None]

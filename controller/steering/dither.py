@@ -12,7 +12,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 def luck_of(psi: Words, shape: tuple[int, int]) -> Luck:
     """Dwells × nx × ny, from a generator seeded with the two ψ words."""
     wide = psi.astype(np.uint64)
-    seeds = _mixed(wide[:, :1] << 32 | wide[:, 1:])
+    seeds = _mixed(wide[:, :1] << np.uint64(32) | wide[:, 1:])
     draws = _mixed(seeds + np.arange(1, shape[0] * shape[1] + 1, dtype=np.uint64) * _GOLDEN)
     # Odd numbers lie evenly about ½, and never move a delay that is exactly on a state.
     return (draws >> 48 | 1).astype(np.uint32).reshape(len(psi), *shape)
@@ -22,4 +22,4 @@ def _mixed(value: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """SplitMix64's output function (Steele, Lea and Flood, 2014)."""
     value = (value ^ value >> 30) * np.uint64(0xBF58476D1CE4E5B9)
     value = (value ^ value >> 27) * np.uint64(0x94D049BB133111EB)
-    return value ^ value >> 31
+    return value ^ value >> np.uint64(31)

@@ -60,21 +60,20 @@ class Encoder:
 
     def delays(self, codes: Codes) -> Words:
         """The delay that these codes should put at each element."""
-        if self.response is None:
+        bank = self._bank
+        if not isinstance(bank, Measured):
             each = codes.astype(np.uint32)
             each <<= 32 - self.bits
             return totals(self._signed(each), self.feed)
-        states = codes.astype(np.intp) // self.response.stride
-        shifters = Measured(self.response, self.aperture.shape, self.feed).shifters
-        total = totals(self.response.delay_of(states, shifters), self.feed)
-        return total if self.response.offsets is None else total + self.response.offsets
+        response = bank.response
+        states = codes.astype(np.intp) // response.stride
+        total = totals(response.delay_of(states, bank.shifters), self.feed)
+        return total if response.offsets is None else total + response.offsets
 
     def amplitudes(self, codes: Codes) -> Singles | None:
         """The field that these codes should leave at each element; None if all are alike."""
         bank = self._bank
         if not isinstance(bank, Measured) or bank.response.gains is None:
-            return None
-        if self.feed != "parallel" and bank.response.gains.all():
             return None
         return bank.gains(codes.astype(np.intp) // bank.response.stride)
 

@@ -4,6 +4,7 @@ From the nearest setting, each round proposes other delays, settles the bank on 
 where the peak then lies, and keeps the proposal for those dwells that it serves better.
 """
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,10 @@ _PRICE = np.float32(0.13)
 # A peak's place is an estimate, so a near thing goes to the nearest codes.
 _CLEARLY = 0.8
 _PAIRS, _MOST_PAIRED = 2048, 128
-_BIAS_ROUNDS, _CHAIN_BIAS_ROUNDS, _BULK_ROUNDS, _FINE_ROUNDS = 3, 8, 3, 3
+_BIAS_ROUNDS, _CHAIN_BIAS_ROUNDS, _FINE_ROUNDS = 3, 8, 3
+# On a plane the cheap moves may all pull askew, so later rounds count that against them.
+_LINE_ROUNDS, _PLANE_ROUNDS = (0, 0, 0), (0, 1, 2, 3, 1)
+_NOISE = 2e-7  # of single precision, in a score
 
 
 class _Moves(NamedTuple):
@@ -35,13 +39,21 @@ def point(lattice: Lattice, bank: Choices, psi: Words, wanted: Words) -> tuple[S
     """The states, and the tilt that is left."""
     search = _Search(lattice, bank, wanted)
     nearest, before = search.setting, search.peak
-    if isinstance(bank, Measured):
+    # Where the errors' sawtooth wraps sets its tilt, and moving that place costs next to no gain.
+    for quarters in (-1, 1, 2):
+        search.offer(wanted + np.uint32(quarters * bank.step // 4 % 2**32))
+    if isinstance(bank, Measured) and not bank.response.even:
         search.lean(_BIAS_ROUNDS if bank.feed == "parallel" else _CHAIN_BIAS_ROUNDS)
-    for propose in [search.bulk] * _BULK_ROUNDS + [search.fine] * _FINE_ROUNDS:
-        search.offer(propose())
+    for strictness in _LINE_ROUNDS if lattice.aperture.linear else _PLANE_ROUNDS:
+        search.offer(search.bulk(strictness))
+    for _ in range(_FINE_ROUNDS):
+        search.offer(search.fine())
     after = search.peak
     better = lattice.arc(psi, after.tilt) < _CLEARLY * lattice.arc(psi, before.tilt)
     better &= _size(after.tilt) < _size(before.tilt)
+    if bank.step >= 1 << 31:
+        # One bit makes a mirror beam too, and where the two merge the estimate is poor.
+        better &= (_size(before.tilt) < 1) & (4 * _size(after.tilt) < _size(before.tilt))
     states = _either(better, search.setting.states, nearest.states)
     return states, _either(better, after.tilt, before.tilt)
 
@@ -59,9 +71,9 @@ class _Search:
         setting = self._bank.settle(delays)
         peak = self._lattice.peak(setting.delays - self._wanted, setting.gains)
         gain = _size(self.peak.tilt) - _size(peak.tilt) + _PRICE * (peak.power - self.peak.power)
-        keep = (gain > 0) & (peak.power >= self._floor)
-        self.setting = Setting._make(map(_either, [keep] * 3, setting, self.setting))
-        self.peak = Peak._make(map(_either, [keep] * len(peak), peak, self.peak))
+        keep = (gain > _NOISE) & (peak.power >= self._floor)
+        self.setting = Setting._make(_merged(keep, setting, self.setting))
+        self.peak = Peak._make(_merged(keep, peak, self.peak))
         return peak
 
     def lean(self, rounds: int) -> None:
@@ -72,11 +84,13 @@ class _Search:
             bias = bias - np.clip(peak.tilt, -2, 2) * np.float32(0.8**done)
             peak = self.offer(self._wanted + self._lattice.ramp(bias))
 
-    def bulk(self) -> Words:
+    def bulk(self, strictness: int) -> Words:
         """Rank the helpful moves by their loss for the tilt they undo, and take the best run."""
         moves, count, tilt = self._moves(), len(self._lattice.weights), self.peak.tilt
         turns, gains = self._effects(moves, self.peak.sums)
         helps = -sum(turn * tilt[:, axis, None] for axis, turn in enumerate(turns))
+        if strictness:
+            helps -= strictness * np.abs(turns[0] * tilt[:, 1:] - turns[1] * tilt[:, :1])
         rank = np.where(helps > 1e-25, -gains / np.maximum(helps, 1e-25), np.inf)
         order = np.minimum(rank[:, :count], rank[:, count:]).argsort(axis=1)
         order += count * np.take_along_axis(rank[:, count:] < rank[:, :count], order, 1)
@@ -147,6 +161,10 @@ class _Search:
 
 def _size(tilt: Singles) -> Singles:
     return np.asarray(np.sqrt((tilt**2).sum(1)))
+
+
+def _merged(first: NDArray[np.bool_], one: Iterable[Any], other: Iterable[Any]) -> list[Any]:
+    return [_either(first, *pair) for pair in zip(one, other, strict=True)]
 
 
 def _either(first: NDArray[np.bool_], one: NDArray[Any], other: NDArray[Any]) -> NDArray[Any]:

@@ -80,11 +80,19 @@ class Response:
     @cached_property
     def has_gap(self) -> bool:
         """Whether a working shifter leaves one arc of the circle far wider than any other."""
-        keys = self._sorted[1].reshape(self.delays.shape)
-        arcs = np.sort(np.diff(keys, axis=1, append=keys[:, :1] + (1 << 32)), axis=1)
+        arcs = np.sort(self._arcs(), axis=1)
         second = arcs[:, -min(2, self.states)]  # 0 if it is stuck
         alive = True if self.gains is None else self.gains.any(axis=1)
         return bool((alive & (second > 0) & (arcs[:, -1] > _GAP_RATIO * second)).any())
+
+    @cached_property
+    def even(self) -> bool:
+        """Whether every shifter goes round the circle in equal steps, to a readback's precision."""
+        return bool(np.ptp(self._arcs()) <= 1 << 17)
+
+    def _arcs(self) -> NDArray[np.int64]:
+        keys = self._sorted[1].reshape(self.delays.shape)
+        return np.diff(keys, axis=1, append=keys[:, :1] + (1 << 32))
 
     def _one_chain(self, wanted: list[int], rows: list[int], lucks: list[int]) -> list[int]:
         order, keys = (each.data for each in self._sorted)

@@ -66,11 +66,11 @@ class Lattice:
 
     def ramp(self, tilt: Singles) -> Words:
         turns = (tilt[:, :, None] * self.positions).sum(1) / np.float32(RADIANS_PER_WORD)
-        return turns.astype(np.int64).astype(np.uint32).reshape(-1, *self.aperture.shape)
+        return np.asarray(turns, np.int64).astype(np.uint32).reshape(-1, *self.aperture.shape)
 
     def tilt_of(self, slopes: Words) -> Singles:
         """The tilt of an error in (ψx, ψy)."""
-        return (radians(slopes)[:, self.aperture.steers] * self._counts).astype(np.float32)
+        return np.asarray(radians(slopes)[:, self.aperture.steers] * self._counts, np.float32)
 
     def arc(self, psi: Words, tilt: Singles) -> Floats:
         """The angle that a tilt moves the beam by, to first order (eq. 37)."""
