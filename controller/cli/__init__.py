@@ -9,6 +9,7 @@ import sys
 import click
 
 from controller.cli import (
+    calibrate,
     codes,
     conform,
     demo,
@@ -35,7 +36,21 @@ def beamsteer() -> None:
     """
 
 
-for _module in (codes, conform, demo, keys, plan, run, schedule, serve, sim, steer, verify, walk):
+for _module in (
+    calibrate,
+    codes,
+    conform,
+    demo,
+    keys,
+    plan,
+    run,
+    schedule,
+    serve,
+    sim,
+    steer,
+    verify,
+    walk,
+):
     beamsteer.add_command(_module.command)
 
 

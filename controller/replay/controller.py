@@ -20,6 +20,8 @@ from controller.rig.loader import load_rig
 from controller.rig.rig import Rig
 from controller.schedule.reading import read_schedule
 from controller.schedule.schedule import Schedule
+from controller.steering.encoder import Codes
+from controller.verify.reading import Reading
 from controller.verify.result import Result
 
 ScheduleLike = Schedule | str | os.PathLike[str]
@@ -75,6 +77,10 @@ class Controller:
     @property
     def link(self) -> str:
         return self._face.driver.name
+
+    @property
+    def reads_phases(self) -> bool:
+        return self._face.driver.reads_phases
 
     @property
     def link_counts(self) -> dict[str, int]:
@@ -162,6 +168,17 @@ class Controller:
         """Set raw codes, in element order, or one code for all; and read the bank back."""
         reading = self._face.radiate_codes(checked_codes(self.rig, codes))
         return readback_of(self.rig, self._face.driver.held_codes(), reading)
+
+    def radiate(self, codes: Codes) -> Reading:
+        """`set_codes` for long measurements: nx × ny codes known to be in range, read back raw."""
+        reading = self._face.radiate_codes(codes)
+        if not reading.holds_codes:
+            raise LinkError(f"{self.link} holds other codes than were sent.")
+        return reading
+
+    def read_power(self) -> float | None:
+        """What the device's far-field probe reads, in dB; None if it has none."""
+        return self._face.driver.read_power()
 
     def read_back(self) -> Readback:
         driver = self._face.driver

@@ -1,0 +1,59 @@
+"""The worst pointing error of a faulty 16 × 16 bank, before and after calibration."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from controller import Controller, Schedule, load_rig
+from controller.calibrate import calibrate
+
+KEYS = {
+    "array.nx": 16,
+    "array.ny": 16,
+    "mount.tilt_deg": 0,
+    "shifter.bits": 8,
+    "sim.shifter.model": "ideal",
+    "sim.errors": [
+        {"kind": "ramp", "size_deg": 1.0},
+        {"kind": "gain", "fraction": 0.03},
+        {"kind": "random", "size_deg": 10.0},
+    ],
+}
+CASES = [
+    ("readback", "parallel", 40),
+    ("readback", "hybrid", 40),
+    ("readback", "series", 40),
+    ("power", "parallel", 25),
+]
+
+
+def worst_deg(keys: dict[str, object]) -> float:
+    """From the simulated aperture, over 500 random directions within 60° of the normal."""
+    random = np.random.default_rng(1)
+    directions = Schedule.of(random.uniform(0, 360, 500), random.uniform(30, 90, 500))
+    with Controller(load_rig("paper-parallel", keys)) as array:
+        return max(row.error_deg for row in array.run(directions))
+
+
+def measure(method: str, feed: str, path: Path) -> tuple[float, float, int]:
+    keys = KEYS | {"feed.kind": feed}
+    with Controller(load_rig("paper-parallel", keys)) as array:
+        report = calibrate(array, path, method=method)
+    return worst_deg(keys), worst_deg(keys | {"shifter.calibration": path}), report.measurements
+
+
+def main() -> None:
+    print("| Method | Feed | Before | After | Factor | Target | Measurements |")
+    print("| --- | --- | --- | --- | --- | --- | --- |")
+    with tempfile.TemporaryDirectory() as folder:
+        for method, feed, target in CASES:
+            before, after, count = measure(method, feed, Path(folder, "bank.json"))
+            print(
+                f"| {method} | {feed} | {before:.3f}° | {after:.4f}° | {before / after:.0f} | "
+                f"{target} | {count:,} |"
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,33 @@
+"""Each shifter's own delay from the aperture's, without trusting a dead element's phase."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.antenna.frames import Floats
+from firmware_proto.description import Feed
+
+
+class Chains:
+    """A shifter lies between the last live element before it and the first at or after it.
+
+    Shifters that share such a stretch have different `turn`s, and are swept apart.
+    A shifter that feeds no live element has the turn −1.
+    """
+
+    def __init__(self, shape: tuple[int, int], feed: Feed, live: NDArray[np.bool_]) -> None:
+        count, ny = live.size, shape[1]
+        own = np.arange(count)
+        parent = np.where(own % ny, own - 1, own - ny if feed == "series" else -1)
+        parent = np.maximum(parent, -1) if feed != "parallel" else np.full(count, -1)
+        self._before, self._after = parent.copy(), np.where(live, own, -1)
+        self.turn = np.zeros(count, np.intp)
+        for k in np.flatnonzero((parent >= 0) & ~live[parent]):
+            self._before[k], self.turn[k] = self._before[parent[k]], self.turn[parent[k]] + 1
+        for k in own[::-1]:
+            if parent[k] >= 0 and self._after[parent[k]] < 0:
+                self._after[parent[k]] = self._after[k]
+        self.turn[self._after < 0] = -1
+
+    def own(self, aperture: Floats) -> Floats:
+        """The delay across each shifter's stretch."""
+        return aperture[self._after] - aperture[self._before] * (self._before >= 0)

@@ -1,0 +1,59 @@
+"""The worst pointing error on directions that a calibration did not use."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+
+from controller.antenna.frames import ground_angles, to_ground
+from controller.replay.controller import Controller
+from controller.rig.rig import Rig
+from controller.schedule.schedule import Schedule
+from controller.steering.encoder import Codes, Encoder
+from controller.steering.response import Response
+from controller.verify.reading import Reading
+from controller.verify.verdict import judge
+
+_COUNT, _SCAN_DEG = 48, 45.0
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+
+
+def check_directions(rig: Rig) -> Schedule | None:
+    """Those that the rig can reach, of an even spread about the normal."""
+    reach = np.sin(np.radians(min(_SCAN_DEG, rig.settings.steering.max_scan_deg)))
+    places = np.arange(_COUNT) + 0.5
+    t = np.sqrt(places / _COUNT) * np.exp(1j * _GOLDEN_ANGLE * places)
+    if rig.aperture.linear:
+        t = (2 * places / _COUNT - 1) * (1 if rig.shape[0] > 1 else 1j)
+    t = t * reach
+    vectors = np.stack([t.real, t.imag, np.sqrt(1 - np.abs(t) ** 2)], axis=1)
+    az_deg, el_deg = ground_angles(to_ground(rig.mount, vectors))
+    reachable = rig.aim(az_deg, el_deg).reachable
+    return Schedule.of(az_deg[reachable], el_deg[reachable]) if reachable.any() else None
+
+
+def worst_error_deg(
+    array: Controller, directions: Schedule, response: Response | None, learnt: Response | None
+) -> float | None:
+    """Steering by `response`; with no phases to read, as if the bank were just as `learnt`.
+
+    None if some beam has no peak in view.
+    """
+    rig = copy.copy(array.rig)
+    rig.encoder = replace(rig.encoder, response=response)
+    model, errors = replace(rig.encoder, response=learnt), []
+    for batch in directions.batches(rig.batch, rig.settings.steering.dwell_s):
+        aim = rig.aim(batch.dwells.az_deg, batch.dwells.el_deg)
+        codes = rig.encoder.codes(aim.psi)
+        readings = [
+            array.radiate(beam) if array.reads_phases else _predicted(model, beam) for beam in codes
+        ]
+        errors += [row.error_deg for row in judge(rig, batch, aim, codes, readings, None)]
+    return None if None in errors else max(error or 0.0 for error in errors)
+
+
+def _predicted(model: Encoder, codes: Codes) -> Reading:
+    delays = ((model.delays(codes[None]) + (1 << 15)) >> 16).astype(np.uint16).ravel()
+    if (gains := model.amplitudes(codes[None])) is None:
+        return Reading("simulated", True, delays)
+    return Reading("simulated", True, delays, (gains.ravel() * 65535).astype(np.uint16))

@@ -1,0 +1,48 @@
+"""What a method finds, and how it is told from the measurement's own noise."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from controller.antenna.frames import Floats
+
+Progress = Callable[[int, int], object]  # measurements done, and planned so far
+FALSE_ALARM = 1e-7  # The odds that one test takes noise for a fault.
+
+
+class Findings(NamedTuple):
+    keys: dict[str, Any]  # of the calibration file
+    measurements: int
+    noise: float  # rms of one reading: degrees for readback, dB for power
+
+
+def beyond_chance(ratio: float, freedom: float, noise_freedom: float) -> bool:
+    """The F test of a variance, as a ratio to that of the noise."""
+    return bool(special.fdtrc(freedom, noise_freedom, max(ratio, 0.0)) < FALSE_ALARM)
+
+
+def above_noise(values: Floats, sigma: float, noise_freedom: float) -> Floats:
+    """Keep what stands out alone. Shrink the rest by its share of noise, to 0 if that is all."""
+    if not values.size:
+        return values
+    alone = np.abs(values) > -sigma * special.stdtrit(noise_freedom, FALSE_ALARM / values.size)
+    rest, share = values[~alone], 0.0
+    # Neighbours in a chain share a reading, so only half of the values count as independent.
+    ratio = float(np.mean(rest**2)) / sigma**2 if rest.size else 0.0
+    if beyond_chance(ratio, max(1, rest.size / 2), noise_freedom):
+        share = 1 - 1 / ratio
+    return np.where(alone, values, values * share)
+
+
+def wrapped(radians: Floats) -> Floats:
+    return (radians + np.pi) % (2 * np.pi) - np.pi
+
+
+def stored(radians: Floats) -> Any:
+    """In degrees, to a fifth of a readback's step. Zeros are left out, and equal rows are one."""
+    degrees = np.round(np.degrees(radians), 3) + 0.0
+    if degrees.ndim == 2 and (degrees == degrees[0]).all():
+        degrees = degrees[:1]
+    return degrees.tolist() if degrees.any() else []
