@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from controller import Controller, Schedule, load_rig
-from controller.calibrate import calibrate
+from controller import calibrate
 
 KEYS = {
     "array.nx": 16,

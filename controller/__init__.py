@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from controller.calibration.procedure import calibrate
     from controller.errors import InputError, LinkError
     from controller.replay.bench import Readback
     from controller.replay.controller import Controller
@@ -26,6 +27,7 @@ __all__ = [
     "Result",
     "Rig",
     "Schedule",
+    "calibrate",
     "load_rig",
     "read_record",
     "read_schedule",
@@ -43,6 +45,7 @@ _HOMES = {
     "Result": "verify.result",
     "Rig": "rig.rig",
     "Schedule": "schedule.schedule",
+    "calibrate": "calibration.procedure",
     "load_rig": "rig.loader",
     "read_record": "replay.record",
     "read_schedule": "schedule.reading",

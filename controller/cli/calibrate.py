@@ -41,7 +41,7 @@ def command(
     as_json: bool,
 ) -> int:
     """Measure the bank's errors, and write a file for --calibration."""
-    from controller.calibrate import calibrate
+    from controller import calibrate
 
     with connect() as array, ExitStack() as bars:
         advance, total = None, 0

@@ -18,9 +18,9 @@ _EVIDENCE = {
     "none": "nothing read back",
 }
 _ADVICE = {
-    "rounding": "the codes themselves miss: use more bits, or steering.rounding = pointing",
+    "rounding": "the codes themselves miss: too few bits, or a gap in the table; steering.rounding = pointing helps most",
     "element-pull": "the element pattern pulls the beam toward the normal (eq. 26)",
-    "hardware": "the aperture's phases are not what the codes ask for: try beamsteer calibrate",
+    "hardware": "the aperture's phases are not what the codes ask for: check any table or calibration in use, or calibrate",
     "gain": "the peak lost more than verify.max_gain_loss_db",
     "wrong-codes": "the device holds other codes than were sent",
     "invisible": "the peak nearest the target is outside visible space, so there is no error "

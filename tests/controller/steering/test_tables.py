@@ -97,7 +97,9 @@ def test_a_folder_may_hold_a_folder_for_each_element():
     ("text", "message"),
     [
         ("code,phase\n0,0\n1,9", "delay_deg or s21_deg"),
-        ("code,delay_deg\n0,0\n2,9", "line 3: code 1 was due"),
+        ("code,delay_deg\n0,0\n2,90", "line 3: code 1 was due"),
+        ("code,delay_deg\n0,0\n1,3.14", "not radians"),
+        ("code,delay_deg,loss_db\n0,0,-4\n1,90,-5", "s21_db"),
         ("code,delay_deg\n0,0\n1,x", "line 3"),
         ("element,code,delay_deg\n0,0,0\n0,1,9\n1,0,0", "code 1 of element 1"),
         ("code,delay_deg\n" + "".join(f"{k},{k}\n" for k in range(65)), "at least 7"),

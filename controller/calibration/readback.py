@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from controller.antenna.excitation import RADIANS_PER_WORD, to_words
 from controller.antenna.frames import Floats
 from controller.antenna.slope import DEAD_BELOW
-from controller.calibrate.chains import Chains
-from controller.calibrate.findings import Findings, Progress, above_noise, stored, wrapped
+from controller.calibration.chains import Chains
+from controller.calibration.findings import Findings, Progress, above_noise, stored, wrapped
 from controller.errors import LinkError
 from controller.replay.controller import Controller
 from controller.steering.feeds import totals

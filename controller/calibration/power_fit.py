@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from controller.antenna.excitation import Complexes
 from controller.antenna.frames import Floats
-from controller.calibrate.findings import beyond_chance
+from controller.calibration.findings import beyond_chance
 
 
 class Round(NamedTuple):

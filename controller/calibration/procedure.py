@@ -1,6 +1,7 @@
 """A whole calibration: refuse what cannot work, measure, write the file, and check it."""
 
 import os
+import warnings
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -11,11 +12,11 @@ import numpy as np
 
 from controller.antenna.angles import finite_columns
 from controller.antenna.frames import Floats, ground_vector, to_array
-from controller.calibrate.check import check_directions, worst_error_deg
-from controller.calibrate.findings import Progress
-from controller.calibrate.instrument import power_meter
-from controller.calibrate.power import by_power, check_switchable
-from controller.calibrate.readback import by_readback
+from controller.calibration.check import check_directions, worst_error_deg
+from controller.calibration.findings import Progress
+from controller.calibration.instrument import power_meter
+from controller.calibration.power import by_power, check_switchable
+from controller.calibration.readback import by_readback
 from controller.errors import InputError, LinkError
 from controller.files.output import check_outputs, check_suffix
 from controller.replay.controller import Controller
@@ -102,6 +103,9 @@ def calibrate(
         None if directions is None else worst_error_deg(array, directions, response, learnt)
         for response in (table, learnt)
     )
+    if before_deg is not None and (after_deg is None or after_deg > max(2 * before_deg, 0.01)):
+        advice = "Check the probe's direction." if method == "power" else "See shifter.approach."
+        warnings.warn(f"{path} points worse than no calibration: do not use it. {advice}", stacklevel=2)
     simulated = array.reads_phases and array.read_back().evidence == "simulated"
     stuck, dead = ([divmod(k, rig.shape[1]) for k in each] for each in (found.stuck, found.dead))
     by_phase = method == "readback"
@@ -125,7 +129,7 @@ def _toward(rig: Rig, probe_deg: tuple[float, float] | None) -> Floats:
         return np.array([0.0, 0.0, 1.0])
     az_deg, el_deg = finite_columns(az_deg=probe_deg[0], el_deg=probe_deg[1])
     toward = to_array(rig.mount, ground_vector(az_deg, el_deg)).ravel()
-    if toward[2] <= 0:
+    if toward[2] < 0.1:  # In the array's plane, to within 6°, its elements are all but blind.
         raise InputError("the probe is not in front of the array. Check its azimuth and elevation.")
     return toward
 

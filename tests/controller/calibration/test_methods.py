@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.calibration import CASES, measure
 from controller import Controller, Schedule
-from controller.calibrate import calibrate
+from controller import calibrate
 from tests.support.rigs import make_rig, ramp
 
 FEEDS = ["parallel", "hybrid", "series"]

@@ -12,8 +12,8 @@ from scipy.ndimage import gaussian_filter
 
 from controller.antenna.excitation import RADIANS_PER_WORD, Complexes, to_words
 from controller.antenna.frames import Floats
-from controller.calibrate.findings import Findings, Progress, beyond_chance, stored
-from controller.calibrate.power_fit import Fit, PowerModel, Round, walsh
+from controller.calibration.findings import Findings, Progress, beyond_chance, stored
+from controller.calibration.power_fit import Fit, PowerModel, Round, walsh
 from controller.errors import InputError, LinkError
 from controller.replay.controller import Controller
 from controller.rig.calibration_file import travel

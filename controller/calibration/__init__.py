@@ -1,0 +1,1 @@
+"""Measuring a bank, to steer it better."""
