@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller import Controller, Schedule, load_rig
-from controller import calibrate
+from controller import Controller, Schedule, calibrate, load_rig
 
 KEYS = {
     "array.nx": 16,

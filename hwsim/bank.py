@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from firmware_proto import Ability, Commit, Description, unpack_codes
 from hwsim.errors import Conditions, Dead
-from hwsim.feeds import through_feed
+from hwsim.feeds import lines_before, through_feed
 from hwsim.ferrite import Ideal, Shifters
 from hwsim.layout import Codes, Values
 from hwsim.measured import Measured, MeasuredShifters
@@ -55,6 +55,9 @@ class SimulatedBank:
             abilities |= Ability.MEMORYLESS
         if spec.to_probe is not None and sim.readback in ("phases", "power"):
             abilities |= Ability.POWER
+        if spec.frequency_hz and not isinstance(sim.shifter, Measured):
+            abilities |= Ability.TUNE
+        self._detuning = 0.0
         uneven = self._shifters.lossy or any(isinstance(error, Dead) for error in sim.errors)
         if uneven and sim.readback == "phases":
             abilities |= Ability.AMPLITUDES
@@ -120,7 +123,10 @@ class SimulatedBank:
         return ((units + 128) >> 8).astype("<u2").tobytes()
 
     def tune(self, frequency_hz: int) -> None:
-        """This bank does not offer TUNE."""
+        design_hz = self.spec.frequency_hz
+        self._detuning = (
+            min(frequency_hz / design_hz - 1, 10) if frequency_hz and design_hz else 0.0
+        )
 
     def codes(self) -> Codes:
         """The code that the wiring brings to each shifter."""
@@ -141,6 +147,10 @@ class SimulatedBank:
     def _aperture_units(self) -> NDArray[np.uint32]:
         now, layout = self._now, self._layout
         delay_deg = self._shifters.phase_deg(now.warming_c)
+        if self._detuning:
+            delay_deg = delay_deg * (
+                1 + getattr(self.spec.sim.shifter, "dispersion", 0.0) * self._detuning
+            )
         if now.gain:
             delay_deg = delay_deg + now.codes * np.float32(now.gain * layout.step_deg)
         if layout.sign < 0:
@@ -149,6 +159,9 @@ class SimulatedBank:
             delay_deg = delay_deg + (now.codes >> bit & 1) * np.float32(size_deg)
         if self._errors:
             delay_deg = delay_deg + now.shifter_deg
+        if self._detuning:
+            line_deg = 360 * self.spec.line_wavelengths * self._detuning % 360
+            delay_deg = delay_deg + line_deg * lines_before(layout.shape, self.spec.feed)
         units = through_feed(_to_units(delay_deg), self.spec.feed)
         if isinstance(now.aperture_deg, np.ndarray):
             units += _to_units(now.aperture_deg)

@@ -19,3 +19,10 @@ def through_feed(each: NDArray[_Number], feed: Feed) -> NDArray[_Number]:
         np.cumsum(each[:, 0], dtype=each.dtype, out=total[:, 0])
     np.cumsum(total, axis=1, dtype=each.dtype, out=total)
     return total
+
+
+def lines_before(shape: tuple[int, int], feed: Feed) -> NDArray[np.float32]:
+    """1 at each shifter that is fed by a line from its neighbour; 0 at those fed in parallel."""
+    lines = np.zeros(shape, np.float32)
+    lines[:, 1:], lines[1:, 0] = feed != "parallel", feed == "series"
+    return lines

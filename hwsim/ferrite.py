@@ -53,6 +53,7 @@ class Latching(_Ferrite):
 
     model: Literal["latching"] = "latching"
     switch_s: float = Field(5e-6, ge=0, le=1)
+    dispersion: float = Field(-0.3, ge=-20, le=20)
     saturation_deg: float = Field(600.0, ge=380, le=3600)
     hysteresis_deg: float = Field(1.0, ge=0, le=60)
     span_per_c: float = Field(-0.002, ge=-0.02, le=0.02)
@@ -66,6 +67,7 @@ class ReggiaSpencer(_Ferrite):
 
     model: Literal["reggia-spencer"] = "reggia-spencer"
     switch_s: float = Field(2e-4, ge=0, le=1)
+    dispersion: float = Field(2.0, ge=-20, le=20)
     saturation_deg: float = Field(480.0, ge=380, le=3600)
     hysteresis_deg: float = Field(10.0, ge=0, le=60)
     deg_per_c: float = Field(-1.0, ge=-10, le=10)

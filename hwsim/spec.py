@@ -52,6 +52,8 @@ class BankSpec:
     states: States | None = None  # for measured shifters
     # What each row and each column of elements adds at the probe, before its delay (eq. 1).
     to_probe: tuple[NDArray[np.complex128], NDArray[np.complex128]] | None = None
+    frequency_hz: float | None = None  # Without it, the bank cannot be read at another.
+    line_wavelengths: int = 1
 
     @property
     def layout(self) -> Layout:

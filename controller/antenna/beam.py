@@ -24,11 +24,11 @@ class Beam(NamedTuple):
 
 
 def find_beam(
-    excitation: Excitation, target: Floats, element: Element, twins: bool = False
+    excitation: Excitation, aimed: Floats, target: Floats, element: Element, twins: bool = False
 ) -> Beam:
+    """`aimed` is the T of the wanted ramp, against which the excitation holds its errors."""
     aperture = excitation.aperture
     t_per_tilt = aperture.steers / (aperture.d_r * aperture.shape)
-    aimed = aperture.t_plane(target)
     peak = highest_peak(excitation, twins)
     t = aimed + peak.tilt * t_per_tilt
     unpulled = aperture.direction(t, target)

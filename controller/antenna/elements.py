@@ -60,3 +60,52 @@ class Window:
     def field(self, direction: Floats) -> Floats:
         inside = direction[..., 2] >= math.cos(math.radians(self.half_angle_deg)) - 1e-12
         return np.where(inside, 1.0, 10 ** (-self.sidelobe_db / 20))
+
+
+@dataclass(frozen=True)
+class SquaredCosecant:
+    """Across a line along axis `line`, power falls as csc² from `low_deg` to `high_deg`.
+
+    The angle counts from the normal: up the slope for a line along y, toward y for one along x.
+    The pattern is flat from the normal to `low_deg`, and at the sidelobe level elsewhere.
+    """
+
+    line: int
+    low_deg: float
+    high_deg: float
+    sidelobe_db: float
+    pulls = False
+
+    def field(self, direction: Floats) -> Floats:
+        across = -direction[..., 0] if self.line else direction[..., 1]
+        angle, low = np.arctan2(across, direction[..., 2]), math.radians(self.low_deg)
+        shaped = math.sin(low) / np.sin(np.clip(angle, low, np.pi / 2))
+        inside = (angle >= -1e-9) & (angle <= math.radians(self.high_deg) + 1e-9)
+        return np.where(inside, shaped, 10 ** (-self.sidelobe_db / 20))
+
+
+class MeasuredCut:
+    """One cut, in the plane of `axis`, turned about the normal. It is level past its last angle.
+
+    A cut on both sides may be lopsided; that part fades as cos φ away from its plane. A smoothing
+    spline keeps the measurement's ripple from pulling the beam.
+    """
+
+    pulls = True
+
+    def __init__(self, axis: int, theta_deg: Floats, level_db: Floats) -> None:
+        from scipy.interpolate import make_smoothing_spline
+
+        if theta_deg[0] >= 0:
+            theta_deg = np.concatenate([-theta_deg[:0:-1], theta_deg])
+            level_db = np.concatenate([level_db[:0:-1], level_db])
+        self._axis, self._span_deg = axis, (theta_deg[0], theta_deg[-1])
+        self._spline = make_smoothing_spline(theta_deg, 10 ** ((level_db - level_db.max()) / 20))
+
+    def field(self, direction: Floats) -> Floats:
+        sine = np.hypot(direction[..., 0], direction[..., 1])
+        theta_deg = np.degrees(np.arctan2(sine, direction[..., 2]))
+        near, far = (self._spline(np.clip(way * theta_deg, *self._span_deg)) for way in (1, -1))
+        cosine = direction[..., self._axis] / np.maximum(sine, 1e-300)
+        field: Floats = np.maximum((near + far) / 2 + cosine * (near - far) / 2, 1e-4)
+        return field

@@ -63,6 +63,8 @@ def calibrate(
     `array` goes on steering as it did. `on_progress` is given the measurements done and planned.
     """
     rig, path, progress = array.rig, Path(out), on_progress or (lambda done, planned: None)
+    if rig.alone().detuning:
+        raise InputError(f"{rig.path}: calibrate at the design frequency, with no --frequency.")
     settings, table = rig.settings, rig.table.response() if rig.table else None
     base = file.uncalibrated(settings, table)
     if method not in ("readback", "power") or not isinstance(average, int) or average < 1:
@@ -105,7 +107,9 @@ def calibrate(
     )
     if before_deg is not None and (after_deg is None or after_deg > max(2 * before_deg, 0.01)):
         advice = "Check the probe's direction." if method == "power" else "See shifter.approach."
-        warnings.warn(f"{path} points worse than no calibration: do not use it. {advice}", stacklevel=2)
+        warnings.warn(
+            f"{path} points worse than no calibration: do not use it. {advice}", stacklevel=2
+        )
     simulated = array.reads_phases and array.read_back().evidence == "simulated"
     stuck, dead = ([divmod(k, rig.shape[1]) for k in each] for each in (found.stuck, found.dead))
     by_phase = method == "readback"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Literal
 import click
 
 from controller.cli import options
-from controller.cli.console import print_json, print_lines, progress
+from controller.cli.console import print_json, print_lines, progress, warnings_shown
 
 if TYPE_CHECKING:
     from controller import Rig
@@ -43,7 +43,7 @@ def command(
     """Measure the bank's errors, and write a file for --calibration."""
     from controller import calibrate
 
-    with connect() as array, ExitStack() as bars:
+    with connect() as array, warnings_shown(), ExitStack() as bars:
         advance, total = None, 0
 
         def show(done: int, planned: int) -> None:

@@ -43,6 +43,9 @@ as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON document, and all else on stderr."
 )
 results_csv = click.option("--out", type=FILE, help="Write a CSV with a row for each dwell.")
+frequency = click.option(
+    "--frequency", type=float, metavar="HZ", help="Read phases back at this frequency."
+)
 skip_unreachable = click.option(
     "--skip-unreachable", is_flag=True, help="Unreachable dwells are no failure."
 )
@@ -61,6 +64,7 @@ _RIG = (
         metavar="KEY=VALUE",
         help="Override a rig key, as in feed.kind=series. May be repeated.",
     ),
+    click.option("--face", metavar="NAME", help="Use only this face of a rig that has several."),
     click.option("--calibration", type=FILE, help="A file from beamsteer calibrate."),
 )
 baud = click.option("--baud", type=click.IntRange(50), help="A serial link's rate [115200].")
@@ -88,6 +92,7 @@ _LINK = (
 # Options that are only short ways to set a rig key.
 _RIG_KEYS = {
     "calibration": "shifter.calibration",
+    "frequency": "verify.frequency_hz",
     "baud": "link.baud",
     "recover": "link.recover_s",
     "settle": "link.settle_s",
@@ -114,7 +119,7 @@ def group(options: tuple[Decorator, ...], gather: Callable[[dict[str, Any]], Non
     return decorate
 
 
-def _gather_rig(arguments: dict[str, Any]) -> None:
+def _gather_rig(arguments: dict[str, Any], several: bool = False) -> None:
     from controller.rig.loader import load_rig
     from controller.rig.overrides import parse_overrides
 
@@ -122,14 +127,17 @@ def _gather_rig(arguments: dict[str, Any]) -> None:
     for option, key in _RIG_KEYS.items():
         if (value := arguments.pop(option, None)) is not None:
             overrides[key] = value
-    arguments["rig"] = load_rig(arguments["rig"], overrides)
+    loaded, face = load_rig(arguments["rig"], overrides), arguments.pop("face")
+    arguments["rig"] = loaded.face(face) if face else loaded
+    if not several or "shifter.calibration" in overrides:
+        arguments["rig"].alone()
 
 
-def _gather_rig_and_link(arguments: dict[str, Any]) -> None:
+def _gather_rig_and_link(arguments: dict[str, Any], several: bool = False) -> None:
     from controller import Controller
 
     simulated = [each for each in arguments["assignments"] if each.startswith("sim.")]
-    _gather_rig(arguments)
+    _gather_rig(arguments, several)
     if simulated and (arguments["link"] or arguments["rig"].settings.link.url or "sim") != "sim":
         click.echo(f"Note: --set {simulated[0]} acts only where the bank is simulated.", err=True)
     arguments["connect"] = functools.partial(
@@ -150,4 +158,6 @@ record = group(
 )
 rig = group(_RIG, _gather_rig)
 rig_and_link = group(_RIG + _LINK, _gather_rig_and_link)
+# For commands that can share their dwells among several faces.
+faces_and_links = group(_RIG + _LINK, functools.partial(_gather_rig_and_link, several=True))
 security = group(_SECURITY, lambda arguments: None)

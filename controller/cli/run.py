@@ -11,7 +11,8 @@ if TYPE_CHECKING:
 
 
 @click.command("run")
-@options.rig_and_link
+@options.faces_and_links
+@options.frequency
 @schedule_options.schedule
 @options.results_csv
 @options.record

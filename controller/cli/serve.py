@@ -21,7 +21,7 @@ _POSITION = (
 
 
 @click.command("serve")
-@options.rig_and_link
+@options.faces_and_links
 @click.option(
     "--rotctld",
     required=True,

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 @click.command("steer", context_settings=options.NEGATIVE_ARGUMENTS)
 @click.argument("az", type=float)
 @click.argument("el", type=float)
-@options.rig_and_link
+@options.faces_and_links
+@options.frequency
 @click.option("--heading", default=0.0, metavar="DEG", help="The platform's heading.")
 @click.option("--pitch", default=0.0, metavar="DEG", help="The platform's pitch, nose up.")
 @click.option("--roll", default=0.0, metavar="DEG", help="The platform's roll, right side down.")

@@ -22,6 +22,9 @@ def connect(rig: Rig, link: str | None, trace: Trace | None, clear_fault: bool) 
             f"{rig.path}: describes a text device, which needs a serial port or socket:// URL, "
             f"not {link}. Give --link, or set link.url."
         )
+    readback_hz = round(rig.settings.verify.frequency_hz or 0) if rig.detuning else 0
+    if readback_hz and settings.text is not None:
+        raise InputError(f"{rig.path}: a text device reads no phases. Remove verify.frequency_hz.")
     if link == "sim":
         from controller.link.embedded import EmbeddedTransport
 
@@ -44,7 +47,7 @@ def connect(rig: Rig, link: str | None, trace: Trace | None, clear_fault: bool) 
         codes = rig.wiring.to_channels(rig.codes(*safe.beam_deg))
         watchdog = Watchdog(safe.watchdog_s, pack_codes(codes, encoder.bits))
     expected = Description(*rig.shape, encoder.bits, encoder.feed, encoder.sense)
-    return NativeDriver(transport, expected, settings.recover_s, watchdog, clear_fault)
+    return NativeDriver(transport, expected, settings.recover_s, watchdog, clear_fault, readback_hz)
 
 
 def transport_to(

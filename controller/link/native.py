@@ -18,7 +18,7 @@ from firmware_proto import Ability, Description
 from firmware_proto.channel import Request
 from firmware_proto.delivery import Beam, Delivery
 from firmware_proto.framing import OVERHEAD, wire_size
-from firmware_proto.messages import U32, BeamRequest, Commit, Kind, Read
+from firmware_proto.messages import U32, U64, BeamRequest, Commit, Kind, Read
 from firmware_proto.session import Busy, ProtocolError, Session, SessionLost
 
 # An Arduino is deaf for seconds after its port opens, and a dead host's lease has to run out.
@@ -44,9 +44,11 @@ class NativeDriver:
         recover_s: float,
         watchdog: Watchdog | None = None,
         clear_fault: bool = False,
+        readback_hz: int = 0,
     ) -> None:
         self.name = transport.name
         self._recover_s, self._watchdog = recover_s, watchdog
+        self._readback_hz = readback_hz
         self._exchange = Exchange(transport)
         self._lock = threading.RLock()
         self._closed = threading.Event()
@@ -59,6 +61,11 @@ class NativeDriver:
             if watchdog and not self.about.offers(Ability.WATCHDOG):
                 raise InputError(
                     f"the bank on {self.name} has no watchdog. Remove safe.watchdog_s."
+                )
+            if readback_hz and not self.about.offers(Ability.TUNE | Ability.PHASES):
+                raise InputError(
+                    f"the bank on {self.name} reads no phases off its design frequency. "
+                    "Remove verify.frequency_hz."
                 )
             self._parts = parts_to_read(self.about)
             self._persist(lambda: self._guard(self._session, clear_fault))
@@ -168,7 +175,9 @@ class NativeDriver:
             raise
 
     def _guard(self, session: Session, clear_fault: bool = False) -> None:
-        """Arm the watchdog of a new session. A latched fault is cleared only when asked."""
+        """Arm the watchdog of a new session, and tune it. A latched fault is cleared only when
+        asked.
+        """
         if session.fault and not clear_fault:
             raise ProtocolError(
                 "its watchdog tripped, because a controller went quiet, and it holds the safe "
@@ -181,6 +190,8 @@ class NativeDriver:
             self._exchange.deliver(session, Delivery(session, ahead=safe_beam))
         if timeout_ms or session.fault:
             self._exchange.ask(session, Request(Kind.WATCHDOG, U32.pack(timeout_ms)))
+        if self._readback_hz:
+            self._exchange.ask(session, Request(Kind.TUNE, U64.pack(self._readback_hz)))
 
     def _failure(self, error: Exception, waited_s: float) -> LinkError:
         if isinstance(error, Busy):

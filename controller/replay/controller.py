@@ -3,7 +3,9 @@
 import os
 import threading
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
 from typing import Self, TypedDict, Unpack
 
 import numpy as np
@@ -15,7 +17,7 @@ from controller.replay.bench import Readback, checked_codes, readback_of
 from controller.replay.face import Face
 from controller.replay.loop import Player
 from controller.replay.pace import Pace, Timetable, pace_warnings
-from controller.replay.resume import open_record, recording, with_seam
+from controller.replay.resume import open_record, recording, with_seams
 from controller.rig.loader import load_rig
 from controller.rig.rig import Rig
 from controller.schedule.reading import read_schedule
@@ -50,18 +52,17 @@ class Controller:
     ) -> None:
         """`trace` is given each line of traffic. `park=False` forgoes the rig's safe beam."""
         self.rig = rig = rig if isinstance(rig, Rig) else load_rig(rig)
-        self._face = Face(rig, connect(rig, link, trace, clear_fault))
-        if rig.settings.steering.closed_loop and not self._face.driver.reads_phases:
-            self._face.driver.close()
-            raise InputError(
-                f"{rig.path}: steering.closed_loop needs phases read back, and "
-                f"{self.link} gives none."
-            )
+        if link not in (None, "sim"):
+            rig.alone()
+        self._faces: list[Face] = []
+        with ExitStack() as opened:
+            for each in rig.faces or [rig]:
+                driver = opened.enter_context(closing(connect(each, link, trace, clear_fault)))
+                self._faces.append(Face(each, driver))
+            opened.pop_all()
         self._stop = threading.Event()
         self._steered = 0
-        self._safe_beam_deg = (
-            rig.settings.safe.beam_deg if park and rig.settings.safe.on_exit else None
-        )
+        self._parks = park
 
     def __enter__(self) -> Self:
         return self
@@ -76,21 +77,24 @@ class Controller:
 
     @property
     def link(self) -> str:
-        return self._face.driver.name
+        return ", ".join(dict.fromkeys(face.driver.name for face in self._faces))
 
     @property
     def reads_phases(self) -> bool:
-        return self._face.driver.reads_phases
+        return all(face.driver.reads_phases for face in self._faces)
 
     @property
     def link_counts(self) -> dict[str, int]:
         """Requests sent, and each cause of trouble that the link rode out."""
-        return dict(self._face.driver.counts)
+        return dict(
+            sum((Counter(dict(face.driver.counts)) for face in self._faces), Counter[str]())
+        )
 
     @property
     def approach_s(self) -> float | None:
         """The mean time that `shifter.approach` has added to a beam; None if it is not in use."""
-        return self._face.approach_s / self._face.approaches if self._face.approaches else None
+        count = sum(face.approaches for face in self._faces)
+        return sum(face.approach_s for face in self._faces) / count if count else None
 
     def steer(
         self,
@@ -117,7 +121,7 @@ class Controller:
         if len(one) != 1:
             raise InputError("steer takes one direction. For several, use run(Schedule.of(...)).")
         (batch,) = one.batches(1, dwell_s)
-        ((result,),) = Player(self._face).play([batch._replace(first=self._steered)])
+        ((result,),) = Player(self._faces).play([batch._replace(first=self._steered)])
         self._steered += 1
         return result
 
@@ -144,24 +148,28 @@ class Controller:
             schedule = read_schedule(schedule)
         if not isinstance(schedule, Schedule):
             raise InputError("give a schedule's file or name, or Schedule.of(az_deg, el_deg).")
-        rig, driver, dwell_s = self.rig, self._face.driver, self.rig.settings.steering.dwell_s
+        rig, dwell_s = self.rig, self.rig.settings.steering.dwell_s
         self._stop.clear()
         timetable = Timetable(pace, schedule, dwell_s) if pace else None
         recorded = open_record(record, rig, schedule, resume=resume, overwrite=overwrite)
         done = 0 if recorded is None else len(recorded)
         if timetable:
-            needs_s = self._face.needs_s()
+            needs = [face.needs_s() for face in self._faces]
+            needs_s = {part: max(each[part] for each in needs) for part in needs[0]}
             for warning in pace_warnings(timetable, schedule, dwell_s, needs_s):
                 warnings.warn(warning, stacklevel=2)
-        self._face.start_run()
-        player = Player(self._face, self._stop, on_dwell is not None, timetable)
+        for face in self._faces:
+            face.start_run()
+        player = Player(self._faces, self._stop, on_dwell is not None, timetable)
         played = player.play(schedule.batches(rig.batch, dwell_s, done))
-        if done and not driver.memoryless:
-            played = with_seam(played)
+        if done:
+            played = with_seams(
+                played, {face.rig.face_name for face in self._faces if not face.driver.memoryless}
+            )
         if on_dwell is not None:
             played = _calling(on_dwell, played)
         if recorded is not None:
-            played = recording(recorded, played, driver.counts)
+            played = recording(recorded, played, lambda: self.link_counts)
         return played
 
     def set_codes(self, codes: ArrayLike) -> Readback:
@@ -202,17 +210,17 @@ class Controller:
 
     def close(self) -> None:
         """Set the rig's safe beam, if it has one, and let go of the bank."""
-        safe_beam_deg, self._safe_beam_deg = self._safe_beam_deg, None
-        try:
-            if (
-                safe_beam_deg
-                and not self._face.radiate_codes(self.rig.codes(*safe_beam_deg)).holds_codes
-            ):
-                raise LinkError("the device holds other codes")
-        except LinkError as error:
-            raise LinkError(f"The safe beam was NOT set: {error}") from None
-        finally:
-            self._face.driver.close()
+        parks, self._parks = self._parks, False
+        with ExitStack() as steps:  # Every step runs, last first, even if one fails.
+            for face in self._faces:
+                steps.callback(face.driver.close)
+                if parks:
+                    steps.callback(face.park)
+
+    @property
+    def _face(self) -> Face:
+        self.rig.alone()
+        return self._faces[0]
 
 
 def _calling(on_dwell: OnDwell, played: Iterator[list[Result]]) -> Iterator[list[Result]]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from controller.antenna.excitation import Words
 from controller.antenna.slope import DEAD_BELOW
+from controller.errors import InputError, LinkError
 from controller.link.driver import Driver
 from controller.rig.aim import Aim
 from controller.rig.rig import Rig
@@ -26,6 +27,7 @@ from firmware_proto.ramp import ramp_words
 class Plan(NamedTuple):
     """`rows`, `codes`, `beams` and `foreseen` are those of the batch's reachable dwells."""
 
+    face: "Face"
     batch: Batch
     aim: Aim
     rows: list[int]
@@ -36,6 +38,11 @@ class Plan(NamedTuple):
 
 class Face:
     def __init__(self, rig: Rig, driver: Driver) -> None:
+        if rig.settings.steering.closed_loop and not driver.reads_phases:
+            raise InputError(
+                f"{rig.path}: steering.closed_loop needs phases read back, and "
+                f"{driver.name} gives none."
+            )
         self.rig, self.driver = rig, driver
         self.approaches, self.approach_s = 0, 0.0
         self._settle_s = rig.settings.link.settle_s
@@ -83,7 +90,7 @@ class Face:
             Beam(beam, Commit((batch.first + row) & 0xFFFFFFFF, time_ns))
             for row, time_ns, beam in zip(rows.tolist(), times_ns, packed, strict=True)
         ]
-        return Plan(batch, aim, rows.tolist(), codes, beams, foreseen)
+        return Plan(self, batch, aim, rows.tolist(), codes, beams, foreseen)
 
     def ready(self, plan: Plan, place: int) -> Beam:
         """One of a plan's beams, trimmed by all that the loop has learnt until now."""
@@ -113,6 +120,17 @@ class Face:
         self._extra_beams += 1
         commit = Commit(-self._extra_beams & 0xFFFFFFFF, self._time_ns)
         return self._radiate(Beam(self._pack(codes), commit))
+
+    def park(self) -> None:
+        """Set the safe beam, if the rig asks for that on exit."""
+        safe = self.rig.settings.safe
+        if not (safe.beam_deg and safe.on_exit):
+            return
+        try:
+            if not self.radiate_codes(self.rig.codes(*safe.beam_deg)).holds_codes:
+                raise LinkError(f"{self.driver.name} holds other codes.")
+        except LinkError as error:
+            raise LinkError(f"The safe beam was NOT set: {error}") from None
 
     def judge(self, plan: Plan, start: int, readings: Sequence[Reading]) -> list[Result]:
         """The results from beam `start` up to the first beam that has no reading yet."""

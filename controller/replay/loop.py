@@ -1,8 +1,8 @@
-"""Plays a schedule through a face: as fast as it will go, or on time."""
+"""Plays a schedule through its faces: as fast as it will go, or on time."""
 
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import starmap
@@ -10,6 +10,7 @@ from itertools import starmap
 from controller.replay.background import in_background, prompt_interpreter
 from controller.replay.face import Face, Plan
 from controller.replay.pace import Timetable, wait_until
+from controller.replay.sharing import plans_for
 from controller.schedule.schedule import Batch
 from controller.verify.reading import Reading, Timing
 from controller.verify.result import Result
@@ -30,23 +31,23 @@ _Finished = tuple[Plan, int, list[Reading]]
 class Player:
     """`singly` gives each beam's result while that beam is still set."""
 
-    face: Face
+    faces: Sequence[Face]
     stop: threading.Event = field(default_factory=threading.Event)
     singly: bool = False
     timetable: Timetable | None = None
 
     def play(self, batches: Iterable[Batch]) -> Iterator[list[Result]]:
         """Results in order. Those of finished dwells come out before any failure is raised."""
-        plans: Iterator[Plan] = map(self.face.plan, batches)
+        plans = plans_for(self.faces, batches)
         if self.timetable is None or self.singly:
-            yield from starmap(self.face.judge, self._play_all(plans))
+            yield from starmap(_judge, self._play_all(plans))
             return
         plans = in_background(plans, threading.Event(), _PLANS_AHEAD)
         with (
             prompt_interpreter(),
             closing(in_background(self._play_all(plans), self.stop, _BACKLOG)) as finished,
         ):
-            yield from starmap(self.face.judge, finished)
+            yield from starmap(_judge, finished)
 
     def _play_all(self, plans: Iterator[Plan]) -> Iterator[_Finished]:
         for plan in plans:
@@ -84,7 +85,7 @@ class Player:
 
     def _radiate(self, plan: Plan, place: int) -> Reading | None:
         """None if the run was stopped first."""
-        face, driver, table = self.face, self.face.driver, self.timetable
+        face, driver, table = plan.face, plan.face.driver, self.timetable
         if self.stop.is_set():
             return None
         beam = face.ready(plan, place)
@@ -101,3 +102,7 @@ class Player:
         reading = face.play(plan, place)
         lateness_s = driver.applied_s - deadline_s
         return reading._replace(timing=Timing(lateness_s, late=lateness_s > table.pace.late_s))
+
+
+def _judge(plan: Plan, start: int, readings: list[Reading]) -> list[Result]:
+    return plan.face.judge(plan, start, readings)

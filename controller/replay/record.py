@@ -15,6 +15,7 @@ from typing import Any, Self
 from controller.errors import InputError
 from controller.files.output import replacing
 from controller.files.text import check_readable
+from controller.rig.identity import identity_of
 from controller.rig.rig import Rig
 from controller.schedule.schedule import Schedule
 from controller.verify.result import COLUMNS, Result, cells_of
@@ -60,7 +61,7 @@ class RunRecord:
             "rig_name": rig.name,
             "rig_summary": rig.describe(),
             "rig": rig.document,
-            "rig_identity": rig.identity(),
+            "rig_identity": identity_of(rig),
             "seed": rig.document.get("sim", {}).get("seed", 0),
             "schedule_name": schedule.name if schedule else None,
             "schedule_sha256": schedule.digest() if schedule else None,
@@ -92,7 +93,7 @@ class RunRecord:
             )
             return cls.create(path, rig, schedule)
         record = cls(path)
-        recorded, present = record.about["rig_identity"], rig.identity()
+        recorded, present = record.about["rig_identity"], identity_of(rig)
         changed = sorted(key for key in recorded | present if recorded.get(key) != present.get(key))
         fix = "Use the same one, or record to another file."
         if changed:

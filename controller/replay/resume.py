@@ -1,7 +1,7 @@
 """Recording a run as it goes, and taking it up again."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -34,22 +34,20 @@ def open_record(
     return RunRecord.create(Path(file), rig, schedule, overwrite=overwrite)
 
 
-def recording(record: RunRecord, played: Played, counts: Mapping[str, int]) -> Played:
+def recording(record: RunRecord, played: Played, counts: Callable[[], Mapping[str, int]]) -> Played:
     """What the record holds, and then each new batch, once it is safely in the record."""
     with closing(record):
         yield from record.batches()
         for results in played:
-            record.add(results, counts)
+            record.add(results, counts())
             yield results
 
 
-def with_seam(played: Played) -> Played:
-    """Flag the first beam sent: the shifters came to it by another path than in an unbroken run."""
+def with_seams(played: Played, faces: set[str | None]) -> Played:
+    """Flag the first beam of each of these faces: it came by another path than in an unbroken run."""
     for results in played:
-        sent = [place for place, row in enumerate(results) if row.status != "unreachable"]
-        for place in sent[:1]:
-            results[place] = replace(results[place], flags=f"{results[place].flags} seam".lstrip())
+        for place, row in enumerate(results if faces else ()):
+            if row.status != "unreachable" and row.face in faces:
+                faces.remove(row.face)
+                results[place] = replace(row, flags=f"{row.flags} seam".lstrip())
         yield results
-        if sent:
-            break
-    yield from played

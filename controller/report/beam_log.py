@@ -31,7 +31,7 @@ class BeamLog:
         excitation = Excitation(
             rig.aperture, to_words(np.radians(delays_deg))[None], amplitudes[None]
         )
-        beam = find_beam(excitation, _NORMAL, rig.element)
+        beam = find_beam(excitation, np.zeros((1, 2)), _NORMAL, rig.element)
         direction = beam.direction if amplitudes.any() else beam.direction * np.nan
         numbers = (
             *ground_angles(to_ground(rig.mount, direction)),

@@ -18,9 +18,16 @@ _EVIDENCE = {
     "none": "nothing read back",
 }
 _ADVICE = {
-    "rounding": "the codes themselves miss: too few bits, or a gap in the table; steering.rounding = pointing helps most",
-    "element-pull": "the element pattern pulls the beam toward the normal (eq. 26)",
-    "hardware": "the aperture's phases are not what the codes ask for: check any table or calibration in use, or calibrate",
+    "rounding": (
+        "the codes themselves miss: too few bits, or a gap in the table; steering.rounding = "
+        "pointing helps most"
+    ),
+    "element-pull": "the element pattern pulls the beam (eq. 26): try steering.element_correction",
+    "squint": "off the design frequency, the same codes point elsewhere",
+    "hardware": (
+        "the aperture's phases are not what the codes ask for: check any table or "
+        "calibration in use, or calibrate"
+    ),
     "gain": "the peak lost more than verify.max_gain_loss_db",
     "wrong-codes": "the device holds other codes than were sent",
     "invisible": "the peak nearest the target is outside visible space, so there is no error "
@@ -165,6 +172,7 @@ def degrees(value: float | None) -> str:
 
 def describe(result: Result) -> str:
     label = f" {result.label!r}" if result.label else ""
+    label += f" on {result.face}" if result.face else ""
     where = f"#{result.index}{label} at az {result.az_deg:g}°, el {result.el_deg:g}°"
     if result.error_deg is None and result.status != "fail":
         found = f"predicted {degrees(result.predicted_deg)}"
@@ -178,6 +186,8 @@ def dwell_lines(result: Result) -> list[tuple[str, str]]:
     """One dwell in full, as pairs of a heading and its text."""
     target = f"az {result.az_deg:g}°, el {result.el_deg:g}°, scan {degrees(result.scan_deg)}"
     lines = [("Status", str(result.status)), ("Target", target)]
+    if result.face:
+        lines.append(("Face", result.face))
     if result.gain_loss_db is not None:
         direction = "" if result.epsilon_deg is None else f" toward ε = {result.epsilon_deg:.1f}°"
         lines += [

@@ -22,6 +22,7 @@ OBSTACLES = (
 class Aim:
     matrix: Floats  # from the ground to the array, for each dwell
     target: Floats  # in the array's frame
+    t: Floats  # where the array factor should peak: past the target, if a pull is corrected
     psi: Words  # the wanted (ψx, ψy)
     scan_deg: Floats
     obstacle: NDArray[np.intp]  # a place in OBSTACLES

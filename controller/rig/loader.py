@@ -1,5 +1,6 @@
 """From a rig file to a Rig."""
 
+import copy
 import os
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
@@ -43,21 +44,41 @@ def load_rig(rig: str | os.PathLike[str], overrides: Mapping[str, Any] | None = 
         raise InputError(
             f"{path}: format = {version} needs a later beamsteer; this reads {FORMAT}."
         )
-    try:
-        settings = RigFile.model_validate(document)
-    except ValidationError as failure:
-        raise _refusal(path, text, overrides, explain(failure, RigFile)) from None
-    if faults := list(_clashes(settings)):
-        raise _refusal(path, text, overrides, faults)
-    loaded = Rig(settings, Source(path, document, frozenset(overrides)))
-    loaded.world = _world_of(loaded, settings.sim)
-    if settings.safe.beam_deg:
+    source = Source(path, document, frozenset(overrides))
+    loaded = _build(source, text)
+    for place, face in enumerate(loaded.settings.faces):
+        own = copy.deepcopy({key: table for key, table in document.items() if key != "faces"})
+        # Each face is other hardware, so it draws other random errors. The user has the last word.
+        seed = {"sim.seed": own.get("sim", {}).get("seed", 0) + place}
+        shared = {
+            key: value
+            for key, value in overrides.items()
+            if not key.startswith(("faces", "sim.seed"))
+        }
         try:
-            loaded.codes(*settings.safe.beam_deg)
+            apply_overrides(own, seed | face.changes() | shared)
+            loaded.faces.append(_build(source._replace(document=own), text, face.name))
         except InputError as error:
-            faults = [(("safe", "beam_deg"), str(error).rstrip("."))]
-            raise _refusal(path, text, overrides, faults) from None
+            raise InputError(f"In the face {face.name}: {error}") from None
+        loaded.sources += loaded.faces[-1].sources[1:]
     return loaded
+
+
+def _build(source: Source, text: str, face_name: str | None = None) -> Rig:
+    try:
+        settings = RigFile.model_validate(source.document)
+    except ValidationError as failure:
+        raise _refusal(source, text, explain(failure, RigFile)) from None
+    if faults := list(_clashes(settings)):
+        raise _refusal(source, text, faults)
+    rig = Rig(settings, source, face_name)
+    rig.world = _world_of(rig, settings.sim)
+    if settings.safe.beam_deg and not settings.faces:
+        try:
+            rig.codes(*settings.safe.beam_deg)
+        except InputError as error:
+            raise _refusal(source, text, [(("safe", "beam_deg"), str(error).rstrip("."))]) from None
+    return rig
 
 
 def _world_of(rig: Rig, sim: SimSettings) -> BankSpec:
@@ -77,7 +98,17 @@ def _world_of(rig: Rig, sim: SimSettings) -> BankSpec:
         weights * np.exp(1j * psi * np.arange(len(weights)))
         for weights, psi in zip(rig.aperture.weights, rig.aperture.psi(toward), strict=True)
     )
-    return BankSpec(*rig.shape, encoder.bits, encoder.feed, encoder.sense, sim, states, (x, y))
+    return BankSpec(
+        *rig.shape,
+        encoder.bits,
+        encoder.feed,
+        encoder.sense,
+        sim,
+        states,
+        (x, y),
+        rig.settings.array.frequency_hz,
+        rig.settings.feed.line_wavelengths,
+    )
 
 
 def _clashes(settings: RigFile) -> Iterator[tuple[Key, str]]:
@@ -101,6 +132,17 @@ def _clashes(settings: RigFile) -> Iterator[tuple[Key, str]]:
             ("shifter", "approach"),
             "radiates another beam before each, so it cannot honour steering.keep_out",
         )
+    names = [face.name for face in settings.faces]
+    if len(set(names)) < len(names):
+        yield ("faces",), "two faces have one name. Give each its own"
+    if readback_hz := settings.verify.frequency_hz:
+        if not 0.5 <= readback_hz / settings.array.frequency_hz <= 2:
+            yield ("verify", "frequency_hz"), "must be from half to twice array.frequency_hz"
+        if settings.steering.closed_loop and readback_hz != settings.array.frequency_hz:
+            yield (
+                ("verify", "frequency_hz"),
+                "cannot go with steering.closed_loop, which needs phases at the design frequency",
+            )
     for place, error in enumerate(settings.sim.errors):
         try:
             error.check(bank.layout)
@@ -118,9 +160,8 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}. {fix}.") from None
 
 
-def _refusal(
-    path: Path, text: str, overrides: Mapping[str, Any], faults: Iterable[tuple[Key, str]]
-) -> InputError:
+def _refusal(source: Source, text: str, faults: Iterable[tuple[Key, str]]) -> InputError:
+    path, overrides = source.path, source.overridden
     lines = []
     for key, advice in faults:
         if len(key) == 3 and str(key[1]).startswith("spacing_"):

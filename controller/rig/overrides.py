@@ -36,7 +36,7 @@ def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> N
         node: Any = document
         for part in path:
             if isinstance(node, dict) and part not in node:
-                node[part] = [] if part in ("errors", "keep_out") else {}
+                node[part] = [] if part in ("errors", "faces", "keep_out") else {}
             node = node[_place(node, part, key)]
         if isinstance(node, dict):
             node.pop(_RIVALS.get(last, ""), None)

@@ -1,15 +1,13 @@
 """A rig: an array, its mount and its shifters, ready to steer."""
 
-import hashlib
-from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.antenna import elements
 from controller.antenna.angles import finite_columns
 from controller.antenna.aperture import RIM, Aperture
+from controller.antenna.elements import MeasuredCut
 from controller.antenna.excitation import to_words
 from controller.antenna.frames import (
     Floats,
@@ -20,10 +18,12 @@ from controller.antenna.frames import (
     to_array,
     to_ground,
 )
+from controller.antenna.pull import corrected_t
 from controller.errors import InputError
 from controller.rig.aim import OBSTACLES, Aim
 from controller.rig.calibration_file import read_calibration
-from controller.rig.settings import ArraySettings, Settings
+from controller.rig.element import element_of
+from controller.rig.settings import Settings
 from controller.rig.shifter_table import ShifterTable, read_shifter_table
 from controller.rig.source import Source
 from controller.steering.encoder import Codes, Encoder
@@ -34,19 +34,29 @@ _SLACK_DEG = 1e-9
 
 
 class Rig:
-    """Made by `load_rig`. Its public parts are `name`, `shape` and `codes`."""
+    """Made by `load_rig`. Its public parts are `name`, `shape`, `codes` and `face`."""
 
-    def __init__(self, settings: Settings, source: Source) -> None:
+    def __init__(self, settings: Settings, source: Source, face_name: str | None = None) -> None:
         array, mount, shifter = settings.array, settings.mount, settings.shifter
         self.name = source.path.stem
         self.shape = array.nx, array.ny
         self.settings, self.path, self.document = settings, source.path, source.document
         self.file = source.file
+        self.face_name = face_name
+        self.faces: list[Rig] = []  # If it has any, they do the steering, and it only holds them.
         self.world: object = None  # The loader's spec for a simulator, which alone looks inside.
         self.sources = [source.path]  # and every other file that it was made from
         self.wiring = Wiring(self.shape, settings.wiring.channels)
         self.aperture = Aperture(*self.shape, array.spacing, array.taper, array.sidelobe_db)
-        self.element = _element_of(array)
+        self.element = element_of(array, source)
+        if isinstance(self.element, MeasuredCut):
+            self.sources.append(self.file("array.element"))
+        # The same array at the frequency of the readback, where its spacing in radians differs.
+        self.detuning = (
+            settings.verify.frequency_hz or array.frequency_hz
+        ) / array.frequency_hz - 1
+        x, y = (spacing * (1 + self.detuning) for spacing in array.spacing)
+        self.observed = replace(self.aperture, spacing_wavelengths=(x, y))
         self.mount = mount_matrix(mount.tilt_deg, mount.facing_deg, mount.roll_deg)
         self.table = self.read_table("shifter.table") if shifter.table else None
         response = self.table.response() if self.table else None
@@ -69,23 +79,23 @@ class Rig:
     def __repr__(self) -> str:
         return f"<Rig {self.name}: {self.describe()}>"
 
-    def identity(self) -> dict[str, Any]:
-        """All that can change a result: keys that are not at their default, and files' hashes."""
-        tables = self.settings.model_dump(
-            mode="json", exclude_defaults=True, exclude={"link", "safe"}
-        )
-        identity = dict(_flattened(tables))
-        for key in ("shifter.table", "shifter.calibration", "sim.shifter.table"):
-            identity.pop(key, None)  # A file may move, so long as its contents stay.
-        # Each model's tag is its own default, so the dump has left it out.
-        identity["sim.shifter.model"] = (
-            self.document.get("sim", {}).get("shifter", {}).get("model", "latching")
-        )
-        for place, path in enumerate(self.sources[1:]):
-            identity[f"the contents of file {place + 1}"] = hashlib.sha256(
-                path.read_bytes()
-            ).hexdigest()
-        return identity
+    def face(self, name: str) -> "Rig":
+        """One face of a rig that has several, as a rig of its own."""
+        for face in self.faces:
+            if face.face_name == name:
+                return face
+        names = ", ".join(str(face.face_name) for face in self.faces)
+        raise InputError(f"{self.path}: has no face {name!r}. Its faces: {names or 'none'}.")
+
+    def alone(self) -> "Rig":
+        """Itself, for a job that only one face can do."""
+        if self.faces:
+            names = ", ".join(str(face.face_name) for face in self.faces)
+            raise InputError(
+                f"{self.path}: has several faces, and this is a job for one. Give --face, "
+                f"or rig.face(name), with one of: {names}."
+            )
+        return self
 
     def read_table(self, key: str) -> ShifterTable:
         array, bits = self.settings.array, self.settings.shifter.bits
@@ -95,7 +105,8 @@ class Rig:
 
     def describe(self) -> str:
         nx, ny = self.shape
-        return f"{nx} × {ny}, {self.encoder.bits} bits, {self.encoder.feed} feed"
+        faces = f"{len(self.faces)} faces of " if self.faces else ""
+        return f"{faces}{nx} × {ny}, {self.encoder.bits} bits, {self.encoder.feed} feed"
 
     def codes(
         self,
@@ -110,6 +121,7 @@ class Rig:
 
         Raises InputError if a direction is unreachable.
         """
+        self.alone()
         angles = finite_columns(
             az_deg=az_deg,
             el_deg=el_deg,
@@ -145,22 +157,7 @@ class Rig:
             seen = ground if sector.frame == "ground" else to_ground(self.mount, target)
             obstacle[in_sector(seen, sector.az_deg, sector.el_deg)] = 4
         obstacle[target[:, 2] < -RIM] = 1
-        return Aim(matrix, target, to_words(self.aperture.psi(target)), scan_deg, obstacle)
-
-
-def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
-
-
-def _element_of(array: ArraySettings) -> elements.Element:
-    if array.element == "cosine":
-        return elements.Cosine(array.element_q)
-    if array.element == "dipole":
-        return elements.Dipole(array.element_height_wavelengths)
-    if array.element == "window":
-        return elements.Window(array.element_window_deg, array.sidelobe_db)
-    return elements.Isotropic()
+        t = self.aperture.t_plane(target)
+        if limits.element_correction:
+            t = corrected_t(self.aperture, self.element, target)
+        return Aim(matrix, target, t, to_words(t * self.aperture.d_r), scan_deg, obstacle)

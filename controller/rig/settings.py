@@ -11,6 +11,7 @@ from controller.steering.encoder import Rounding
 from firmware_proto.description import MAX_ELEMENTS, Feed, Sense
 
 FORMAT = 1
+ELEMENTS = ("isotropic", "cosine", "dipole", "window", "csc2")
 LIGHT_M_PER_S = 299_792_458.0
 
 
@@ -34,10 +35,18 @@ class ArraySettings(Table):
     spacing_m: _Spacing | None = None
     taper: Taper = "uniform"
     sidelobe_db: float = Field(30.0, ge=14, le=100)
-    element: Literal["isotropic", "cosine", "dipole", "window"] = "isotropic"
+    element: str = "isotropic"
     element_q: float = Field(1.0, gt=0, le=50)
     element_height_wavelengths: float = Field(0.125, gt=0, le=0.25)
+    element_span_deg: _Pair = Field(default_factory=lambda: [5.0, 40.0])
     element_window_deg: float = Field(60.0, gt=0, le=90)
+
+    @field_validator("element")
+    @classmethod
+    def _is_a_pattern_or_a_file(cls, element: str) -> str:
+        if element not in ELEMENTS and "." not in element:
+            raise ValueError(f"is {element!r}; choose from {', '.join(ELEMENTS)}, or name a CSV")
+        return element
 
     @field_validator("sidelobe_db", mode="before")
     @classmethod
@@ -56,6 +65,10 @@ class ArraySettings(Table):
             )
         if (self.spacing_wavelengths is None) == (self.spacing_m is None):
             raise ValueError("give exactly one of spacing_wavelengths and spacing_m")
+        if self.element == "csc2" and 1 not in (self.nx, self.ny):
+            raise ValueError('element = "csc2" shapes the beam across a linear array only')
+        if not 0 < self.element_span_deg[0] < self.element_span_deg[1] <= 90:
+            raise ValueError("element_span_deg is [low, high], above 0 and up to 90")
         for spacing in self.spacing:
             if not 0.01 <= spacing <= 100:
                 keys = "spacing_m and frequency_hz" if self.spacing_m else "spacing_wavelengths"
@@ -81,6 +94,7 @@ class MountSettings(Table):
 
 class FeedSettings(Table):
     kind: Feed = "parallel"
+    line_wavelengths: int = Field(1, ge=0, le=1000)
 
 
 class ShifterSettings(Table):
@@ -108,6 +122,7 @@ class KeepOut(Table):
 class SteeringSettings(Table):
     rounding: Rounding = "nearest"
     closed_loop: bool = False
+    element_correction: bool = False
     max_scan_deg: float = Field(90.0, ge=0, le=90)
     min_el_deg: float = Field(-90.0, ge=-90, le=90)
     dwell_s: float = Field(0.001, ge=1e-9, le=86400)
@@ -116,6 +131,7 @@ class SteeringSettings(Table):
 
 class VerifySettings(Table):
     phase_tolerance_deg: float = Field(1.0, gt=0, le=180)
+    frequency_hz: float | None = Field(None, ge=1, le=1e15)
     max_gain_loss_db: float = Field(3.0, ge=0, le=100)
 
 
@@ -157,6 +173,22 @@ class SafeSettings(Table):
         return self
 
 
+class FaceSettings(Table):
+    name: str = Field(pattern=r"^\w[\w .-]*$", max_length=40)
+    tilt_deg: float | None = None
+    facing_deg: float | None = None
+    roll_deg: float | None = None
+    link: str | None = None
+    calibration: str | None = None
+    overrides: dict[str, Any] = Field(default_factory=dict)
+
+    def changes(self) -> dict[str, Any]:
+        """The rig keys that this face sets."""
+        keys = {f"mount.{name}": getattr(self, name) for name in MountSettings.model_fields}
+        keys |= {"link.url": self.link, "shifter.calibration": self.calibration}
+        return {key: value for key, value in keys.items() if value is not None} | self.overrides
+
+
 class Settings(Table):
     format: Literal[1] = 1
     array: ArraySettings
@@ -168,3 +200,4 @@ class Settings(Table):
     link: LinkSettings = optional_table()
     wiring: WiringSettings = optional_table()
     safe: SafeSettings = optional_table()
+    faces: list[FaceSettings] = Field(default_factory=list, max_length=64)

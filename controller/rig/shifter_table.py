@@ -83,11 +83,18 @@ def _from_csv(table: Table) -> ShifterTable:
         if name in table.names:
             loss_db = sign * table.numbers(name)
     if "loss_db" in table.names and (loss_db < 0).all():
-        raise InputError(f"{table.path}: every loss_db is negative. If these are levels, name the column s21_db.")
+        raise InputError(
+            f"{table.path}: every loss_db is negative. If these are levels, name the column s21_db."
+        )
     if unclear := {"loss", "gain", "gain_db", "s21", "mag", "magnitude"} & set(table.names):
-        raise InputError(f"{table.path}: name the column {min(unclear)} loss_db or s21_db, or remove it.")
+        raise InputError(
+            f"{table.path}: name the column {min(unclear)} loss_db or s21_db, or remove it."
+        )
     if np.ptp(delay_deg) < 6.3:
-        raise InputError(f"{table.path}: its phases span only {np.ptp(delay_deg):.2g}°. Give degrees, not radians.")
+        raise InputError(
+            f"{table.path}: its phases span only {np.ptp(delay_deg):.2g}°. Give degrees, "
+            "not radians."
+        )
     codes = table.numbers("code")
     elements = table.numbers("element") if "element" in table.names else np.zeros(len(codes))
     order, states = np.lexsort((codes, elements)), len(np.unique(codes))
@@ -120,7 +127,9 @@ def _by_number(paths: list[Path]) -> list[Path]:
             columns.append([float(text) for text in texts])
     varying = [values for values in columns if len(set(values)) > 1]
     if len(varying) != 1 or len(set(varying[0])) < len(paths):
-        names = ", ".join(path.name for _, path in sorted(zip(map(len, found), paths, strict=True))[:3])
+        names = ", ".join(
+            path.name for _, path in sorted(zip(map(len, found), paths, strict=True))[:3]
+        )
         raise InputError(
             f"{paths[0].parent}: the order of {names}, … is not clear. Name them alike, with one "
             "number that differs, such as the state or the control voltage."

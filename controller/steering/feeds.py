@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.antenna.excitation import Words
+from controller.antenna.excitation import Words, to_words
 from firmware_proto.description import Feed
 
 
@@ -25,3 +25,10 @@ def shares(total: Words, feed: Feed) -> Words:
     if feed == "series":
         each[..., 1:, 0] -= total[..., :-1, 0]
     return each
+
+
+def line_delays(shape: tuple[int, int], feed: Feed, turns: float) -> Words:
+    """What the lines add at each element, if each one between neighbours in a chain adds `turns`."""
+    each = np.zeros(shape)
+    each[:, 1:], each[1:, 0] = feed != "parallel", feed == "series"
+    return totals(to_words(2 * np.pi * turns * each), feed)

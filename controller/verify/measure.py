@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.antenna.accuracy import eq37, worst_error
+from controller.antenna.aperture import Aperture
 from controller.antenna.beam import Beam, find_beam
-from controller.antenna.excitation import Excitation, Singles, Words
+from controller.antenna.excitation import Excitation, Singles, Words, to_words
 from controller.antenna.frames import Floats, arc_deg, bearing_deg, ground_angles, to_ground
 from controller.antenna.slope import gain_loss_db, slope_error
 from controller.rig.aim import Aim
 from controller.rig.rig import Rig
 from controller.steering.encoder import Codes
+from controller.steering.feeds import line_delays
 from controller.verify.reading import Reading
 from firmware_proto.ramp import ramp_words
 
@@ -25,7 +27,8 @@ class Prediction(NamedTuple):
     direction: Floats
     error_deg: Floats
     rounding_deg: Floats  # the error without the element's pull
-    pull_deg: Floats
+    pull_deg: Floats  # what is left of it, after any correction
+    squint_deg: Floats
     limit_deg: Floats
     grating_lobe: NDArray[np.bool_]
     endfire: NDArray[np.bool_]
@@ -49,17 +52,25 @@ def predict(rig: Rig, aim: Aim, codes: Codes, foreseen: Words | None) -> Predict
     delays = rig.encoder.delays(codes)
     if foreseen is not None:
         delays = delays + foreseen
-    _, beam = _beam_of(rig, aim, delays, rig.encoder.amplitudes(codes))
+    amplitudes = rig.encoder.amplitudes(codes)
+    beam = designed = _beam_of(rig, aperture, aim, delays, amplitudes)[1]
+    if rig.detuning:
+        line_turns = rig.settings.feed.line_wavelengths * rig.detuning
+        delays = delays + line_delays(rig.shape, rig.encoder.feed, line_turns)
+        beam = _beam_of(rig, rig.observed, aim, delays, amplitudes)[1]
+    aimed = aperture.direction(aim.t, aim.target)
+    corrected_deg = arc_deg(aim.target, aimed)
     scan = np.radians(aim.scan_deg)
     return Prediction(
         beam.direction,
         arc_deg(aim.target, beam.direction),
-        arc_deg(aim.target, beam.unpulled),
-        arc_deg(beam.unpulled, beam.direction),
+        arc_deg(aimed, designed.unpulled),
+        np.abs(arc_deg(designed.unpulled, designed.direction) - corrected_deg),
+        arc_deg(designed.direction, beam.direction),
         np.where(
             aim.scan_deg < _ENDFIRE_DEG, np.degrees(worst_error(rig.tolerance_t, scan)), np.nan
         ),
-        aperture.grating_lobe_in_view(beam.t),
+        rig.observed.grating_lobe_in_view(beam.t),
         # Here a slope error within the tolerance can take the beam out of visible space.
         np.sin(scan) + rig.tolerance_t >= 1,
     )
@@ -67,13 +78,13 @@ def predict(rig: Rig, aim: Aim, codes: Codes, foreseen: Words | None) -> Predict
 
 def measure(rig: Rig, aim: Aim, readings: Sequence[Reading], predicted: Floats) -> Measurement:
     """What the phases read back say. Every reading must have them."""
-    aperture, shape = rig.aperture, (len(readings), *rig.shape)
+    aperture, shape = rig.observed, (len(readings), *rig.shape)
     delays = np.array([reading.delays for reading in readings], np.uint32).reshape(shape)
     delays <<= 16
     amplitudes = None
     if readings[0].amplitudes is not None:
         amplitudes = np.array([each.amplitudes for each in readings], np.float32).reshape(shape)
-    excitation, beam = _beam_of(rig, aim, delays, amplitudes)
+    excitation, beam = _beam_of(rig, aperture, aim, delays, amplitudes)
     slope = slope_error(excitation, beam.peak)
     # An aperture that is wholly dead has no beam and no slope.
     dark = np.where(excitation.in_phase > 0, 0.0, np.nan)[:, None]
@@ -94,9 +105,9 @@ def measure(rig: Rig, aim: Aim, readings: Sequence[Reading], predicted: Floats) 
 
 
 def _beam_of(
-    rig: Rig, aim: Aim, delays: Words, amplitudes: Singles | None
+    rig: Rig, aperture: Aperture, aim: Aim, delays: Words, amplitudes: Singles | None
 ) -> tuple[Excitation, Beam]:
-    errors = ramp_words(aim.psi, *rig.shape)
+    errors = ramp_words(to_words(aim.t * aperture.d_r), *rig.shape)
     np.subtract(delays, errors, out=errors)
-    excitation = Excitation(rig.aperture, errors, amplitudes)
-    return excitation, find_beam(excitation, aim.target, rig.element, rig.encoder.bits == 1)
+    excitation = Excitation(aperture, errors, amplitudes)
+    return excitation, find_beam(excitation, aim.t, aim.target, rig.element, rig.encoder.bits == 1)

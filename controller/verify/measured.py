@@ -29,6 +29,7 @@ def verify_phases(
     file: str | os.PathLike[str], rig: Rig, *, phases: Phases | None = None
 ) -> list[Result]:
     """A result for each target in the file. `phases` says what a column named `phase` holds."""
+    rig.alone()
     table = read_table(Path(file), lambda names: {"az_deg", "el_deg"} <= set(names), _WANTED)
     count = rig.shape[0] * rig.shape[1]
     by_row = "element" in table.names

@@ -33,6 +33,7 @@ class Result:
     flags: str
     lateness_s: float | None = None
     face: str | None = None
+    element_loss_db: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return dict(zip(COLUMNS, cells_of(self), strict=True))

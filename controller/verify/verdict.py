@@ -16,7 +16,7 @@ from controller.verify.reading import NOTHING, Reading
 from controller.verify.result import Result, Status
 
 Marks = NDArray[np.bool_]
-_CAUSES = ("rounding", "element-pull", "hardware")
+_CAUSES = ("rounding", "element-pull", "squint", "hardware")
 _DECIMALS = 9
 
 
@@ -34,7 +34,7 @@ def judge(
     """
     count = len(batch.dwells)
     sent = np.flatnonzero(aim.reachable)
-    numbers = np.full((count, 9), np.nan)
+    numbers = np.full((count, 10), np.nan)
     statuses: list[Status] = ["unreachable"] * count
     flags = [OBSTACLES[obstacle][0] for obstacle in aim.obstacle.tolist()]
     evidence = [NOTHING.evidence] * count
@@ -42,7 +42,14 @@ def judge(
     if len(sent):
         prediction = predict(rig, aim[sent], codes, foreseen)
         found = _measure_where_read(rig, aim[sent], readings, prediction)
-        columns = (*found[:6], prediction.limit_deg, found.gain_loss_db, prediction.error_deg)
+        element_db = 0.0 - 20 * np.log10(np.maximum(rig.element.field(aim.target[sent]), 1e-15))
+        columns = (
+            *found[:6],
+            prediction.limit_deg,
+            found.gain_loss_db,
+            prediction.error_deg,
+            element_db,
+        )
         numbers[sent] = np.stack(columns, axis=1)
         verdicts = _verdicts(rig, prediction, found, readings)
         for row, reading, verdict in zip(sent.tolist(), readings, verdicts, strict=True):
@@ -63,11 +70,13 @@ def judge(
         dwells.az_deg.tolist(),
         dwells.el_deg.tolist(),
         np.round(aim.scan_deg, _DECIMALS).tolist(),
-        *cells.T.tolist(),
+        *cells.T[:-1].tolist(),
         evidence,
         statuses,
         flags,
         lateness_s,
+        [None if status == "unreachable" else rig.face_name for status in statuses],
+        cells[:, -1].tolist(),
         strict=True,
     )
     return [Result(*row) for row in rows]
@@ -120,10 +129,13 @@ def _verdicts(
 
 def _causes(prediction: Prediction, found: Measurement) -> Marks:
     """Each cause that breaks the limit on its own, and always the largest."""
-    sizes: Floats = np.stack([prediction.rounding_deg, prediction.pull_deg, found.surprise_deg])
+    sizes: Floats = np.stack(
+        [prediction.rounding_deg, prediction.pull_deg, prediction.squint_deg, found.surprise_deg]
+    )
     # A peak outside visible space is the codes' doing if they predict it, else the hardware's.
     foreseen = np.isnan(prediction.rounding_deg)
     sizes[1:, foreseen] = 0
+    sizes[3, np.isnan(prediction.squint_deg)] = 0
     sizes[np.isnan(sizes)] = np.inf
     marks: Marks = (sizes > prediction.limit_deg) | (sizes == sizes.max(axis=0))
     return marks

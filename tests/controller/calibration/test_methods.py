@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.calibration import CASES, measure
-from controller import Controller, Schedule
-from controller import calibrate
+from controller import Controller, Schedule, calibrate
 from tests.support.rigs import make_rig, ramp
 
 FEEDS = ["parallel", "hybrid", "series"]

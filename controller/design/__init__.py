@@ -1,0 +1,1 @@
+"""The paper as a design method."""

@@ -1,0 +1,1 @@
+"""Pictures of patterns, skies and runs."""
