@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from controller.replay.controller import Controller
     from controller.replay.pace import Pace
     from controller.replay.record import read_record
+    from controller.report.page.writing import write_report
     from controller.rig.loader import load_rig
     from controller.rig.rig import Rig
     from controller.schedule.reading import read_schedule
@@ -33,6 +34,7 @@ __all__ = [
     "read_schedule",
     "shape_schedule",
     "verify_phases",
+    "write_report",
 ]
 
 # Imported on first use, so that `beamsteer --help` does not wait for numpy.
@@ -51,6 +53,7 @@ _HOMES = {
     "read_schedule": "schedule.reading",
     "shape_schedule": "schedule.shaping",
     "verify_phases": "verify.measured",
+    "write_report": "report.page.writing",
 }
 
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import click
 
 from controller.cli import options
@@ -5,12 +7,21 @@ from controller.cli.console import print_json
 
 
 @click.command("demo")
+@click.option("--out", type=options.FILE, help="The series trial's report [beamsteer-demo.html].")
 @options.as_json
-def command(as_json: bool) -> int:
+def command(out: Path | None, as_json: bool) -> int:
     """Show the paper's section V: one error, in a series and in a parallel feed."""
-    from controller.report import section_five as demo
+    from tempfile import TemporaryDirectory
 
-    series, parallel = trials = demo.run_trial("series"), demo.run_trial("parallel")
+    from controller.report import section_five as demo
+    from controller.report.page.demo import check_demo_output, write_demo_page
+
+    if out is not None:
+        check_demo_output(out)
+    with TemporaryDirectory() as folder:
+        record = Path(folder) / "series.db"
+        series, parallel = trials = demo.run_trial("series", record), demo.run_trial("parallel")
+        report = write_demo_page(record, out)
     agrees = series.agrees and parallel.agrees
     lines = [
         f"A simulated 50 × 50 ferrite array, tilted 45°, at {demo.BITS} bits.",
@@ -35,8 +46,9 @@ def command(as_json: bool) -> int:
         f"The measured errors {'agree' if agrees else 'DO NOT agree'} with eq. 37, to "
         f"{demo.AGREEMENT_SHARE:.0%} or {demo.AGREEMENT_DEG}°."
     )
+    lines.append(f"Report: {report}")
     click.echo("\n".join(lines), err=as_json)
     if as_json:
         rows = {trial.feed: [result.as_dict() for result in trial.results] for trial in trials}
-        print_json({"agrees": agrees, **rows})
+        print_json({"agrees": agrees, "report": str(report), **rows})
     return 0 if agrees else 1

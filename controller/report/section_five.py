@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import fmean
 
 from controller.files.shipped import shipped
@@ -45,7 +46,7 @@ class Trial:
         )
 
 
-def run_trial(feed: str) -> Trial:
+def run_trial(feed: str, record: Path | None = None) -> Trial:
     overrides = {"shifter.bits": BITS, "sim.errors": [{"kind": "offset", "size_deg": OFFSET_DEG}]}
     with Controller(load_rig(shipped(".toml")[f"paper-{feed}"], overrides), "sim") as array:
-        return Trial(feed, array.run(shipped(".csv")["paper-scan"]))
+        return Trial(feed, array.run(shipped(".csv")["paper-scan"], record=record))

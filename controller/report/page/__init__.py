@@ -1,0 +1,1 @@
+"""A run record as one HTML page. docs/reports.md describes it."""

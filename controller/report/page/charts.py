@@ -1,0 +1,70 @@
+"""Which charts a record gets, and their axes."""
+
+from dataclasses import dataclass
+
+from controller.report.page.raster import Axis, Raster
+from controller.report.page.survey import Survey
+
+_SENT = ("pass", "unverified", "fail")
+_JUDGED = ("pass", "fail")
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    title: str
+    caption: str
+    raster: Raster
+    envelope_deg: tuple[float, float] | None = None  # The least and most limit at broadside.
+    diagonal: bool = False
+
+
+def charts_for(survey: Survey) -> list[Chart]:
+    """Empty charts, whose axes hold every dwell of the survey."""
+    extents, counts = survey.extents, survey.summary.statuses
+    if not counts.total():
+        return []
+    envelope_deg = extents.get("broadside_limit_deg")
+    limit_deg = envelope_deg[1] if envelope_deg else 0.0
+
+    def most(*columns: str) -> float:
+        return max(extents.get(column, (0.0, 0.0))[1] for column in columns)
+
+    def angle(column: str, title: str, high: float) -> Axis:
+        # One wild beam must not flatten the envelope and all the other dwells.
+        knee = limit_deg if 0 < 20 * limit_deg < high else None
+        return Axis(column, f"{title} (°)", 0.0, max(high, 1e-4), knee)
+
+    error = angle("shown_error_deg", "Pointing error", max(most("shown_error_deg"), 2 * limit_deg))
+    charts = []
+    if counts.total() > counts["unreachable"]:
+        scan = Axis("scan_deg", "Scan angle (°)", 0, 90, step=15)
+        caption = "A dwell above the line misses its limit. One below can fail on gain or codes."
+        raster = Raster(scan, error, _SENT)
+        charts.append(Chart("scan", "Error against scan", caption, raster, envelope_deg))
+    for name, source, caption in (
+        ("eq37", "eq. 37", "On the line, the phase slope read back explains the error."),
+        ("predicted", "the codes", "Off the line, the bank did not do what its codes predict."),
+    ):
+        if "error_deg" in extents:
+            high = most("error_deg", f"{name}_deg")
+            x = angle(f"{name}_deg", f"Error predicted by {source}", high)
+            raster = Raster(x, angle("error_deg", "Error from the readback", high), _JUDGED)
+            charts.append(Chart(name, f"Readback against {source}", caption, raster, diagonal=True))
+
+    lowest_deg = min(0.0, extents["el_deg"][0] // 15 * 15)
+    azimuth = Axis("az_deg", "Azimuth (°)", 0, 360, step=90)
+    elevation = Axis("el_deg", "Elevation (°)", lowest_deg, max(90, most("el_deg")), step=30)
+    charts.append(Chart("sky", "Sky map", "Each dwell's target.", Raster(azimuth, elevation)))
+
+    start_s, end_s = extents["time_s"]
+    time = Axis("time_s", "Time (s)", start_s, end_s)
+    if start_s == end_s:
+        time = Axis("index", "Dwell (index)", 0, max(5, most("index")))
+    charts.append(Chart("timeline", "Timeline", "The error through the run.", Raster(time, error)))
+    if "lateness_ms" in extents:
+        low, high = extents["lateness_ms"]
+        lateness = Axis("lateness_ms", "Lateness (ms)", min(0.0, low), max(high, 1e-3))
+        caption = "How long after its time each beam reached the device."
+        charts.append(Chart("lateness", "Lateness", caption, Raster(time, lateness)))
+    return charts

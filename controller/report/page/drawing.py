@@ -1,0 +1,83 @@
+"""A chart as a PNG."""
+
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from controller.report.page.charts import Chart
+from controller.report.page.raster import UNKNOWN, Axis
+
+# Okabe and Ito's colours. Each status also has a shape of its own.
+_MARKS: dict[str, dict[str, Any]] = {
+    "pass": {"marker": "o", "color": "#0072B2", "markersize": 4, "markeredgewidth": 0},
+    "unreachable": {"marker": "s", "color": "#777777", "markersize": 4, "fillstyle": "none"},
+    "unverified": {"marker": "^", "color": "#000000", "markersize": 5, "fillstyle": "none"},
+    "fail": {"marker": "x", "color": "#D55E00", "markersize": 7, "markeredgewidth": 2},
+}
+_MARGIN = 0.04
+
+
+def draw(chart: Chart) -> bytes:
+    # A user's own matplotlib settings must not change the page. The type must read on a phone.
+    with style.context(["default", {"font.size": 11}]):
+        figure = Figure(figsize=(5.2, 4.0), dpi=160, layout="constrained")
+        axes = figure.add_subplot()
+        raster = chart.raster
+        layers = raster.layers()
+        for status, points in layers.items():
+            predicted = status == "unverified" and raster.y.column == "shown_error_deg"
+            label = "unverified (predicted)" if predicted else status
+            axes.plot(*points.T, linestyle="", label=label, zorder=3, **_MARKS[status])
+        if chart.envelope_deg:
+            _envelope(axes, chart, *chart.envelope_deg)
+        if chart.diagonal:
+            axes.plot([0, 1], [0, 1], color="#333333", linewidth=1, label="equal")
+        for place, axis in enumerate((raster.x, raster.y)):
+            unknown = any((points[:, place] == UNKNOWN).any() for points in layers.values())
+            _scale(axes, axis, upright=place == 1, unknown=unknown)
+        axes.grid(color="#e4e4e4", linewidth=0.6)
+        figure.legend(
+            loc="outside upper center", ncols=3, frameon=False, fontsize=10, columnspacing=1
+        )
+        picture = io.BytesIO()
+        figure.savefig(picture, format="png", metadata={"Software": None})
+    return picture.getvalue()
+
+
+def _envelope(axes: Axes, chart: Chart, least_deg: float, most_deg: float) -> None:
+    scan_deg = np.linspace(0, 89.99, 360)
+    x = chart.raster.x.share(scan_deg)
+    lines = [(least_deg, "-", "eq. 37 limit")]
+    if most_deg > 1.01 * least_deg:
+        lines = [(least_deg, "-", "tightest limit"), (most_deg, "--", "widest limit")]
+    for limit_deg, dashes, label in lines:
+        y = chart.raster.y.share(limit_deg / np.cos(np.radians(scan_deg)))
+        axes.fill_between(x, y.clip(0, 1 + _MARGIN), color="#56B4E9", alpha=0.15, linewidth=0)
+        seen = y <= 1 + _MARGIN
+        axes.plot(x[seen], y[seen], dashes, color="#333333", linewidth=1.2, label=label)
+
+
+def _scale(axes: Axes, axis: Axis, *, upright: bool, unknown: bool) -> None:
+    if axis.step:
+        ticks = np.arange(-360, 361, axis.step)
+    elif axis.knee:
+        ticks = np.append(0, 10.0 ** np.arange(np.ceil(np.log10(axis.knee / 2)), 4))
+    else:
+        ticks = np.asarray(MaxNLocator(5 if upright else 4).tick_values(axis.low, axis.high))
+    # A label at the very end of a level axis would run into the strip's.
+    end = 0.92 if unknown and not upright else 1 + 1e-9
+    ticks = ticks[(axis.share(ticks) > -1e-9) & (axis.share(ticks) <= end)]
+    places, labels = axis.share(ticks).tolist(), [f"{tick + 0.0:,.10g}" for tick in ticks]
+    if unknown:
+        places, labels = [*places, UNKNOWN], [*labels, "none"]
+        strip = axes.axhspan if upright else axes.axvspan
+        strip(1 + _MARGIN, 2, color="#eeeeee", zorder=0)
+    (axes.yaxis if upright else axes.xaxis).set_ticks(places, labels)
+    (axes.set_ylim if upright else axes.set_xlim)(-_MARGIN, 1.16 if unknown else 1 + _MARGIN)
+    title = axis.title + (", log scale" if axis.knee else "")
+    (axes.set_ylabel if upright else axes.set_xlabel)(title)

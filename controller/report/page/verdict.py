@@ -1,0 +1,68 @@
+"""What a record does and does not show, in words."""
+
+from dataclasses import dataclass
+
+from controller.report.summary import Summary
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`word` is `pass` only if every dwell passed on measured phases, and none is missing."""
+
+    word: str
+    headline: str
+    caveats: list[str]
+
+
+def verdict_of(summary: Summary, scheduled: int | None) -> Verdict:
+    """`scheduled` is the schedule's length, or None if a client chose the dwells."""
+    counts, total = summary.statuses, summary.statuses.total()
+    missing = max(0, (scheduled or 0) - total)
+    simulated = summary.evidence["simulated"]
+    caveats = []
+    if missing:
+        caveats.append(
+            f"The run is unfinished: the record holds {total:,} of {scheduled:,} dwells. "
+            "Finish it with run --resume."
+        )
+    if counts["unverified"]:
+        caveats.append(
+            f"No phases were read back for {_dwells(counts['unverified'])}, so where the beam "
+            f"went is unverified. Of those, {summary.predicted_misses:,} are predicted to miss."
+        )
+    if counts["unreachable"]:
+        caveats.append(f"Unreachable, and never sent: {_dwells(counts['unreachable'])}.")
+    if simulated:
+        caveats.append(
+            f"The phases of {_dwells(simulated)} are simulated. They say nothing of any hardware."
+        )
+    if summary.flags["late"]:
+        caveats.append(f"Late: {_dwells(summary.flags['late'])}. Lateness does not fail a dwell.")
+    if summary.flags["endfire"]:
+        caveats.append(
+            f"Near endfire, where the limit is very wide: {_dwells(summary.flags['endfire'])}."
+        )
+    if scheduled is None:
+        caveats.append("A client chose the dwells, so the record cannot tell if any are missing.")
+
+    of_all, passed = f"of {_dwells(total)}", f"{counts['pass']:,}"
+    where = " in simulation" if simulated else ""
+    if not total:
+        word, headline = "empty", "Empty: the record holds no dwells"
+    elif counts["fail"]:
+        word, headline = "fail", f"Fail: {counts['fail']:,} {of_all} failed{where}"
+    elif missing:
+        word, headline = "unfinished", f"Unfinished: {total:,} of {_dwells(total + missing)} done"
+    elif counts["unverified"]:
+        word, headline = "unverified", f"Unverified: {counts['unverified']:,} {of_all} not checked"
+    elif counts["unreachable"]:
+        word, headline = "unreachable", f"Unreachable: {counts['unreachable']:,} {of_all} not sent"
+    elif summary.evidence["measured"] < total:
+        word, headline = "simulated", f"Simulation only: {passed} {of_all} within the limit"
+    else:
+        word, headline = "pass", f"Pass: {passed} {of_all} within the limit, on measured phases"
+    return Verdict(word, headline, caveats)
+
+
+def _dwells(count: int) -> str:
+    return f"{count:,} dwell{'' if count == 1 else 's'}"

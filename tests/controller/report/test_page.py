@@ -1,0 +1,137 @@
+import base64
+import io
+import re
+import tempfile
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from playwright.sync_api import sync_playwright
+
+from controller import Result, load_rig, write_report
+from controller.replay.record import RunRecord
+from controller.report.page.survey import Survey, failing_spans
+from controller.report.page.verdict import verdict_of
+from tests.support.boards import require_tool
+
+PASS = Result(
+    0, 0.0, None, 10.0, 45.0, 60.0, 10.0, 45.0, 0.1, 1.0, 0.0, 0.1, 0.4, 0.1, 0.1,
+    "measured", "pass", "",
+)  # fmt: skip
+UNKNOWN = {"error_deg": None, "eq37_deg": None}
+FAIL = replace(PASS, status="fail", flags="hardware invisible", **UNKNOWN)
+SIMULATED = replace(PASS, evidence="simulated")
+UNVERIFIED = replace(PASS, status="unverified", evidence="codes", **UNKNOWN)
+UNREACHABLE = replace(
+    UNVERIFIED, status="unreachable", evidence="none", limit_deg=None, predicted_deg=None
+)
+
+
+def numbered(rows):
+    return [replace(row, index=index, time_s=index / 10) for index, row in enumerate(rows)]
+
+
+def report_of(rows, folder):
+    with closing(RunRecord.create(folder / "run.db", load_rig("paper-parallel"))) as record:
+        record.add(numbered(rows), {"requests": 7, "lost_frames": 2})
+    write_report(folder / "run.db", folder / "run.html")
+    return (folder / "run.html").read_text(encoding="utf-8")
+
+
+def pictures(page):
+    return dict(re.findall(r'<section id="(\w+)">.*?base64,([^"]+)', page, re.S))
+
+
+@pytest.mark.parametrize(
+    ("rows", "scheduled", "word", "caveat"),
+    [
+        ([], 3, "empty", "0 of 3"),
+        ([PASS, FAIL], 3, "fail", "unfinished"),
+        ([PASS], 2, "unfinished", "1 of 2"),
+        ([PASS, UNVERIFIED], 2, "unverified", "No phases were read back for 1 dwell,"),
+        ([PASS, UNREACHABLE], 2, "unreachable", "never sent: 1 dwell"),
+        ([PASS, SIMULATED], 2, "simulated", "nothing of any hardware"),
+        ([PASS], None, "pass", "cannot tell if any are missing"),
+    ],
+)
+def test_the_verdict_claims_no_more_than_the_record_shows(rows, scheduled, word, caveat):
+    verdict = verdict_of(Survey([[row] for row in rows]).summary, scheduled)
+    assert verdict.word == word
+    assert ("pass" in verdict.headline.lower()) == (word == "pass")
+    assert caveat in " ".join(verdict.caveats)
+
+
+@pytest.mark.parametrize("failure", [FAIL, replace(PASS, status="fail", flags="gain")])
+def test_one_failure_among_many_passes_is_in_every_chart(tmp_path, failure):
+    page = report_of([PASS] * 5000 + [failure] + [PASS] * 5000, tmp_path)
+    assert "<h1>Fail: 1 of 10,001 dwells failed</h1>" in page
+    assert '<div id="failing">5000 </div>' in page
+    assert list(pictures(page)) == ["scan", "eq37", "predicted", "sky", "timeline"]
+    for name, png in pictures(page).items():
+        below_legend = imread(io.BytesIO(base64.b64decode(png)))[60:, :, :3]
+        assert (np.abs(below_legend * 255 - (0xD5, 0x5E, 0)).max(axis=2) < 2).sum() > 30, name
+
+
+def test_failing_spans_join_across_batches():
+    rows = numbered([FAIL, PASS, FAIL, FAIL, FAIL, PASS, FAIL])
+    assert list(failing_spans([rows[:3], rows[3:]])) == ["0", "2-4", "6"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "charts"),
+    [
+        ([], []),
+        ([UNVERIFIED], ["scan", "sky", "timeline"]),
+        ([UNREACHABLE] * 2, ["sky", "timeline"]),
+    ],
+)
+def test_a_record_with_no_readback_draws_only_what_it_holds(tmp_path, rows, charts):
+    assert list(pictures(report_of(rows, tmp_path))) == charts
+
+
+def test_a_browser_shows_it_offline_with_labels_as_text(tmp_path):
+    label = "<script>console.error(1)</script>"
+    report_of([replace(FAIL, label=label, face="<b>"), replace(PASS, lateness_s=0.002)], tmp_path)
+    address, errors, requests = (tmp_path / "run.html").as_uri(), [], []
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    chromium = require_tool("chromium")
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium, args=quiet).new_page()
+        page.on("console", lambda message: errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(address)
+        assert label in page.inner_text("#worst")
+        assert "<b>" in page.inner_text("#faces")
+        assert page.inner_text("#link") == "7 requests, 2 lost frames."
+        assert page.locator("script").count() == 0
+        assert page.evaluate("[...document.images].filter(i => i.naturalWidth).length") == 6
+        for width in (1280, 390):
+            page.set_viewport_size({"width": width, "height": 800})
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert errors == []
+    assert [url for url in requests if not url.startswith("data:")] == [address]
+
+
+def test_the_command_reports_several_faces_and_keeps_its_record(cli):
+    cli("run", "paper-scan", "--rig", "four-faces", "--record", "run")
+    outcome = cli("report", "run", "--out", "run.html", "--json")
+    assert (outcome.status, outcome.json["verdict"]) == (0, "simulated")
+    assert "<td>north" in Path("run.html").read_text(encoding="utf-8")
+    for record, out in (("run", "run"), ("run", "run.pdf"), ("run.html", "other.html")):
+        assert cli("report", record, "--out", out).status == 2
+    assert sorted(path.name for path in Path().iterdir()) == ["run", "run.html"]
+
+
+def test_the_demo_replaces_only_its_own_page(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    page = Path("beamsteer-demo.html")
+    for _ in range(2):
+        assert cli("demo").out.splitlines()[-1] == f"Report: {page}"
+    page.write_text("mine")
+    assert cli("demo", "--out", page).status == 2
+    assert "simulated" in Path(cli("demo", "--json").json["report"]).read_text(encoding="utf-8")
+    assert page.read_text() == "mine"
