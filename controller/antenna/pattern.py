@@ -1,0 +1,61 @@
+"""The pattern of any currents, on the T plane (eqs. 1, 10 and 23)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.antenna.aperture import Aperture
+from controller.antenna.frames import Floats
+
+Phasors = NDArray[np.complex64]
+
+
+def currents_of(aperture: Aperture, delays: Floats, amplitudes: Floats | None = None) -> Phasors:
+    """Eq. 1's terms for delays in radians. The taper alone, in phase, sums to 1."""
+    taper = np.outer(*aperture.weights)
+    currents = taper / taper.sum() * np.exp(-1j * delays)
+    return np.asarray(currents if amplitudes is None else currents * amplitudes, np.complex64)
+
+
+def array_factor(aperture: Aperture, currents: Phasors, tx: Floats, ty: Floats) -> Phasors:
+    """Eq. 1 at [i, j] for T = (tx[i], ty[j]), with the phase of element (0, 0) as reference.
+
+    The sum is separable, so the whole grid is two matrix products.
+    """
+    dx, dy = aperture.spacing_wavelengths
+    along_x, along_y = _advances(tx * dx, aperture.nx), _advances(ty * dy, aperture.ny)
+    terms = currents.astype(np.complex64, copy=False)
+    field: Phasors = np.linalg.multi_dot([along_x, terms, along_y.T])
+    return field
+
+
+def peak_t(aperture: Aperture, currents: Phasors, near: Floats) -> Floats:
+    """Where eq. 1 is highest; of that peak's grating replicas, the one nearest `near`."""
+    shape = np.where(aperture.steers, 4 * np.array(aperture.shape), 1)
+    period = 1 / np.array(aperture.spacing_wavelengths)
+    coarse = np.abs(np.fft.ifft2(currents, shape.tolist()))
+    step = period / shape * aperture.steers
+    t = np.array(np.unravel_index(coarse.argmax(), coarse.shape)) * step
+    for _ in range(3):
+        around = t + np.linspace(-1, 1, 17)[:, None] * step
+        field = np.abs(array_factor(aperture, currents, around[:, 0], around[:, 1]))
+        t, step = around[np.unravel_index(field.argmax(), field.shape), (0, 1)], step / 8
+    nearest: Floats = t + np.rint((near - t) / period) * period * aperture.steers
+    return nearest
+
+
+def grating_lobes(aperture: Aperture, t: Floats, reach: float) -> Floats:
+    """Section II-C's secondary maxima of a beam at T, out to `reach` from the origin."""
+    spacing = np.array(aperture.spacing_wavelengths)
+    most = np.ceil((reach + np.abs(t)) * spacing).astype(int) * aperture.steers
+    orders = np.mgrid[-most[0] : most[0] + 1, -most[1] : most[1] + 1].reshape(2, -1).T
+    lobes: Floats = t + orders[orders.any(axis=1)] / spacing
+    return lobes.compress(np.hypot(*lobes.T) <= reach, axis=0)
+
+
+def _advances(turns: Floats, count: int) -> Phasors:
+    """exp(2πj · turns · m). Whole turns go first, so single precision holds on a long array."""
+    total = np.outer(turns, np.arange(count))
+    angle = (total - np.rint(total)).astype(np.float32) * np.float32(2 * np.pi)
+    phasors = np.empty(angle.shape, np.complex64)
+    phasors.real, phasors.imag = np.cos(angle), np.sin(angle)
+    return phasors

@@ -1,0 +1,57 @@
+"""A pattern as a picture or as numbers, by the file's suffix."""
+
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from controller.files.output import replacing
+from controller.pictures.pattern_source import Pattern
+
+SUFFIXES = ".png", ".svg", ".csv", ".npz"
+NPZ_FORMAT = 1
+
+
+def write_pattern(pattern: Pattern, path: Path, view: str, size: int) -> None:
+    if path.suffix.lower() == ".csv":
+        with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as text:
+            csv.writer(text).writerows(_rows(pattern, view, size))
+    elif path.suffix.lower() == ".npz":
+        with replacing(path) as scratch, scratch.open("wb") as file:
+            np.savez_compressed(file, **_arrays(pattern, view, size))
+    else:
+        from controller.pictures.pattern import pattern_figure
+        from controller.pictures.style import save
+
+        save(pattern_figure(pattern, view, size), path)
+
+
+def _arrays(pattern: Pattern, view: str, size: int) -> dict[str, Any]:
+    arrays: dict[str, Any] = {"format": NPZ_FORMAT, "source": pattern.source}
+    if view in ("all", "map"):
+        arrays |= pattern.map(size)
+    if view in ("all", "cuts"):
+        arrays |= {f"cut_{axis}": cut for axis, cut in pattern.cuts().items()}
+    if view in ("all", "aperture"):
+        arrays |= {"delay_deg": pattern.delays_deg, "amplitude": np.abs(pattern.currents)}
+    return arrays
+
+
+def _rows(pattern: Pattern, view: str, size: int) -> Iterator[tuple[object, ...]]:
+    """A CSV holds one table, so `all` is the map."""
+    if view == "cuts":
+        yield "axis", "angle_deg", "level_db", "source"
+        for axis, cut in pattern.cuts().items():
+            yield from ((axis, *row, pattern.source) for row in cut.round(4).tolist())
+    elif view == "aperture":
+        yield "m", "n", "delay_deg", "amplitude", "source"
+        for place, delay in np.ndenumerate(pattern.delays_deg):
+            yield *place, f"{delay:.4f}", f"{abs(pattern.currents[place]):.6g}", pattern.source
+    else:
+        grids = pattern.map(size)
+        grids["tx"], grids["ty"] = np.meshgrid(grids["tx"], grids["ty"], indexing="ij")
+        yield *grids, "source"
+        for line in np.stack(list(grids.values()), axis=-1).round(6):
+            yield from ((*row, pattern.source) for row in line[np.isfinite(line[:, -1])].tolist())
