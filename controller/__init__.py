@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from controller.calibration.procedure import calibrate
+    from controller.design.beams import BeamCluster, stacked_beams
+    from controller.design.figures import design_figures
     from controller.errors import InputError, LinkError
     from controller.replay.bench import Readback
     from controller.replay.controller import Controller
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from controller.verify.result import Result
 
 __all__ = [
+    "BeamCluster",
     "Controller",
     "InputError",
     "LinkError",
@@ -29,16 +32,19 @@ __all__ = [
     "Rig",
     "Schedule",
     "calibrate",
+    "design_figures",
     "load_rig",
     "read_record",
     "read_schedule",
     "shape_schedule",
+    "stacked_beams",
     "verify_phases",
     "write_report",
 ]
 
 # Imported on first use, so that `beamsteer --help` does not wait for numpy.
 _HOMES = {
+    "BeamCluster": "design.beams",
     "Controller": "replay.controller",
     "InputError": "errors",
     "LinkError": "errors",
@@ -48,10 +54,12 @@ _HOMES = {
     "Rig": "rig.rig",
     "Schedule": "schedule.schedule",
     "calibrate": "calibration.procedure",
+    "design_figures": "design.figures",
     "load_rig": "rig.loader",
     "read_record": "replay.record",
     "read_schedule": "schedule.reading",
     "shape_schedule": "schedule.shaping",
+    "stacked_beams": "design.beams",
     "verify_phases": "verify.measured",
     "write_report": "report.page.writing",
 }

@@ -19,3 +19,20 @@ def eq37(delta_t: Floats, scan: Floats, phi_s: Floats) -> Floats:
 def worst_error(delta_t: float, scan: Floats) -> Floats:
     """Eq. 37 with ε = φs, its worst direction, for |Δψ|/d_r = `delta_t`; in radians."""
     return delta_t / np.cos(scan)
+
+
+def required_tolerance(pointing: float, d_r: float, scan: float) -> float:
+    """Eq. 37 solved for |Δψ| in its worst direction: Δγ · d_r · cos θs, in Δγ's unit."""
+    return float(pointing * d_r * np.cos(scan))
+
+
+def mean_square_position(weights: Floats) -> float:
+    """The mean square distance of the elements from the centre, weighted, in spacings squared."""
+    positions = np.arange(len(weights)) - (len(weights) - 1) / 2
+    return float(weights @ positions**2 / weights.sum())
+
+
+def parallel_slope_gain(weights: Floats) -> float:
+    """Section V: the largest Δψ that independent errors of ±1 can make; about 3/M if uniform."""
+    positions = np.arange(len(weights)) - (len(weights) - 1) / 2
+    return float(weights @ np.abs(positions) / weights.sum()) / mean_square_position(weights)

@@ -1,15 +1,48 @@
-"""Removing the element's pull on the beam (section IV-A)."""
+"""The element's pull on the beam, and its removal (section IV-A)."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
+from controller.antenna.accuracy import mean_square_position
 from controller.antenna.aperture import Aperture
+from controller.antenna.beamwidth import HALF_POWER_X
 from controller.antenna.elements import Element
 from controller.antenna.excitation import axes_of
 from controller.antenna.frames import Floats
 
 _PROBE = 1e-6
+
+
+def first_order_pull(element_slope: float, array_curvature: float) -> float:
+    """Eq. 26: ΔT ≈ F_e′(Ts) / F_a″(0), toward the normal."""
+    return element_slope / array_curvature
+
+
+def array_curvature(weights: Floats, d_r: float) -> float:
+    """Eq. 26's F_a″(0) for any taper."""
+    return -(d_r**2) * mean_square_position(weights)
+
+
+def sinc_slope(x: float, t: float) -> float:
+    """Eq. 28, the slope of eq. 27's F = log(sin x / x): −(1 − x cot x) / T."""
+    return -(1 - x / math.tan(x)) / t
+
+
+def peak_curvature(array_width: float) -> float:
+    """Eq. 30, which is eq. 29 at the peak: F_a″(0) = −2.582 / (2Δτ_a)²."""
+    return -((2 * HALF_POWER_X / array_width) ** 2) / 3
+
+
+def half_power_slope(element_width: float) -> float:
+    """Eq. 31: F_e′ = −1.496 / 2Δτ_e, at the element's half-power point."""
+    return sinc_slope(HALF_POWER_X, element_width / 2)
+
+
+def largest_pull(array_width: float, element_width: float) -> float:
+    """Eq. 32: ΔT = 0.579 (2Δτ_a)² / 2Δτ_e, if both patterns are sin x / x."""
+    return first_order_pull(half_power_slope(element_width), peak_curvature(array_width))
 
 
 def corrected_t(aperture: Aperture, element: Element, target: Floats) -> Floats:
