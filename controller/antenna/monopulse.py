@@ -22,7 +22,8 @@ def stack(aperture: Aperture, t: Floats, count: int) -> Floats:
 def cluster(aperture: Aperture, t: Floats) -> Floats:
     """Figure 14: the T of A, B, C and D around `t`. Neighbours cross at half power."""
     axes = zip(aperture.weights, aperture.spacing_wavelengths, strict=True)
-    return t + _CORNERS * np.array([half_width(*axis) for axis in axes])
+    beams: Floats = t + _CORNERS * np.array([half_width(*axis) for axis in axes])
+    return beams
 
 
 def fields(aperture: Aperture, beams: Floats, t: Floats) -> Floats:
