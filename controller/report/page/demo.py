@@ -8,9 +8,14 @@ from tempfile import mkdtemp
 from controller.errors import InputError
 from controller.files.output import check_outputs, check_suffix
 from controller.report.page.writing import write_page
+from controller.report.section_five import OFFSET_DEG
 
 _NAME = "beamsteer-demo.html"
 _GENERATOR = "beamsteer demo"
+_PREFACE = (
+    f"This demonstration is meant to fail. Every shifter adds {OFFSET_DEG:g}° too much delay, "
+    "which a series feed turns into a pointing error, as section V of the paper predicts."
+)
 
 
 def check_demo_output(out: Path) -> None:
@@ -28,7 +33,7 @@ def write_demo_page(record: Path, out: Path | None) -> Path:
             check_demo_output(Path(_NAME))
             return write_demo_page(record, Path(_NAME))
         out = Path(mkdtemp(prefix="beamsteer-")) / _NAME
-    write_page(record, out, _GENERATOR)
+    write_page(record, out, _GENERATOR, _PREFACE)
     return out
 
 

@@ -32,6 +32,8 @@ def draw(chart: Chart) -> bytes:
         for status, points in layers.items():
             predicted = status == "unverified" and raster.y.column == "shown_error_deg"
             label = "unverified (predicted)" if predicted else status
+            if status == "fail":  # A white rim sets a failure off from a crowd of passes.
+                axes.plot(*points.T, "wx", markersize=9, markeredgewidth=4.5, zorder=3)
             axes.plot(*points.T, linestyle="", label=label, zorder=3, **_MARKS[status])
         if chart.envelope_deg:
             _envelope(axes, chart, *chart.envelope_deg)

@@ -26,7 +26,7 @@ def write_report(record: str | os.PathLike[str], out: str | os.PathLike[str]) ->
     return write_page(Path(record), Path(out), "beamsteer report")
 
 
-def write_page(path: Path, out: Path, generator: str) -> dict[str, Any]:
+def write_page(path: Path, out: Path, generator: str, preface: str = "") -> dict[str, Any]:
     check_suffix(out, ".html", ".htm")
     check_outputs([out], [path])
     with closing(RunRecord(path)) as record:
@@ -43,6 +43,7 @@ def write_page(path: Path, out: Path, generator: str) -> dict[str, Any]:
         lines = summary.lines()
         page = _template().stream(
             generator=generator,
+            preface=preface,
             about=about,
             verdict=verdict,
             survey=survey,
