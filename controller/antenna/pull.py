@@ -45,11 +45,12 @@ def largest_pull(array_width: float, element_width: float) -> float:
     return first_order_pull(half_power_slope(element_width), peak_curvature(array_width))
 
 
-def corrected_t(aperture: Aperture, element: Element, target: Floats) -> Floats:
+def corrected_t(aperture: Aperture, element: Element, target: Floats, reach: float) -> Floats:
     """Where to put the array factor's peak, so that eq. 23's product peaks at the target.
 
     This solves eq. 24 as it stands, of which eq. 26 is the first order: the array factor's log
-    slope at the target must cancel the element's. The answer is kept in the unit circle.
+    slope at the target must cancel the element's. The answer is kept within `reach` of
+    the origin, so that a small error cannot take it out of visible space.
     """
     t = aperture.t_plane(target)
     if not element.pulls:
@@ -67,7 +68,7 @@ def corrected_t(aperture: Aperture, element: Element, target: Floats) -> Floats:
         tilt_per_t = aperture.d_r[axis] * aperture.shape[axis]
         falls, tilts = _log_slopes(aperture, axis)
         corrected[:, axis] += np.interp(-slope / tilt_per_t, falls, tilts) / tilt_per_t
-    corrected /= np.maximum(np.hypot(corrected[:, 0], corrected[:, 1]), 1.0)[:, None]
+    corrected *= (reach / np.maximum(np.hypot(corrected[:, 0], corrected[:, 1]), reach))[:, None]
     return corrected
 
 

@@ -22,7 +22,10 @@ _ADVICE = {
         "the codes themselves miss: too few bits, or a gap in the table; steering.rounding = "
         "pointing helps most"
     ),
-    "element-pull": "the element pattern pulls the beam (eq. 26): try steering.element_correction",
+    "element-pull": (
+        "the element pattern pulls the beam (eq. 26); steering.element_correction removes "
+        "that, short of endfire"
+    ),
     "squint": "off the design frequency, the same codes point elsewhere",
     "hardware": (
         "the aperture's phases are not what the codes ask for: check any table or "

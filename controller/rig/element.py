@@ -37,14 +37,21 @@ def _read_cut(source: Source, axis: int) -> elements.MeasuredCut:
     )
     name = next(name for name in _LEVELS if name in table.names)
     theta_deg, level = table.numbers("theta_deg"), table.numbers(name)
+    for row in np.flatnonzero(level < (0 if name == "field" else -200))[:1]:
+        fix = "Name a column of dB gain_db" if name == "field" else "Leave a dropout's row out"
+        raise InputError(f"{path}, line {table.lines[row]}: {name} is {level[row]:g}. {fix}.")
     if name == "field":
-        level = 20 * np.log10(np.maximum(np.abs(level), 1e-4 * np.abs(level).max() + 1e-300))
+        level = 20 * np.log10(np.maximum(level, 1e-4 * level.max() + 1e-300))
     theta_deg = np.where(theta_deg > 180, theta_deg - 360, theta_deg)
     front = np.abs(theta_deg) <= 90
     theta_deg, places = np.unique(theta_deg[front], return_index=True)
-    if len(theta_deg) < max(5, front.sum()) or not theta_deg[0] <= 0 < theta_deg[-1] - 5:
+    level = level[front][places]
+    if len(theta_deg) < front.sum():
+        raise InputError(f"{path}: an angle comes twice. Give one cut, at one frequency.")
+    if len(theta_deg) < 5 or theta_deg[0] > 0 or theta_deg[-1] < 5:
         raise InputError(
-            f"{path}: needs five or more different angles, in degrees from the normal, from 0 or "
-            "below. Give one cut only."
+            f"{path}: needs five or more angles, in degrees and not radians, from 0 out."
         )
-    return elements.MeasuredCut(axis, theta_deg, level[front][places])
+    if np.interp(0, theta_deg, level) < level.max() - 10:
+        raise InputError(f"{path}: is over 10 dB down at theta_deg = 0, which must be the normal.")
+    return elements.MeasuredCut(axis, theta_deg, level)

@@ -137,7 +137,10 @@ def _clashes(settings: RigFile) -> Iterator[tuple[Key, str]]:
         yield ("faces",), "two faces have one name. Give each its own"
     if readback_hz := settings.verify.frequency_hz:
         if not 0.5 <= readback_hz / settings.array.frequency_hz <= 2:
-            yield ("verify", "frequency_hz"), "must be from half to twice array.frequency_hz"
+            yield (
+                ("verify", "frequency_hz"),
+                "(or --frequency) is in hertz, from half to twice the design's",
+            )
         if settings.steering.closed_loop and readback_hz != settings.array.frequency_hz:
             yield (
                 ("verify", "frequency_hz"),

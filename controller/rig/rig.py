@@ -106,7 +106,8 @@ class Rig:
     def describe(self) -> str:
         nx, ny = self.shape
         faces = f"{len(self.faces)} faces of " if self.faces else ""
-        return f"{faces}{nx} × {ny}, {self.encoder.bits} bits, {self.encoder.feed} feed"
+        off = f", read {self.detuning:+.2%} off its frequency" if self.detuning else ""
+        return f"{faces}{nx} × {ny}, {self.encoder.bits} bits, {self.encoder.feed} feed{off}"
 
     def codes(
         self,
@@ -159,5 +160,5 @@ class Rig:
         obstacle[target[:, 2] < -RIM] = 1
         t = self.aperture.t_plane(target)
         if limits.element_correction:
-            t = corrected_t(self.aperture, self.element, target)
+            t = corrected_t(self.aperture, self.element, target, max(0.5, 1 - self.tolerance_t))
         return Aim(matrix, target, t, to_words(t * self.aperture.d_r), scan_deg, obstacle)

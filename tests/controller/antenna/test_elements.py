@@ -68,3 +68,25 @@ def test_a_squared_cosecant_keeps_the_echo_of_a_level_flight_constant():
     assert steer_once(rig, 0, 41).element_loss_db == 30
     with pytest.raises(InputError, match="linear"):
         make_rig(array__element="csc2")
+
+
+def test_a_pull_too_large_to_correct_is_named_and_measured():
+    keys = {"array__element": "cosine", "steering__element_correction": True}
+    result = steer_once(make_rig(16, 16, bits=6, model="latching", **keys), 90, 10)
+    assert (result.status, result.flags.split()[0]) == ("fail", "element-pull")
+    assert result.error_deg == pytest.approx(result.predicted_deg, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("column", "levels", "why"),
+    [
+        ("field", [0, -1, -2, -3, -4], "gain_db"),
+        ("gain_db", [0, -1, -999, -3, -4], "line 4"),
+        ("gain_db", [-40, -9, -3, -1, 0], "the normal"),
+    ],
+)
+def test_a_cut_that_would_mislead_is_refused(tmp_path, column, levels, why):
+    rows = [f"{20 * place},{level}" for place, level in enumerate(levels)]
+    (tmp_path / "cut.csv").write_text("\n".join([f"theta_deg,{column}", *rows]))
+    with pytest.raises(InputError, match=why):
+        make_rig(array__element=tmp_path / "cut.csv")
