@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench clean
 
 demo: $(VENV)/.core
 	@$(BIN)/beamsteer demo
@@ -17,6 +17,9 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(MAKE) -C firmware_proto/c lint
+
+bench: $(VENV)/.bench
+	@$(BIN)/python benchmarks/ratios.py
 
 clean:
 	rm -rf $(VENV) build dist

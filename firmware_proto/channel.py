@@ -11,6 +11,7 @@ MIN_TIMEOUT_S = 0.1
 MAX_TIMEOUT_S = 2.0
 # More would queue replies behind each other for longer than the lease.
 MAX_IN_FLIGHT = 4
+_OK = bytes([Status.OK])
 
 
 class Request(NamedTuple):
@@ -143,7 +144,7 @@ class Channel:
         self._learn(max(0.0, now_s - max(flight.sent_s, self._heard_s) - flight.expected_s))
         self._heard_s = now_s
         self.answers.append((flight.request, frame))
-        if frame.body[:1] != bytes([Status.OK]):
+        if frame.body[:1] != _OK:
             self._next = None
         return True
 

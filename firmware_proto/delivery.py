@@ -34,7 +34,7 @@ class Delivery:
     ) -> None:
         self.applied = 0
         self._session, self._beams, self._parts, self._ahead = session, beams, parts, ahead
-        self._size = sum(session.about.part_sizes(parts).values())
+        self._size = session.about.readback_sizes[parts]
         self._pieces: dict[int, bytes] = {}
         self._received = 0
         self._base = session.committed

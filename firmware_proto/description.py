@@ -69,6 +69,11 @@ class Description:
         sizes = (self.beam_size, 4, 2 * self.count, 2 * self.count, 4)
         return {part: size for part, size in zip(PARTS, sizes, strict=True) if parts & part}
 
+    @cached_property
+    def readback_sizes(self) -> tuple[int, ...]:
+        """The bytes of a readback, for each choice of parts."""
+        return tuple(sum(self.part_sizes(parts).values()) for parts in range(ALL_PARTS + 1))
+
     def pack(self) -> bytes:
         fixed = _FIXED.pack(
             self.nx,

@@ -187,7 +187,7 @@ class Device:
             return Status.MALFORMED
         if read and (
             read.length > about.max_frame - OVERHEAD - PROGRESS.size
-            or read.offset + read.length > sum(about.part_sizes(read.parts).values())
+            or read.offset + read.length > about.readback_sizes[read.parts]
         ):
             return Status.MALFORMED
         if commit and self._fault:

@@ -1,6 +1,7 @@
 """Codes as a bit stream: `bits` bits each, lowest bit first, padded with zeros to a byte."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,20 +21,24 @@ def pack_codes(codes: ArrayLike, bits: int) -> bytes:
 def pack_beams(codes: NDArray[np.uint16], bits: int) -> list[bytes]:
     """Each row of `codes`, packed."""
     beams, count = codes.shape
-    # Eight codes fill `bits` whole bytes, so every group of eight is packed alike.
+    # Neighbours are joined in pairs, then the pairs in pairs, until each fills whole bytes.
     groups = -(-count // 8)
-    padded = np.zeros((beams, groups * 8), np.uint16)
-    padded[:, :count] = codes
-    lanes = np.ascontiguousarray(padded.reshape(-1, 8).T)
-    packed = np.zeros((bits, beams * groups), np.uint16)
-    for lane in range(8):
-        first = lane * bits
-        for byte in range(first // 8, (first + bits - 1) // 8 + 1):
-            shift = first - 8 * byte
-            packed[byte] |= lanes[lane] << shift if shift >= 0 else lanes[lane] >> -shift
-    stream = packed.astype(np.uint8).T.tobytes()
+    if bits > 8 and bits % 2:  # Eight of these overflow 64 bits, so they go bit by bit.
+        stream = np.unpackbits(codes.astype("<u2")[..., None].view(np.uint8), 2, bits, "little")
+        return [
+            row.tobytes() for row in np.packbits(stream.reshape(beams, count * bits), 1, "little")
+        ]
+    lanes: NDArray[Any] = np.zeros((beams, groups * 8), "<u1" if bits <= 8 else "<u2")
+    lanes[:, :count] = codes
+    width = bits
+    while width % 8:
+        half = 8 * lanes.itemsize
+        lanes = lanes.view(f"<u{half // 4}")
+        lanes = (lanes & ((1 << half) - 1)) | (lanes >> half << width)
+        width *= 2
+    filled = np.ndarray(lanes.size, f"V{width // 8}", lanes, strides=(lanes.itemsize,)).tobytes()
     size = packed_size(count, bits)
-    return [stream[start : start + size] for start in range(0, len(stream), groups * bits)]
+    return [filled[start : start + size] for start in range(0, len(filled), groups * bits)]
 
 
 def unpack_codes(packed: bytes, count: int, bits: int) -> NDArray[np.uint16]:

@@ -3,6 +3,8 @@
 A word counts 2**-32 turn, so the overflow of a uint32 is the wrap at 360 degrees.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,9 +15,9 @@ Words = NDArray[np.uint32]
 
 def ramp_words(steps: Words, nx: int, ny: int, start: int = 0) -> Words:
     """start + m·x + n·y at element (m, n), for each row (x, y) of `steps`."""
-    down = steps[:, :1] * np.arange(nx, dtype=np.uint32) + np.uint32(start)
-    across = steps[:, 1:] * np.arange(ny, dtype=np.uint32)
-    words: Words = np.add(down[:, :, None], across[:, None, :])
+    down = steps[:, :1] * _counting(nx)
+    down += start
+    words: Words = np.add(down[:, :, None], (steps[:, 1:] * _counting(ny))[:, None, :])
     return words
 
 
@@ -25,7 +27,7 @@ def ramp_codes(steps: Words, nx: int, ny: int, bits: int, feed: Feed) -> NDArray
     if feed == "parallel":
         words = ramp_words(steps, nx, ny, half_step)
     else:
-        spine = np.arange(nx, dtype=np.uint32)
+        spine = _counting(nx)
         if feed == "series":
             spine = np.minimum(spine, 1)
         words = np.empty((len(steps), nx, ny), np.uint32)
@@ -34,3 +36,8 @@ def ramp_codes(steps: Words, nx: int, ny: int, bits: int, feed: Feed) -> NDArray
         words += half_step
     words >>= 32 - bits
     return words.astype(np.uint16)
+
+
+@lru_cache(maxsize=32)
+def _counting(count: int) -> Words:
+    return np.arange(count, dtype=np.uint32)

@@ -7,6 +7,7 @@ from firmware_proto.messages import BEAM_OVERHEAD, PROGRESS, WELCOME, Status
 _SMALLEST_PIECE = 32
 # No frame should hold a slow line for longer, or a lease could end behind it.
 _LONGEST_FRAME_S = 0.1
+_STATUSES = tuple(Status)
 _RETRIED = (Status.OK, Status.STALE, Status.OUT_OF_ORDER, Status.INCOMPLETE)
 
 
@@ -25,9 +26,9 @@ class Busy(Exception):
 def status_of(frame: Frame) -> Status:
     if frame.version != VERSION:
         raise ProtocolError(f"it speaks protocol version {frame.version}, not {VERSION}")
-    if not frame.body or frame.body[0] >= len(Status):
+    if not frame.body or frame.body[0] >= len(_STATUSES):
         raise ProtocolError(f"it sent a reply with no known status: {frame.body[:8].hex(' ')}")
-    return Status(frame.body[0])
+    return _STATUSES[frame.body[0]]
 
 
 class Session:

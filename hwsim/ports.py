@@ -16,6 +16,8 @@ from firmware_proto.framing import MAX_FRAME, wire_size
 from hwsim.wire import Peer
 
 _MAX_MESSAGE = 4 * wire_size(MAX_FRAME)
+# Plain integers: pyzmq's enums and multipart helpers cost as much as the exchange itself.
+_RCVMORE, _SNDMORE = int(zmq.RCVMORE), int(zmq.SNDMORE)
 _MAX_BACKLOG = 1 << 20
 
 
@@ -104,17 +106,22 @@ class ZmqPort:
         if timeout_ms != self._timeout_ms:
             self._socket.rcvtimeo = self._timeout_ms = timeout_ms
         try:
-            *peer, data = self._socket.recv_multipart()
+            parts = [self._socket.recv(), self._socket.recv()]  # the sender, and at least one part
         except zmq.Again:
             return (), b""
+        while self._socket.get(_RCVMORE):
+            parts.append(self._socket.recv())
+        *peer, data = parts
         # MAXMSGSIZE bounds each part only. A REQ client adds one empty part; no client needs more.
         if len(peer) > 2 or any(peer[1:]):
             return (), b""
         return tuple(peer), data
 
     def send(self, peer: Peer, data: bytes) -> None:
+        for part in peer:
+            self._socket.send(part, _SNDMORE)
         if peer:
-            self._socket.send_multipart([*peer, data])
+            self._socket.send(data)
 
     def close(self) -> None:
         if self._authenticator is not None:

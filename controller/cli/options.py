@@ -93,6 +93,7 @@ _LINK = (
 _RIG_KEYS = {
     "calibration": "shifter.calibration",
     "frequency": "verify.frequency_hz",
+    "readback_every": "verify.readback_every",
     "baud": "link.baud",
     "recover": "link.recover_s",
     "settle": "link.settle_s",

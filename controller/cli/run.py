@@ -15,6 +15,12 @@ if TYPE_CHECKING:
 @options.frequency
 @schedule_options.schedule
 @options.results_csv
+@click.option(
+    "--readback-every",
+    type=click.IntRange(0),
+    metavar="N",
+    help="Read back only every Nth dwell; 0 for none.",
+)
 @options.record
 @click.option("--resume", is_flag=True, help="Finish the run in the record.")
 @pace_options.pace

@@ -24,6 +24,13 @@ class Driver(Protocol):
     def reads_phases(self) -> bool: ...
 
     @property
+    def wants_ramps(self) -> bool:
+        """Whether the device takes ramps, on a line slow enough for them to pay."""
+
+    def burst(self, beam: Beam) -> int:
+        """How many such beams to send together, when none needs reading back."""
+
+    @property
     def switch_s(self) -> float:
         """The shifters' switching time, where the device states it."""
 

@@ -26,6 +26,8 @@ CONNECT_S = 5.0
 _COMMIT_BYTES = wire_size(
     OVERHEAD + len(BeamRequest(0, None, None, Commit(0, 0), Read(0, 0, 0)).pack())
 )
+# A burst keeps the line full, and a run can stop only between bursts.
+_BURST_S, _MAX_BURST = 0.1, 32
 _T = TypeVar("_T")
 
 
@@ -91,6 +93,15 @@ class NativeDriver:
         return self.about.offers(Ability.PHASES)
 
     @property
+    def wants_ramps(self) -> bool:
+        return self.about.offers(Ability.RAMP) and self._exchange.transport.byte_s > 0
+
+    def burst(self, beam: Beam) -> int:
+        size = _COMMIT_BYTES + (0 if beam.ramp else len(beam.packed))
+        beam_s = size * self._exchange.transport.byte_s + self.switch_s
+        return max(1, int(_BURST_S / max(beam_s, _BURST_S / _MAX_BURST)))
+
+    @property
     def switch_s(self) -> float:
         return self.about.switch_us / 1e6
 
@@ -103,7 +114,7 @@ class NativeDriver:
                 started_s = time.monotonic()
                 self._ping()
                 trips_s.append(time.monotonic() - started_s)
-        longer = max(self.about.beam_size, sum(self.about.part_sizes(self._parts).values()))
+        longer = max(self.about.beam_size, self.about.readback_sizes[self._parts])
         return 2 * min(trips_s) + longer * self._exchange.transport.byte_s
 
     @property
@@ -255,8 +266,8 @@ class NativeDriver:
         session = exchange.handshake(time.monotonic())
         if mismatch := _mismatch(self.about, session.about):
             raise ProtocolError(f"it came back as another bank: {mismatch}")
-        if not session.about.offers(self._parts):
-            raise ProtocolError("it came back with less readback than it had")
+        if not session.about.offers(self.about.abilities):
+            raise ProtocolError("it came back with fewer abilities than it had")
         try:
             self._guard(session)
         except LinkDown:

@@ -26,7 +26,7 @@ _T = TypeVar("_T")
 class TextDriver:
     """Sends every beam whole, and again from its start after any trouble."""
 
-    memoryless = reads_phases = False
+    memoryless = reads_phases = wants_ramps = False
     switch_s = lead_s = applied_s = 0.0
 
     def __init__(self, transport: Transport, rig: Rig) -> None:
@@ -62,6 +62,9 @@ class TextDriver:
         commands = self._commands
         texts = [*commands.setting([0] * commands.count), *commands.commit, *commands.queries]
         return sum(map(len, texts)) * self._transport.byte_s
+
+    def burst(self, beam: Beam) -> int:
+        return 1
 
     def stage(self, beam: Beam) -> None:
         """A text device may act on a command at once, so nothing is sent early."""

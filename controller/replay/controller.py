@@ -150,6 +150,8 @@ class Controller:
             raise InputError("give a schedule's file or name, or Schedule.of(az_deg, el_deg).")
         rig, dwell_s = self.rig, self.rig.settings.steering.dwell_s
         self._stop.clear()
+        # Once it has freed a block this large, glibc keeps each batch's memory for the next.
+        np.empty(30 << 20, np.uint8)
         timetable = Timetable(pace, schedule, dwell_s) if pace else None
         recorded = open_record(record, rig, schedule, resume=resume, overwrite=overwrite)
         done = 0 if recorded is None else len(recorded)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +16,13 @@ from controller.rig.rig import Rig
 from controller.schedule.schedule import Batch
 from controller.steering.encoder import Codes
 from controller.steering.feedback import Feedback
-from controller.verify.reading import Reading
+from controller.verify.reading import NOTHING, Reading
 from controller.verify.result import Result
 from controller.verify.verdict import judge
 from firmware_proto import Commit
 from firmware_proto.delivery import Beam
 from firmware_proto.packing import pack_beams, pack_codes
-from firmware_proto.ramp import ramp_words
+from firmware_proto.ramp import ramp_codes, ramp_words
 
 
 class Plan(NamedTuple):
@@ -86,11 +87,23 @@ class Face:
             codes = np.zeros((len(rows), *rig.shape), np.uint16)
             foreseen, packed = np.zeros(codes.shape, np.uint32), [b""] * len(rows)
         times_ns = np.rint(batch.time_s[rows] * 1e9).astype(np.int64).tolist()
+        ramps = self._ramps(aim.psi[rows], codes)
         beams = [
-            Beam(beam, Commit((batch.first + row) & 0xFFFFFFFF, time_ns))
-            for row, time_ns, beam in zip(rows.tolist(), times_ns, packed, strict=True)
+            Beam(beam, Commit((batch.first + row) & 0xFFFFFFFF, time_ns), ramp)
+            for row, time_ns, beam, ramp in zip(rows.tolist(), times_ns, packed, ramps, strict=True)
         ]
         return Plan(self, batch, aim, rows.tolist(), codes, beams, foreseen)
+
+    def _ramps(self, psi: Words, codes: Codes) -> list[tuple[int, int] | None]:
+        """The ramp of each beam for which the device would make just these codes from it."""
+        rig, encoder = self.rig, self.rig.encoder
+        if not (rig.settings.link.ramp and self.driver.wants_ramps) or self._feedback is not None:
+            return [None] * len(psi)
+        steps = psi if encoder.sense == "delay" else -psi
+        made = ramp_codes(steps, *rig.shape, encoder.bits, encoder.feed)
+        sent = rig.wiring.to_channels(codes)
+        same = (made.reshape(sent.shape) == sent).all(axis=1).tolist()
+        return [(x, y) if ok else None for (x, y), ok in zip(steps.tolist(), same, strict=True)]
 
     def ready(self, plan: Plan, place: int) -> Beam:
         """One of a plan's beams, trimmed by all that the loop has learnt until now."""
@@ -105,7 +118,8 @@ class Face:
     def play(self, plan: Plan, place: int) -> Reading:
         """Radiate a beam that is `ready`."""
         following = plan.beams[place + 1 : place + 2] if self.stages_ahead else []
-        reading = self._radiate(plan.beams[place], *following)
+        beam = plan.beams[place]
+        reading = self._radiate(beam, *following, read=self._reads(beam))
         if self._feedback is not None and reading.delays is not None:
             found = reading.delays.astype(np.uint32).reshape(self.rig.shape)
             found <<= 16
@@ -114,6 +128,20 @@ class Face:
                 live = levels.reshape(found.shape) > DEAD_BELOW * levels.max()
             self._feedback.learn(self.rig.encoder.delays(plan.codes[place]), found, live)
         return reading
+
+    def play_burst(self, plan: Plan, place: int) -> list[Reading]:
+        """Radiate one beam or, where none needs a wait, all up to the next to be read back."""
+        beam = self.ready(plan, place)
+        if self._reads(beam) or self._fresh or self._settle_s or not self.stages_ahead:
+            return [self.play(plan, place)]
+        rest = plan.beams[place : place + self.driver.burst(beam)]
+        burst = list(takewhile(lambda each: not self._reads(each), rest))
+        self._time_ns = burst[-1].commit.time_ns
+        return [self.driver.set_beams(burst, read=False)] * len(burst)
+
+    def _reads(self, beam: Beam) -> bool:
+        every = self.rig.settings.verify.readback_every
+        return every > 0 and beam.commit.dwell % every == 0
 
     def radiate_codes(self, codes: Codes) -> Reading:
         """A beam that is no dwell of a schedule. It leaves the schedule's time where it was."""
@@ -141,7 +169,7 @@ class Face:
         batch, aim = plan.batch.part(first, last), plan.aim[first:last]
         return judge(self.rig, batch, aim, plan.codes[start:stop], readings, foreseen)
 
-    def _radiate(self, beam: Beam, ahead: Beam | None = None) -> Reading:
+    def _radiate(self, beam: Beam, ahead: Beam | None = None, *, read: bool = True) -> Reading:
         """Set a beam, let it settle, and read it back."""
         self._time_ns = beam.commit.time_ns
         first = beam.commit._replace(fresh=True) if self._fresh else beam.commit
@@ -155,10 +183,10 @@ class Face:
         elif first.fresh:
             beam = beam._replace(commit=first)
         if not self._settle_s:
-            return self.driver.set_beams([beam], read=True, ahead=ahead)
+            return self.driver.set_beams([beam], read=read, ahead=ahead)
         self.driver.set_beams([beam], read=False, ahead=ahead)
         time.sleep(self._settle_s)
-        return self.driver.read_back()
+        return self.driver.read_back() if read else NOTHING
 
     def _pack(self, codes: Codes) -> bytes:
         return pack_codes(self.rig.wiring.to_channels(codes), self.rig.encoder.bits)

@@ -59,19 +59,17 @@ class Player:
         beams = plan.beams
         start, reported_s = 0, time.monotonic()
         readings: list[Reading] = []
-        for place in range(len(beams)):
+        while (place := start + len(readings)) < len(beams) and not self.stop.is_set():
+            if readings and self._time_to_report(reported_s, beams[place]):
+                yield plan, start, readings
+                start, readings, reported_s = place, [], time.monotonic()
+                continue
             try:
-                reading = self._radiate(plan, place)
+                readings += self._radiate(plan, place)
             except BaseException:
                 if readings:
                     yield plan, start, readings
                 raise
-            if reading is None:
-                break
-            readings.append(reading)
-            if place + 1 < len(beams) and self._time_to_report(reported_s, beams[place + 1]):
-                yield plan, start, readings
-                start, readings, reported_s = place + 1, [], time.monotonic()
         if readings or not beams:
             yield plan, start, readings
 
@@ -83,25 +81,25 @@ class Player:
             next_s = max(next_s, self.timetable.deadline_s(ahead.commit.time_ns / 1e9, 0.0))
         return next_s - reported_s > _REPORT_EVERY_S
 
-    def _radiate(self, plan: Plan, place: int) -> Reading | None:
-        """None if the run was stopped first."""
+    def _radiate(self, plan: Plan, place: int) -> list[Reading]:
+        """A reading for each beam played from this place: none if the run was stopped first."""
         face, driver, table = plan.face, plan.face.driver, self.timetable
-        if self.stop.is_set():
-            return None
+        if table is None and not self.singly:
+            return face.play_burst(plan, place)
         beam = face.ready(plan, place)
         if table is None:
-            return face.play(plan, place)
+            return [face.play(plan, place)]
         deadline_s = table.deadline_s(beam.commit.time_ns / 1e9, driver.dwell_cost_s)
         if face.stages_ahead and time.monotonic() < deadline_s - driver.lead_s - _STAGING_S:
             driver.stage(beam)
         if not wait_until(deadline_s - driver.lead_s, self.stop):
-            return None
+            return []
         behind_s = time.monotonic() + driver.lead_s - deadline_s
         if table.pace.drop_late and behind_s > table.pace.late_s:
-            return Reading("none", timing=Timing(behind_s, late=True, dropped=True))
+            return [Reading("none", timing=Timing(behind_s, late=True, dropped=True))]
         reading = face.play(plan, place)
         lateness_s = driver.applied_s - deadline_s
-        return reading._replace(timing=Timing(lateness_s, late=lateness_s > table.pace.late_s))
+        return [reading._replace(timing=Timing(lateness_s, late=lateness_s > table.pace.late_s))]
 
 
 def _judge(plan: Plan, start: int, readings: list[Reading]) -> list[Result]:

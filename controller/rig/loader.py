@@ -132,6 +132,8 @@ def _clashes(settings: RigFile) -> Iterator[tuple[Key, str]]:
             ("shifter", "approach"),
             "radiates another beam before each, so it cannot honour steering.keep_out",
         )
+    if settings.steering.closed_loop and settings.verify.readback_every != 1:
+        yield ("verify", "readback_every"), "must be 1 with steering.closed_loop"
     names = [face.name for face in settings.faces]
     if len(set(names)) < len(names):
         yield ("faces",), "two faces have one name. Give each its own"

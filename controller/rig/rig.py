@@ -1,5 +1,6 @@
 """A rig: an array, its mount and its shifters, ready to steer."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from controller.antenna.angles import finite_columns
 from controller.antenna.aperture import RIM, Aperture
 from controller.antenna.elements import MeasuredCut
-from controller.antenna.excitation import to_words
+from controller.antenna.excitation import RADIANS_PER_WORD, Words, to_words
 from controller.antenna.frames import (
     Floats,
     ground_vector,
@@ -29,7 +30,7 @@ from controller.rig.source import Source
 from controller.steering.encoder import Codes, Encoder
 from controller.steering.wiring import Wiring
 
-_ELEMENTS_PER_BATCH = 1 << 17  # The working arrays of this many stay in a core's cache.
+_ELEMENTS_PER_BATCH = 1 << 18  # More would spread numpy's overhead no further, and leave the cache.
 _SLACK_DEG = 1e-9
 
 
@@ -74,6 +75,14 @@ class Rig:
         # How far a slope error at the tolerance can move the beam on the T plane (eq. 33).
         d_r = self.aperture.d_r[self.aperture.steers].min()
         self.tolerance_t = float(np.radians(settings.verify.phase_tolerance_deg) / d_r)
+        limits = settings.steering
+        to_psi = np.append(self.aperture.d_r * self.aperture.steers / RADIANS_PER_WORD, 1)
+        special = limits.keep_out or limits.element_correction
+        self._plain = None if special else (self.mount * to_psi[:, None]).tolist()
+        self._lowest_deg, self._least_z = (
+            limits.min_el_deg,
+            math.cos(math.radians(limits.max_scan_deg)),
+        )
         self.batch = min(1024, max(1, _ELEMENTS_PER_BATCH // (array.nx * array.ny)))
 
     def __repr__(self) -> str:
@@ -123,6 +132,11 @@ class Rig:
         Raises InputError if a direction is unreachable.
         """
         self.alone()
+        if isinstance(az_deg, int | float) and isinstance(el_deg, int | float):
+            level = all(isinstance(a, float) and not a for a in (heading_deg, pitch_deg, roll_deg))
+            if level and (psi := self._plain_psi(az_deg, el_deg)) is not None:
+                one: Codes = self.encoder.codes(psi)[0]
+                return one
         angles = finite_columns(
             az_deg=az_deg,
             el_deg=el_deg,
@@ -140,6 +154,17 @@ class Rig:
             rows = slice(start, start + self.batch)
             codes[rows] = self.encoder.codes(aim.psi[rows])
         return codes.reshape(*angles[0].shape, *self.shape)
+
+    def _plain_psi(self, az_deg: float, el_deg: float) -> Words | None:
+        """`aim` for one direction, in plain floats for speed; None if it is not plain."""
+        if self._plain is None or not (self._lowest_deg <= el_deg <= 90 and math.isfinite(az_deg)):
+            return None
+        az, el = math.radians(az_deg % 360.0), math.radians(el_deg)
+        north, west, up = math.cos(el) * math.cos(az), -math.cos(el) * math.sin(az), math.sin(el)
+        x, y, z = [row[0] * north + row[1] * west + row[2] * up for row in self._plain]
+        if z <= self._least_z:
+            return None
+        return np.array([[round(x) & 0xFFFFFFFF, round(y) & 0xFFFFFFFF]], np.uint32)
 
     def aim(self, az_deg: Floats, el_deg: Floats, attitude_deg: Floats | None = None) -> Aim:
         ground = ground_vector(az_deg, el_deg)

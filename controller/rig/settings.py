@@ -132,12 +132,14 @@ class SteeringSettings(Table):
 class VerifySettings(Table):
     phase_tolerance_deg: float = Field(1.0, gt=0, le=180)
     frequency_hz: float | None = Field(None, ge=1, le=1e15)
+    readback_every: int = Field(1, ge=0)
     max_gain_loss_db: float = Field(3.0, ge=0, le=100)
 
 
 class LinkSettings(Table):
     url: str | None = Field(None, min_length=1)
     baud: int = Field(115200, ge=50, le=100_000_000)
+    ramp: bool = True
     framing: str = Field("8N1", pattern=r"^[78][NEO][12]$")
     recover_s: float = Field(15.0, ge=0, le=86400)
     settle_s: float = Field(0.0, ge=0, le=3600)
