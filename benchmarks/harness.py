@@ -1,5 +1,6 @@
 """What the benchmarks share: a bank in its own process, and a command's time and memory."""
 
+import json
 import os
 import subprocess
 import sys
@@ -15,7 +16,7 @@ def square(side: int) -> dict[str, object]:
 
 
 def rig_options(keys: dict[str, object]) -> list[str]:
-    return ["--rig", "paper-parallel", *(f"--set={key}={value}" for key, value in keys.items())]
+    return ["--rig", "paper-parallel", *(f"--set={key}={json.dumps(value)}" for key, value in keys.items())]
 
 
 @contextmanager
