@@ -16,7 +16,11 @@ def square(side: int) -> dict[str, object]:
 
 
 def rig_options(keys: dict[str, object]) -> list[str]:
-    return ["--rig", "paper-parallel", *(f"--set={key}={json.dumps(value)}" for key, value in keys.items())]
+    return [
+        "--rig",
+        "paper-parallel",
+        *(f"--set={key}={json.dumps(value)}" for key, value in keys.items()),
+    ]
 
 
 @contextmanager

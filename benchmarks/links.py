@@ -4,12 +4,16 @@ import itertools
 import subprocess
 import sys
 import time
+import timeit
 
 import numpy as np
 import zmq
 from harness import served, square
 
 from controller import Controller, Schedule, load_rig
+from firmware_proto import Ability, Commit, pack_codes
+from firmware_proto.framing import Deframer, Frame, encode
+from hwsim.bank import SimulatedBank
 
 IDEAL = {"sim.shifter.model": "ideal"}
 ECHO = """
@@ -46,6 +50,35 @@ def zeromq_pair(side, in_turns):
             )
         finally:
             echo.terminate()
+
+
+def exchange_profile():
+    """Where one exchange of 50 × 50 goes, in one process, with warm caches and no sockets."""
+    rig = load_rig("paper-parallel", IDEAL)
+    codes, bank, dwells = rig.codes(3, 40), SimulatedBank(rig.world), itertools.count()
+    packed = pack_codes(codes, 6)
+
+    def simulate():
+        bank.apply(packed, Commit(next(dwells), 0))
+        return bank.read(Ability.PHASES)
+
+    frames = [Frame(2, 1, 1, body) for body in (packed, simulate())]
+    with Controller(rig) as array:
+        parts = {
+            "packing": lambda: pack_codes(codes, 6),
+            "the bank": simulate,
+            "COBS and CRC": lambda: [Deframer().feed(encode(frame)) for frame in frames],
+            "all": lambda: array.radiate(codes),
+        }
+        micro = {
+            name: min(timeit.repeat(work, number=100, repeat=15)) * 1e4
+            for name, work in parts.items()
+        }
+    micro["the state machines"] = 2 * micro["all"] - sum(micro.values())
+    del micro["all"]
+    print(
+        "One exchange, in µs: " + ", ".join(f"{name} {us:.0f}" for name, us in micro.items()) + "."
+    )
 
 
 def _play(keys, baud, count):

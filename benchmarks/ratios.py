@@ -11,12 +11,12 @@ from importlib.metadata import version
 
 import numpy as np
 import phased_array as peer
-from controller.antenna.pattern import array_factor
 from harness import BEAMSTEER, cost_of, rig_options, square
-from links import line_share, ramp_rate, zeromq_pair
+from links import exchange_profile, line_share, ramp_rate, zeromq_pair
 from scipy.optimize import minimize
 
 from controller import Controller, Schedule, load_rig
+from controller.antenna.pattern import array_factor, level_db
 
 K = 2 * np.pi
 SIDES = (50, 16, 100)
@@ -83,7 +83,7 @@ class Sides:
         currents = weights.reshape(self.rig.shape)
 
         def ours():
-            return 20 * np.log10(np.abs(array_factor(self.rig.aperture, currents, t, t)) + 1e-12)
+            return level_db(array_factor(self.rig.aperture, currents, t, t), -200)
 
         # The peer's FFT mirrors the beam, so values are checked against its plain sum.
         plain = abs(peer.array_factor_uv(t[300:400], t[150:250], self.x, self.y, weights, K))
@@ -172,6 +172,7 @@ def main():
     )
     timed("`--help`, beside `import numpy`", [start_up()], slower=2)
     growth()
+    exchange_profile()
 
 
 if __name__ == "__main__":

@@ -1,5 +1,8 @@
 """The pattern of any currents, on the T plane (eqs. 1, 10 and 23)."""
 
+import math
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -26,6 +29,15 @@ def array_factor(aperture: Aperture, currents: Phasors, tx: Floats, ty: Floats) 
     terms = currents.astype(np.complex64, copy=False)
     field: Phasors = np.linalg.multi_dot([along_x, terms, along_y.T])
     return field
+
+
+def level_db(field: NDArray[Any], floor_db: float) -> Floats:
+    """The magnitude of a field in dB, in place where it can be: a large map is mostly this."""
+    level: Floats = np.abs(field)
+    np.maximum(level, 10 ** (floor_db / 20), out=level)
+    np.log(level, out=level)  # numpy vectorises this, and not log10.
+    level *= 20 / math.log(10)
+    return level
 
 
 def peak_t(aperture: Aperture, currents: Phasors, near: Floats) -> Floats:

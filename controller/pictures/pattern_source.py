@@ -9,7 +9,7 @@ import numpy as np
 from controller.antenna.aperture import RIM, Aperture
 from controller.antenna.excitation import RADIANS_PER_WORD
 from controller.antenna.frames import Floats, ground_angles, to_ground
-from controller.antenna.pattern import Phasors, array_factor, currents_of, peak_t
+from controller.antenna.pattern import Phasors, array_factor, currents_of, level_db, peak_t
 from controller.errors import InputError, LinkError
 from controller.replay.controller import Controller
 from controller.rig.rig import Rig
@@ -87,9 +87,7 @@ class Pattern:
         return cuts
 
     def _level_db(self, factor: Phasors, direction: Floats) -> Floats:
-        field = np.abs(factor) * self.rig.element.field(direction)
-        level: Floats = 20 * np.log10(np.maximum(field, 10 ** (FLOOR_DB / 20)))
-        return level
+        return level_db(factor * self.rig.element.field(direction), FLOOR_DB)
 
 
 def predicted(rig: Rig, az_deg: float, el_deg: float, *, from_codes: bool = False) -> Pattern:
