@@ -20,14 +20,19 @@ def currents_of(aperture: Aperture, delays: Floats, amplitudes: Floats | None = 
 
 
 def array_factor(aperture: Aperture, currents: Phasors, tx: Floats, ty: Floats) -> Phasors:
-    """Eq. 1 at [i, j] for T = (tx[i], ty[j]), with the phase of element (0, 0) as reference.
+    """Eq. 1 at [i, j] for T = (tx[i], ty[j]), with its phase referred to the middle of column 0.
 
-    The sum is separable, so the whole grid is two matrix products.
+    The sum is separable, so the whole grid is two matrix products. Rows either side of the middle
+    share a cosine and a sine, which makes the larger product a real one, at half the cost.
     """
-    dx, dy = aperture.spacing_wavelengths
-    along_x, along_y = _advances(tx * dx, aperture.nx), _advances(ty * dy, aperture.ny)
-    terms = currents.astype(np.complex64, copy=False)
-    field: Phasors = np.linalg.multi_dot([along_x, terms, along_y.T])
+    (dx, dy), nx = aperture.spacing_wavelengths, aperture.nx
+    rows = currents.astype(np.complex64, copy=False) @ _advances(ty * dy, np.arange(aperture.ny)).T
+    half = nx // 2
+    upper, lower = rows[nx - half :], rows[:half][::-1]
+    pairs = np.vstack([upper + lower, 1j * (upper - lower), rows[half : nx - half]])
+    along_x = _advances(tx * dx, np.arange(nx - half, nx) - (nx - 1) / 2)
+    waves = np.hstack([along_x.real, along_x.imag, np.ones((len(tx), nx % 2), np.float32)])
+    field: Phasors = (waves @ np.ascontiguousarray(pairs).view(np.float32)).view(np.complex64)
     return field
 
 
@@ -64,9 +69,9 @@ def grating_lobes(aperture: Aperture, t: Floats, reach: float) -> Floats:
     return lobes.compress(np.hypot(*lobes.T) <= reach, axis=0)
 
 
-def _advances(turns: Floats, count: int) -> Phasors:
-    """exp(2πj · turns · m). Whole turns go first, so single precision holds on a long array."""
-    total = np.outer(turns, np.arange(count))
+def _advances(turns: Floats, places: NDArray[Any]) -> Phasors:
+    """exp(2πj · turns · place). Whole turns go first, so single precision holds on a long array."""
+    total = np.outer(turns, places)
     angle = (total - np.rint(total)).astype(np.float32) * np.float32(2 * np.pi)
     phasors = np.empty(angle.shape, np.complex64)
     phasors.real, phasors.imag = np.cos(angle), np.sin(angle)

@@ -11,6 +11,7 @@ def test_the_array_factor_is_the_plain_sum(shape):
     delays, amplitudes = random.uniform(0, 7, shape), random.uniform(0, 1, shape)
     tx, ty = random.uniform(-1, 1, 5), random.uniform(-1, 1, 4)
     m, n = np.indices(shape)
+    m = m - (shape[0] - 1) / 2
     plain = [
         [(amplitudes * np.exp(1j * (np.pi * (m * x + 1.4 * n * y) - delays))).mean() for y in ty]
         for x in tx
