@@ -23,7 +23,9 @@ def pattern(cli):
 @pytest.fixture
 def radiated(monkeypatch):
     beams, radiate = [], Face._radiate
-    monkeypatch.setattr(Face, "_radiate", lambda *given: beams.append(given[1]) or radiate(*given))
+    monkeypatch.setattr(
+        Face, "_radiate", lambda *given, **how: beams.append(given[1]) or radiate(*given, **how)
+    )
     return beams
 
 
