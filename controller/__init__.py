@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from controller.schedule.reading import read_schedule
     from controller.schedule.schedule import Schedule
     from controller.schedule.shaping import shape_schedule
+    from controller.sweep.run import run_sweep
     from controller.verify.measured import verify_phases
     from controller.verify.result import Result
 
@@ -36,6 +37,7 @@ __all__ = [
     "load_rig",
     "read_record",
     "read_schedule",
+    "run_sweep",
     "shape_schedule",
     "stacked_beams",
     "verify_phases",
@@ -58,6 +60,7 @@ _HOMES = {
     "load_rig": "rig.loader",
     "read_record": "replay.record",
     "read_schedule": "schedule.reading",
+    "run_sweep": "sweep.run",
     "shape_schedule": "schedule.shaping",
     "stacked_beams": "design.beams",
     "verify_phases": "verify.measured",

@@ -24,6 +24,7 @@ from controller.cli import (
     serve,
     sim,
     steer,
+    sweep,
     verify,
     walk,
 )
@@ -56,6 +57,7 @@ for _module in (
     serve,
     sim,
     steer,
+    sweep,
     verify,
     walk,
 ):

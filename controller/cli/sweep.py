@@ -1,0 +1,89 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from controller.cli import options, schedule_options
+from controller.cli.console import print_json, progress
+
+if TYPE_CHECKING:
+    from controller import Schedule
+
+_SHOWN = ("error_p50_deg", "error_p95_deg", "eq37_p95_deg", "builds_pass_share")
+_ASIDE = {
+    "no_figure": "failed with no error figure; they rank worst, and are not in the rms",
+    "unverified": "were not read back, so they do not pass",
+    "unreachable": "were unreachable; they count against a build unless --skip-unreachable",
+}
+
+
+@click.command("sweep")
+@click.option("--rig", required=True, metavar="RIG", help="A TOML file, or a shipped rig's name.")
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="KEY=VALUES",
+    help="A rig key with a list or START:STOP:STEP. KEY+KEY move together. May be repeated.",
+)
+@click.option(
+    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a key throughout."
+)
+@click.option("--face", metavar="NAME", help="Use only this face of a rig that has several.")
+@click.option(
+    "--seeds", type=click.IntRange(1), default=20, metavar="N", help="Builds of each [20]."
+)
+@click.option(
+    "--out", type=options.FILE, required=True, help="Write a CSV with a row for each combination."
+)
+@click.option("--builds", type=options.FILE, help="Write a CSV with a row for each build.")
+@click.option("--plot", type=options.FILE, help="Draw the table, as PNG or SVG.")
+@click.option("--workers", type=click.IntRange(1), metavar="N", help="Local processes [all cores].")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@schedule_options.schedule
+@options.skip_unreachable
+@options.as_json
+def command(
+    schedule: "Schedule",
+    rig: str,
+    vary: tuple[str, ...],
+    assignments: tuple[str, ...],
+    out: Path,
+    as_json: bool,
+    **more: Any,
+) -> int:
+    """Simulate many builds of a rig over SCHEDULE: a tolerance study."""
+    from controller.rig.overrides import parse_overrides
+    from controller.sweep.axes import parse_axes
+    from controller.sweep.run import run_sweep
+    from controller.sweep.table import text_of
+
+    axes = parse_axes(vary)
+    try:
+        rows = run_sweep(
+            rig,
+            schedule,
+            axes,
+            overrides=parse_overrides(assignments),
+            out=out,
+            progress=lambda total: progress(total, "builds"),
+            **more,
+        )
+    except KeyboardInterrupt:
+        click.echo("Stopped. Give the same command to go on.", err=True)
+        return 130
+    for column, words in _ASIDE.items():
+        if count := sum(row[column] for row in rows):
+            click.echo(f"Note: {count:,} dwells {words}.", err=True)
+    if as_json:
+        print_json({"evidence": "simulated", "rows": rows})
+        return 0
+    lines = [[*axes, *_SHOWN]] + [
+        [text_of(row[key]) for key in axes]
+        + ["-" if row[name] is None else f"{row[name]:.4f}" for name in _SHOWN]
+        for row in rows
+    ]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        click.echo("  ".join(map(str.rjust, line, widths)))
+    click.echo(f"Simulated {rows[0]['builds']:,} builds of each. The whole table is in {out}.")
+    return 0
