@@ -68,6 +68,11 @@ def command(
                 hint = " Give --resume to go on." if record else ""
                 click.echo(f"Stopped before the end of {len(schedule):,} dwells.{hint}", err=True)
                 return 128 + signals[0]
+    statuses = outcome.summary.statuses
+    if require_verified and statuses["unverified"]:
+        click.echo("Failed, because of --require-verified.", err=True)
+    if statuses["unreachable"] and not skip_unreachable:
+        click.echo("Failed, because dwells were unreachable; see --skip-unreachable.", err=True)
     return outcome.summary.exit_status(
         skip_unreachable=skip_unreachable, require_verified=require_verified
     )

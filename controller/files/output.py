@@ -14,7 +14,9 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
     for path in filter(None, outputs):
         for other in taken:
             if _same_file(path, other):
-                raise InputError(f"{path}: is the same file as {other}. Choose another output.")
+                raise InputError(
+                    f"{path}: is the same file as the input or output {other}. Name another."
+                )
         if path.is_dir():
             raise InputError(f"{path}: is a folder. Give a file name.")
         if not path.parent.is_dir():

@@ -80,7 +80,7 @@ def _advice(fault: ErrorDetails) -> str:
     if kind == "value_error":
         return str(context["error"])
     if kind == "union_tag_not_found":
-        return f"needs a {context['discriminator']} key. Add it"
+        return f"needs a {context['discriminator']} key, as in --set sim.errors.0.kind=random"
     if kind == "union_tag_invalid":
         choices = context["expected_tags"]
         return f"{context['discriminator']} is {context['tag']!r}. Choose from {choices}"

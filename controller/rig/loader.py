@@ -141,7 +141,7 @@ def _clashes(settings: RigFile) -> Iterator[tuple[Key, str]]:
         if not 0.5 <= readback_hz / settings.array.frequency_hz <= 2:
             yield (
                 ("verify", "frequency_hz"),
-                "(or --frequency) is in hertz, from half to twice the design's",
+                "is in hertz, as in 9.4e9, and from half to twice the design's",
             )
         if settings.steering.closed_loop and readback_hz != settings.array.frequency_hz:
             yield (
