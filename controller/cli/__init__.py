@@ -1,33 +1,16 @@
-"""The `beamsteer` command. Each file here parses, calls the library and prints.
+"""The `beamsteer` command.
 
 The commands import the library inside their bodies, so that `--help` is instant.
 """
 
 import os
+import pkgutil
 import sys
+from importlib import import_module
 
 import click
 
-from controller.cli import (
-    calibrate,
-    codes,
-    conform,
-    coverage,
-    demo,
-    design,
-    keys,
-    pattern,
-    plan,
-    report,
-    run,
-    schedule,
-    serve,
-    sim,
-    steer,
-    sweep,
-    verify,
-    walk,
-)
+from controller.cli import commands
 from controller.errors import InputError, LinkError
 
 
@@ -41,27 +24,8 @@ def beamsteer() -> None:
     """
 
 
-for _module in (
-    calibrate,
-    codes,
-    conform,
-    coverage,
-    demo,
-    design,
-    keys,
-    pattern,
-    plan,
-    report,
-    run,
-    schedule,
-    serve,
-    sim,
-    steer,
-    sweep,
-    verify,
-    walk,
-):
-    beamsteer.add_command(_module.command)
+for _file in pkgutil.iter_modules(commands.__path__):
+    beamsteer.add_command(import_module(f"{commands.__name__}.{_file.name}").command)
 
 
 def main(arguments: list[str] | None = None) -> None:

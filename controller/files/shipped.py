@@ -30,3 +30,8 @@ def locate(name: str | os.PathLike[str], suffix: str, noun: str) -> Path:
     near = difflib.get_close_matches(path.stem, known, 1)
     hint = f"Did you mean {near[0]}?" if near else f"Give a file, or one of: {', '.join(known)}."
     raise InputError(f"{path}: no such file, and no shipped {noun} has that name. {hint}")
+
+
+def headline(path: Path) -> str:
+    """A shipped file's first comment, which says what it is."""
+    return path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from controller.errors import InputError
 from controller.link.driver import Driver
-from controller.link.native import NativeDriver, Watchdog
+from controller.link.lease import Lease, Watchdog
+from controller.link.native import NativeDriver
 from controller.link.trace import Trace, Traced
 from controller.link.transport import Transport
 from controller.rig.rig import Rig
@@ -47,7 +48,9 @@ def connect(rig: Rig, link: str | None, trace: Trace | None, clear_fault: bool) 
         codes = rig.wiring.to_channels(rig.codes(*safe.beam_deg))
         watchdog = Watchdog(safe.watchdog_s, pack_codes(codes, encoder.bits))
     expected = Description(*rig.shape, encoder.bits, encoder.feed, encoder.sense)
-    return NativeDriver(transport, expected, settings.recover_s, watchdog, clear_fault, readback_hz)
+    return NativeDriver(
+        Lease(transport, expected, settings.recover_s, watchdog, clear_fault, readback_hz)
+    )
 
 
 def transport_to(

@@ -1,311 +1,78 @@
 """The driver for devices that speak the protocol of docs/protocol.md."""
 
-import contextlib
-import itertools
-import threading
 import time
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple, TypeVar
 
-from controller.errors import InputError, LinkError
-from controller.link.exchange import Exchange
+from controller.link.lease import Lease
 from controller.link.readback import parts_to_read, reading_of
-from controller.link.transport import LinkDown, Silence, Transport
 from controller.verify.reading import Reading
-from firmware_proto import Ability, Description
-from firmware_proto.channel import Request
-from firmware_proto.delivery import Beam, Delivery
+from firmware_proto import Ability
+from firmware_proto.delivery import Beam
 from firmware_proto.framing import OVERHEAD, wire_size
-from firmware_proto.messages import U32, U64, BeamRequest, Commit, Kind, Read
-from firmware_proto.session import Busy, ProtocolError, Session, SessionLost
+from firmware_proto.messages import BeamRequest, Commit, Read
 
-# An Arduino is deaf for seconds after its port opens, and a dead host's lease has to run out.
-CONNECT_S = 5.0
 _COMMIT_BYTES = wire_size(
     OVERHEAD + len(BeamRequest(0, None, None, Commit(0, 0), Read(0, 0, 0)).pack())
 )
 # A burst keeps the line full, and a run can stop only between bursts.
 _BURST_S, _MAX_BURST = 0.1, 32
-_T = TypeVar("_T")
-
-
-class Watchdog(NamedTuple):
-    timeout_s: float
-    safe_beam: bytes
 
 
 class NativeDriver:
-    """Keeps a session alive, and restores it and the beam after a reboot or an unplug."""
-
-    def __init__(
-        self,
-        transport: Transport,
-        expected: Description,
-        recover_s: float,
-        watchdog: Watchdog | None = None,
-        clear_fault: bool = False,
-        readback_hz: int = 0,
-    ) -> None:
-        self.name = transport.name
-        self._recover_s, self._watchdog = recover_s, watchdog
-        self._readback_hz = readback_hz
-        self._exchange = Exchange(transport)
-        self._lock = threading.RLock()
-        self._closed = threading.Event()
-        self._radiated: Beam | None = None
-        self._down_since_s: float | None = None
-        self._session = self._connect()
-        try:
-            if mismatch := _mismatch(expected, self.about):
-                raise InputError(f"the bank on {self.name} does not match the rig: {mismatch}")
-            if watchdog and not self.about.offers(Ability.WATCHDOG):
-                raise InputError(
-                    f"the bank on {self.name} has no watchdog. Remove safe.watchdog_s."
-                )
-            if readback_hz and not self.about.offers(Ability.TUNE | Ability.PHASES):
-                raise InputError(
-                    f"the bank on {self.name} reads no phases off its design frequency. "
-                    "Remove verify.frequency_hz."
-                )
-            self._parts = parts_to_read(self.about)
-            self._persist(lambda: self._guard(self._session, clear_fault))
-        except BaseException:
-            self.close()
-            raise
-        threading.Thread(target=self._keep_alive, name="beamsteer lease", daemon=True).start()
-
-    @property
-    def about(self) -> Description:
-        return self._session.about
-
-    @property
-    def counts(self) -> Counter[str]:
-        return self._exchange.channel.counts
-
-    @property
-    def memoryless(self) -> bool:
-        return self.about.offers(Ability.MEMORYLESS)
-
-    @property
-    def reads_phases(self) -> bool:
-        return self.about.offers(Ability.PHASES)
-
-    @property
-    def wants_ramps(self) -> bool:
-        return self.about.offers(Ability.RAMP) and self._exchange.transport.byte_s > 0
-
-    def burst(self, beam: Beam) -> int:
-        size = _COMMIT_BYTES + (0 if beam.ramp else len(beam.packed))
-        beam_s = size * self._exchange.transport.byte_s + self.switch_s
-        return max(1, int(_BURST_S / max(beam_s, _BURST_S / _MAX_BURST)))
-
-    @property
-    def switch_s(self) -> float:
-        return self.about.switch_us / 1e6
+    def __init__(self, lease: Lease) -> None:
+        self._lease, self._about = lease, lease.about
+        self._parts = parts_to_read(lease.about)
+        self._byte_s = lease.exchange.transport.byte_s
+        self.name, self.counts = lease.name, lease.exchange.channel.counts
+        self.memoryless = lease.about.offers(Ability.MEMORYLESS)
+        self.reads_phases = lease.about.offers(Ability.PHASES)
+        self.wants_ramps = lease.about.offers(Ability.RAMP) and self._byte_s > 0
+        self.switch_s = lease.about.switch_us / 1e6
+        self.lead_s = _COMMIT_BYTES * self._byte_s
 
     @cached_property
     def dwell_cost_s(self) -> float:
         """Two round trips, to stage and to commit, and the longer of the beam and its readback."""
         trips_s = []
-        with self._lock:
-            for _ in range(3):
-                started_s = time.monotonic()
-                self._ping()
-                trips_s.append(time.monotonic() - started_s)
-        longer = max(self.about.beam_size, self.about.readback_sizes[self._parts])
-        return 2 * min(trips_s) + longer * self._exchange.transport.byte_s
-
-    @property
-    def lead_s(self) -> float:
-        return _COMMIT_BYTES * self._exchange.transport.byte_s
+        for _ in range(3):
+            started_s = time.monotonic()
+            self._lease.ping()
+            trips_s.append(time.monotonic() - started_s)
+        longer = max(self._about.beam_size, self._about.readback_sizes[self._parts])
+        return 2 * min(trips_s) + longer * self._byte_s
 
     @property
     def applied_s(self) -> float:
-        return min(self._exchange.channel.commit_s, self._exchange.heard_s)
+        exchange = self._lease.exchange
+        return min(exchange.channel.commit_s, exchange.heard_s)
+
+    def burst(self, beam: Beam) -> int:
+        size = _COMMIT_BYTES + (0 if beam.ramp else len(beam.packed))
+        beam_s = size * self._byte_s + self.switch_s
+        return max(1, int(_BURST_S / max(beam_s, _BURST_S / _MAX_BURST)))
 
     def stage(self, beam: Beam) -> None:
-        with self._lock:
-            self._deliver((), 0, beam)
+        self._lease.deliver(ahead=beam)
 
     def set_beams(self, beams: Sequence[Beam], *, read: bool, ahead: Beam | None = None) -> Reading:
         parts = self._parts if read else 0
         # Staging early pays only where the line is slow; elsewhere it is one more request.
-        ahead = ahead if self._exchange.transport.byte_s else None
-        with self._lock:
-            readback = self._deliver(beams, parts, ahead)
-            self._radiated = beams[-1]
-        return reading_of(self.about, parts, readback, beams[-1].packed)
+        readback = self._lease.deliver(beams, parts, ahead if self._byte_s else None)
+        return reading_of(self._about, parts, readback, beams[-1].packed)
 
     def read_back(self) -> Reading:
-        with self._lock:
-            readback = self._deliver((), self._parts, None)
-        return reading_of(
-            self.about, self._parts, readback, self._radiated and self._radiated.packed
-        )
+        readback, sent = self._lease.deliver(parts=self._parts), self._lease.radiated
+        return reading_of(self._about, self._parts, readback, sent.packed if sent else None)
 
     def read_power(self) -> float | None:
-        if not self.about.offers(Ability.POWER):
+        if not self._about.offers(Ability.POWER):
             return None
-        with self._lock:
-            return (
-                int.from_bytes(self._deliver((), Ability.POWER, None), "little", signed=True) / 1e6
-            )
+        return int.from_bytes(self._lease.deliver(parts=Ability.POWER), "little", signed=True) / 1e6
 
     def held_codes(self) -> bytes | None:
-        with self._lock:
-            offered = self.about.offers(Ability.CODES)
-            return self._deliver((), Ability.CODES, None) if offered else None
+        offered = self._about.offers(Ability.CODES)
+        return self._lease.deliver(parts=Ability.CODES) if offered else None
 
     def close(self) -> None:
-        if self._closed.is_set():
-            return
-        self._closed.set()
-        with self._lock:
-            # If the goodbye is lost, the lease still ends by itself.
-            with contextlib.suppress(LinkDown):
-                for _ in range(0 if self._down_since_s else 3):
-                    self._exchange.channel.forget_timeouts()
-                    if self._exchange.round([Request(Kind.GOODBYE)]):
-                        break
-            self._exchange.transport.close()
-
-    def _connect(self) -> Session:
-        transport = self._exchange.transport
-        try:
-            transport.open()
-        except LinkDown as error:
-            raise LinkError(f"cannot open {self.name}: {error}.") from None
-        try:
-            return self._exchange.handshake(time.monotonic() + CONNECT_S)
-        except BaseException as error:
-            transport.close()
-            if isinstance(error, Busy | LinkDown | ProtocolError):
-                raise self._failure(error, CONNECT_S) from None
-            raise
-
-    def _guard(self, session: Session, clear_fault: bool = False) -> None:
-        """Arm the watchdog of a new session, and tune it. A latched fault is cleared only when
-        asked.
-        """
-        if session.fault and not clear_fault:
-            raise ProtocolError(
-                "its watchdog tripped, because a controller went quiet, and it holds the safe "
-                "beam. Find out why, then give --clear-fault"
-            )
-        timeout_ms = 0
-        if self._watchdog:
-            timeout_ms = round(self._watchdog.timeout_s * 1000)
-            safe_beam = Beam(self._watchdog.safe_beam, Commit(0, 0))
-            self._exchange.deliver(session, Delivery(session, ahead=safe_beam))
-        if timeout_ms or session.fault:
-            self._exchange.ask(session, Request(Kind.WATCHDOG, U32.pack(timeout_ms)))
-        if self._readback_hz:
-            self._exchange.ask(session, Request(Kind.TUNE, U64.pack(self._readback_hz)))
-
-    def _failure(self, error: Exception, waited_s: float) -> LinkError:
-        if isinstance(error, Busy):
-            return LinkError(f"the bank on {self.name} is in use by another controller. Stop it.")
-        if isinstance(error, ProtocolError):
-            return LinkError(f"the device on {self.name} failed: {error}.")
-        why = str(error) or "the device keeps losing its session"
-        checklist = self._exchange.transport.checklist
-        return LinkError(f"gave up on {self.name} after {waited_s:g} s: {why}. {checklist}")
-
-    def _deliver(self, beams: Sequence[Beam], parts: int, ahead: Beam | None) -> bytes:
-        session = self._session
-        delivery = Delivery(session, beams, parts, ahead)
-
-        def attempt() -> bytes:
-            nonlocal session, delivery, beams
-            if session is not self._session:
-                # The bank may have lost its codes, so at least the latest beam is set again.
-                latest = beams[-1:] or ([self._radiated] if self._radiated else [])
-                session, beams = self._session, beams[delivery.applied :] or latest
-                delivery = Delivery(session, beams, parts, ahead)
-            self._exchange.deliver(session, delivery)
-            return delivery.readback
-
-        return self._persist(attempt)
-
-    def _persist(self, attempt: Callable[[], _T]) -> _T:
-        """Try until `recover_s` has passed, opening the link or shaking hands as needed."""
-        if self._closed.is_set():
-            raise LinkError(f"the link to {self.name} is closed.")
-        trouble: Exception = Silence()
-        for tries in itertools.count(1):
-            tried_s = time.monotonic()
-            try:
-                if tries > 1:
-                    self._mend(trouble)
-                outcome = attempt()
-                self._down_since_s = None
-                return outcome
-            except (LinkDown, SessionLost, Busy) as error:
-                trouble = error
-            except ProtocolError as error:
-                raise self._failure(error, 0) from None
-            self._down_since_s = self._down_since_s or max(tried_s, self._exchange.heard_s)
-            overdue = time.monotonic() - self._down_since_s >= self._recover_s
-            # However late it is, a device that answers gets a reopen and a handshake.
-            if (overdue and (tries > 2 or isinstance(trouble, Silence))) or self._closed.is_set():
-                break
-        raise self._failure(trouble, self._recover_s)
-
-    def _mend(self, trouble: Exception) -> None:
-        exchange = self._exchange
-        if isinstance(trouble, LinkDown):
-            # Opening a port resets an Arduino, so one that is merely silent is left open.
-            if not isinstance(trouble, Silence):
-                time.sleep(0.1)
-                exchange.transport.open()
-                self.counts["reconnects"] += 1
-            exchange.channel.forget_timeouts()
-            return
-        session = exchange.handshake(time.monotonic())
-        if mismatch := _mismatch(self.about, session.about):
-            raise ProtocolError(f"it came back as another bank: {mismatch}")
-        if not session.about.offers(self.about.abilities):
-            raise ProtocolError("it came back with fewer abilities than it had")
-        try:
-            self._guard(session)
-        except LinkDown:
-            raise SessionLost from None  # The next try starts this session's set-up again.
-        self._session = session
-        self.counts["lost_sessions"] += 1
-
-    def _keep_alive(self) -> None:
-        period_s = self.about.lease_ms / 4000
-        if self._watchdog:
-            period_s = min(period_s, self._watchdog.timeout_s / 4)
-        while not self._closed.wait(period_s / 2):
-            with self._lock, contextlib.suppress(LinkError):  # The next beam will report it.
-                if time.monotonic() - self._exchange.heard_s >= period_s:
-                    self._ping()
-
-    def _ping(self) -> None:
-        known = self._session
-
-        def attempt() -> None:
-            if self._session is not known and self._radiated:
-                self._exchange.deliver(self._session, Delivery(self._session, [self._radiated]))
-            self._exchange.ask(self._session, Request(Kind.PING))
-
-        self._persist(attempt)
-
-
-def _mismatch(expected: Description, found: Description) -> str:
-    keys = {
-        "nx": "array.nx",
-        "ny": "array.ny",
-        "bits": "shifter.bits",
-        "feed": "feed.kind",
-        "sense": "shifter.sense",
-    }
-    differences = [
-        f"{key} is {getattr(expected, field)} in the rig and {getattr(found, field)} in the bank"
-        for field, key in keys.items()
-        if getattr(expected, field) != getattr(found, field)
-    ]
-    return "; ".join(differences) + ". Correct the rig, or the link" if differences else ""
+        self._lease.close()

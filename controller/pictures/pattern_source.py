@@ -107,7 +107,7 @@ def read_back(array: Controller, az_deg: float, el_deg: float) -> Pattern:
 
     Give it a controller with `park=False`, so that a refusal moves no beam at all.
     """
-    rig, safe = array.rig, array.rig.settings.safe
+    rig = array.rig
     rig.codes(az_deg, el_deg)
     if not array.reads_phases:
         raise InputError(
@@ -117,11 +117,7 @@ def read_back(array: Controller, az_deg: float, el_deg: float) -> Pattern:
         array.steer(az_deg, el_deg)
         found = array.read_back()
     finally:
-        if safe.beam_deg and safe.on_exit:
-            try:
-                array.radiate(rig.codes(*safe.beam_deg))
-            except LinkError as error:
-                raise LinkError(f"The safe beam was NOT set: {error}") from None
+        array.park()
     if found.delays_deg is None:
         raise LinkError(f"{array.link} gave no phases for this beam.")
     source: Source = "measured" if found.evidence == "measured" else "simulated"

@@ -210,14 +210,20 @@ class Controller:
         """End the run after the present dwell. Safe from another thread or a signal handler."""
         self._stop.set()
 
+    def park(self) -> None:
+        """Set the safe beam now, on every face whose rig has one for its exit."""
+        with ExitStack() as steps:  # Every step runs, even if one fails.
+            for face in self._faces:
+                steps.callback(face.park)
+
     def close(self) -> None:
         """Set the rig's safe beam, if it has one, and let go of the bank."""
         parks, self._parks = self._parks, False
-        with ExitStack() as steps:  # Every step runs, last first, even if one fails.
+        with ExitStack() as steps:
             for face in self._faces:
                 steps.callback(face.driver.close)
-                if parks:
-                    steps.callback(face.park)
+            if parks:
+                self.park()
 
     @property
     def _face(self) -> Face:

@@ -10,7 +10,7 @@ import serial.rfc2217
 import zmq
 
 from controller import Controller, InputError
-from controller.link import native
+from controller.link import lease
 from controller.link.zeromq import ZmqTransport
 from firmware_proto.addresses import is_local
 from firmware_proto.framing import Frame, encode
@@ -124,7 +124,7 @@ def test_curve_admits_only_the_allowed_clients(cli, serve, monkeypatch, tmp_path
         cli(*steer, "--curve-keys", "friend.key_secret", "--curve-server", "bank.key").status == 0
     )
     assert cli(*steer, "--curve-keys", "friend.key", "--curve-server", "bank.key").status == 2
-    monkeypatch.setattr(native, "CONNECT_S", 0.5)
+    monkeypatch.setattr(lease, "CONNECT_S", 0.5)
     assert (
         cli(*steer, "--curve-keys", "stranger.key_secret", "--curve-server", "bank.key").status == 3
     )

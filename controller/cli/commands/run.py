@@ -3,8 +3,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from controller.cli import options, pace_options, schedule_options
+from controller.cli import options
 from controller.cli.console import progress, stopping, warnings_shown
+from controller.cli.options import pacing, schedules
 
 if TYPE_CHECKING:
     from controller import Pace, Rig, Schedule
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 @click.command("run")
 @options.faces_and_links
 @options.frequency
-@schedule_options.schedule
+@schedules.schedule
 @options.results_csv
 @click.option(
     "--readback-every",
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 )
 @options.record
 @click.option("--resume", is_flag=True, help="Finish the run in the record.")
-@pace_options.pace
+@pacing.pace
 @options.skip_unreachable
 @options.require_verified
 @options.as_json

@@ -3,9 +3,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from controller.cli import options, schedule_options
+from controller.cli import options
 from controller.cli.console import print_json
-from controller.cli.options import Number
+from controller.cli.options import Number, schedules
 
 if TYPE_CHECKING:
     from controller import Rig, Schedule
@@ -165,7 +165,7 @@ def satellite_pass(
 
 @command.command()
 @_output
-@schedule_options.schedule
+@schedules.schedule
 def convert(schedule: "Schedule", **to: Any) -> None:
     """Write SCHEDULE in the plain form."""
     _write(schedule, **to)

@@ -3,8 +3,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from controller.cli import options, schedule_options
+from controller.cli import options
 from controller.cli.console import print_json, progress
+from controller.cli.options import schedules
 
 if TYPE_CHECKING:
     from controller import Schedule
@@ -39,7 +40,7 @@ _ASIDE = {
 @click.option("--plot", type=options.FILE, help="Draw the table, as PNG or SVG.")
 @click.option("--workers", type=click.IntRange(1), metavar="N", help="Local processes [all cores].")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-@schedule_options.schedule
+@schedules.schedule
 @options.skip_unreachable
 @options.as_json
 def command(

@@ -32,7 +32,8 @@ def command(
 ) -> int:
     """Set one beam, at azimuth AZ and elevation EL in degrees, and leave it set."""
     from controller.antenna.angles import finite_columns
-    from controller.report.summary import Summary, dwell_lines
+    from controller.report.summary import Summary
+    from controller.report.wording import dwell_lines
 
     finite_columns(az_deg=az, el_deg=el, heading_deg=heading, pitch_deg=pitch, roll_deg=roll)
     with connect(park=False) as array:

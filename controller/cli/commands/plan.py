@@ -3,8 +3,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from controller.cli import options, schedule_options
+from controller.cli import options
 from controller.cli.console import print_json
+from controller.cli.options import schedules
 from controller.errors import InputError
 
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 @click.command("plan")
 @options.rig
-@schedule_options.schedule
+@schedules.schedule
 @click.option("--out", type=options.FILE, required=True, help="A .csv, .npy or .h file.")
 @options.skip_unreachable
 @options.as_json

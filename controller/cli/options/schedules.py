@@ -1,0 +1,17 @@
+"""The SCHEDULE argument with all its options. It reaches its command read, checked and shaped."""
+
+from typing import Any
+
+import click
+
+from controller.cli.options import group, reading, shaping
+
+
+def _gather(arguments: dict[str, Any]) -> None:
+    schedule = shaping.shape(reading.read(arguments), arguments)
+    for note in schedule.notes:
+        click.echo(note, err=True)
+    arguments["schedule"] = schedule
+
+
+schedule = group((click.argument("schedule"), *reading.OPTIONS, *shaping.OPTIONS), _gather)
