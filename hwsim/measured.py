@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import field_validator
 
 from hwsim.layout import Codes, Layout, Values
 from hwsim.table import Table
@@ -22,7 +22,14 @@ class Measured(Table):
 
     model: Literal["measured"] = "measured"
     table: str | None = None
-    switch_s: float = Field(0.0, ge=0, le=0)
+    switch_s: float = 0.0
+
+    @field_validator("switch_s")
+    @classmethod
+    def _is_at_once(cls, switch_s: float) -> float:
+        if switch_s:
+            raise ValueError("measured shifters switch at once. Remove it, or set it to 0")
+        return switch_s
 
 
 class MeasuredShifters:

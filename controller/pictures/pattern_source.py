@@ -117,7 +117,8 @@ def read_back(array: Controller, az_deg: float, el_deg: float) -> Pattern:
         array.steer(az_deg, el_deg)
         found = array.read_back()
     finally:
-        array.park()
+        if array.rig.settings.safe.on_exit:
+            array.park()
     if found.delays_deg is None:
         raise LinkError(f"{array.link} gave no phases for this beam.")
     source: Source = "measured" if found.evidence == "measured" else "simulated"

@@ -54,6 +54,8 @@ class Controller:
         self.rig = rig = rig if isinstance(rig, Rig) else load_rig(rig)
         if link not in (None, "sim"):
             rig.alone()
+        if link is None:
+            _check_own_links(rig)
         self._faces: list[Face] = []
         with ExitStack() as opened:
             for each in rig.faces or [rig]:
@@ -166,7 +168,7 @@ class Controller:
         played = player.play(schedule.batches(rig.batch, dwell_s, done))
         if done:
             played = with_seams(
-                played, {face.rig.face_name for face in self._faces if not face.driver.memoryless}
+                played, {face.rig.face_name for face in self._faces if face.has_memory}
             )
         if on_dwell is not None:
             played = _calling(on_dwell, played)
@@ -211,7 +213,7 @@ class Controller:
         self._stop.set()
 
     def park(self) -> None:
-        """Set the safe beam now, on every face whose rig has one for its exit."""
+        """Set the safe beam now, on every face whose rig has one."""
         with ExitStack() as steps:  # Every step runs, even if one fails.
             for face in self._faces:
                 steps.callback(face.park)
@@ -222,13 +224,21 @@ class Controller:
         with ExitStack() as steps:
             for face in self._faces:
                 steps.callback(face.driver.close)
-            if parks:
-                self.park()
+            for face in self._faces:
+                if parks and face.rig.settings.safe.on_exit:
+                    steps.callback(face.park)
 
     @property
     def _face(self) -> Face:
         self.rig.alone()
         return self._faces[0]
+
+
+def _check_own_links(rig: Rig) -> None:
+    urls = Counter(face.settings.link.url for face in rig.faces)
+    for url, count in urls.items():
+        if count > 1 and url not in (None, "sim"):
+            raise InputError(f"{rig.path}: {count} faces share {url}. Give each its own link.")
 
 
 def _calling(on_dwell: OnDwell, played: Iterator[list[Result]]) -> Iterator[list[Result]]:

@@ -68,6 +68,11 @@ class Face:
         """Not if a beam's codes wait on the last readback, or another beam must go before it."""
         return self._feedback is None and self._preset is None
 
+    @property
+    def has_memory(self) -> bool:
+        """Whether a beam depends on those before it, in the shifters or in the closed loop."""
+        return not self.driver.memoryless or self._feedback is not None
+
     def needs_s(self) -> dict[str, float]:
         """The time that each part takes over a dwell."""
         beams = 1 if self._preset is None else 2
@@ -150,9 +155,9 @@ class Face:
         return self._radiate(Beam(self._pack(codes), commit))
 
     def park(self) -> None:
-        """Set the safe beam, if the rig asks for that on exit."""
+        """Set the safe beam, if the rig has one."""
         safe = self.rig.settings.safe
-        if not (safe.beam_deg and safe.on_exit):
+        if not safe.beam_deg:
             return
         try:
             if not self.radiate_codes(self.rig.codes(*safe.beam_deg)).holds_codes:

@@ -64,6 +64,13 @@ def explain(failure: ValidationError, model: type[BaseModel]) -> Iterator[tuple[
 def _unknown(key: tuple[str, ...], known: Collection[tuple[str, ...]]) -> str:
     siblings = [other[-1] for other in known if other[:-1] == key[:-1]]
     name = key[-1].lower()
+    if len(key) > 2 and key[:-1] not in known:  # The table's keys depend on its tag.
+        *table, tag, _ = key
+        if owners := [other[-2] for other in known if other == (*table, *other[-2:-1], name)]:
+            fix = f"Remove it, or choose {'that' if len(owners) == 1 else 'one of those'}"
+            if (*table, tag, "model") in known:
+                fix += f", or drop all such keys with --set {'.'.join(table)}={{}} first"
+            return f"is a key of {' and '.join(owners)}, not of {tag}. {fix}"
     near = [other for other in siblings if other.startswith(name)]
     elsewhere = [other for other in known if other[-1] == name and len(other) == 2]
     if elsewhere and not near:

@@ -149,6 +149,12 @@ def _clashes(settings: RigFile) -> Iterator[tuple[Key, str]]:
                 "cannot go with steering.closed_loop, which needs phases at the design frequency",
             )
     for place, error in enumerate(settings.sim.errors):
+        if error.kind == "thermal" and isinstance(shifter, Measured):
+            yield (
+                ("sim", "errors", place),
+                "a measured table holds one temperature, so thermal would change nothing. "
+                "Use a ferrite model, or a gain or drift error",
+            )
         try:
             error.check(bank.layout)
         except ValueError as fault:
