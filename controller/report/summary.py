@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.report.wording import ADVICE, EVIDENCE, degrees, describe
+from controller.report.wording import ADVICE, EVIDENCE, PREDICTED_MISS, degrees, describe
 from controller.verify.result import Result
 
 
@@ -114,7 +114,7 @@ class Summary:
             lines.append(("Approach", f"{self.approach_s * 1e3:.3f} ms more for each beam"))
         if self.predicted_misses:
             lines.append(
-                ("Warning", f"{self.predicted_misses:,} unverified dwells are predicted to miss")
+                ("Warning", f"{self.predicted_misses:,} unverified dwells are {PREDICTED_MISS}")
             )
         for word, count in self.flags.most_common():
             lines.append((word, f"{count:,} × {ADVICE.get(word, word)}"))

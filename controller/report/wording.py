@@ -33,10 +33,13 @@ ADVICE = {
     "dropped": "too late, so not sent",
     "seam": "the first beam after a resume; a ferrite's history differs from here",
     "keep-out": "in a sector of steering.keep_out; not sent",
-    "behind": "behind the array; not sent",
+    "behind": "behind the array, as [mount] places it; not sent",
     "scan-limit": "past steering.max_scan_deg; not sent",
     "elevation-limit": "below steering.min_el_deg; not sent",
 }
+PREDICTED_MISS = (
+    "predicted to miss; with few bits or a gap in the table, try steering.rounding = pointing"
+)
 
 
 def degrees(value: float | None) -> str:
@@ -78,4 +81,6 @@ def dwell_lines(result: Result) -> list[tuple[str, str]]:
             ("Limit", degrees(result.limit_deg)),
             ("Evidence", EVIDENCE[result.evidence]),
         ]
+    if result.status == "unverified" and (result.predicted_deg or 0) > (result.limit_deg or 0):
+        lines.append(("Warning", PREDICTED_MISS))
     return lines + [(word, ADVICE.get(word, word)) for word in result.flags.split()]
