@@ -1,10 +1,12 @@
-"""The rigs and schedules of `config/`, by name."""
+"""The rigs and schedules of `config/`, by name, and the firmware's source."""
 
 import difflib
 import os
+import shutil
 from pathlib import Path
 
 from controller.errors import InputError
+from controller.files.output import check_outputs
 
 _PACKAGE = Path(__file__).parent.parent
 
@@ -35,3 +37,10 @@ def locate(name: str | os.PathLike[str], suffix: str, noun: str) -> Path:
 def headline(path: Path) -> str:
     """A shipped file's first comment, which says what it is."""
     return path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+
+
+def copy_firmware(folder: Path) -> None:
+    if os.path.lexists(folder):
+        raise InputError(f"{folder}: exists, and may hold your edits. Choose another name.")
+    check_outputs([folder], [])
+    shutil.copytree(_PACKAGE.parent / "firmware_proto" / "c", folder)

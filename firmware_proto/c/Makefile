@@ -1,6 +1,7 @@
 # make host | cortex-m3 | uno builds a port; make serve-PORT also runs it on a pty.
 # See docs/firmware.md.
-BUILD = ../../build/firmware
+# A copy made by `beamsteer firmware` builds inside itself.
+BUILD = $(if $(wildcard ../../firmware_proto/c),../../build/firmware,build)
 NX = 1
 NY = 8
 BITS = 6
