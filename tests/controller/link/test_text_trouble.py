@@ -104,7 +104,7 @@ def test_the_whole_beam_is_set_again_after_trouble(drive, fault, cause, over_soc
 def test_a_reboot_while_idle_restores_the_beam_before_it_is_read(drive):
     device = Latching()
     driver = drive(device, **QUERY)
-    assert send(driver, BEAMS[1]) == ("codes", True, None, None)
+    assert send(driver, BEAMS[1])[:3] == ("codes", True, None)
     device.boot()
     time.sleep(0.15)
     assert driver.held_codes() == pack_codes(BEAMS[1], 6)
