@@ -18,7 +18,7 @@ from controller.calibration.instrument import power_meter
 from controller.calibration.power import by_power, check_switchable
 from controller.calibration.readback import by_readback
 from controller.errors import InputError, LinkError
-from controller.files.output import check_outputs, check_suffix
+from controller.files.output import check_outputs
 from controller.replay.controller import Controller
 from controller.rig import calibration_file as file
 from controller.rig.rig import Rig
@@ -74,7 +74,6 @@ def calibrate(
             f"{rig.path}: calibration radiates in all directions, so it cannot honour "
             "steering.keep_out. Where that is safe, add --set 'steering.keep_out=[]'."
         )
-    check_suffix(path, ".json")
     earlier = rig.file("shifter.calibration") if settings.shifter.calibration else None
     check_outputs([path], [source for source in rig.sources if source != earlier])
     if method == "readback":

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import re
 import socket
 import sys
 import time
@@ -31,6 +32,8 @@ class SerialTransport:
                 f"link {url}: unknown kind of link. Give sim, tcp://HOST:PORT, ipc://PATH, "
                 "a serial port, socket://HOST:PORT or rfc2217://HOST:PORT."
             )
+        if scheme in ("socket", "rfc2217") and not re.search(r"//[^/?]+:\d+", url):
+            raise InputError(f"link {url}: write {scheme}://HOST:PORT.")
         self.name, self._baud, self._framing = url, baud, framing
         self._scheme = scheme if is_url else ""
         self.byte_s = (1 + int(framing[0]) + (framing[1] != "N") + int(framing[2])) / baud

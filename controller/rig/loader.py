@@ -46,6 +46,13 @@ def load_rig(rig: str | os.PathLike[str], overrides: Mapping[str, Any] | None = 
         )
     source = Source(path, document, frozenset(overrides))
     loaded = _build(source, text)
+    if (
+        loaded.settings.faces
+        and loaded.settings.shifter.calibration
+        and "shifter.calibration" not in overrides
+    ):
+        advice = "belongs to one bank. Give it as calibration under that face"
+        raise _refusal(source, text, [(("shifter", "calibration"), advice)])
     for place, face in enumerate(loaded.settings.faces):
         own = copy.deepcopy({key: table for key, table in document.items() if key != "faces"})
         # Each face is other hardware, so it draws other random errors. The user has the last word.
@@ -134,6 +141,9 @@ def _clashes(settings: RigFile) -> Iterator[tuple[Key, str]]:
         )
     if settings.steering.closed_loop and settings.verify.readback_every != 1:
         yield ("verify", "readback_every"), "must be 1 with steering.closed_loop"
+    for place, face in enumerate(settings.faces):
+        if "steering.dwell_s" in face.overrides:
+            yield ("faces", place, "overrides"), "faces share one steering.dwell_s. Set it above"
     names = [face.name for face in settings.faces]
     if len(set(names)) < len(names):
         yield ("faces",), "two faces have one name. Give each its own"

@@ -51,3 +51,16 @@ def test_a_job_for_one_face_asks_which(cli):
     assert "north, east" in cli(*plan, "--face", "up").err
     with pytest.raises(InputError, match="two faces"):
         load_rig("four-faces", {"faces.1.name": "north"})
+
+
+def test_what_faces_cannot_share_or_differ_in_is_refused(cli, tmp_path):
+    with pytest.raises(InputError, match="dwell_s"):
+        load_rig("four-faces", {"faces.0.overrides": {"steering.dwell_s": 1}})
+    assert (
+        cli("calibrate", "--rig", "four-faces", "--face", "east", "--out", "east.cal").status == 0
+    )
+    text = cli("rig", "four-faces").out
+    (tmp_path / "own.toml").write_text(text.replace('"east"', '"east"\ncalibration = "east.cal"'))
+    (tmp_path / "all.toml").write_text(text + '[shifter]\ncalibration = "east.cal"')
+    assert cli("steer", 90, 30, "--rig", "own.toml").status == 0
+    assert "one bank" in cli("steer", 90, 30, "--rig", "all.toml").err
