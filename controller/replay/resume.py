@@ -44,7 +44,7 @@ def recording(record: RunRecord, played: Played, counts: Callable[[], Mapping[st
 
 
 def with_seams(played: Played, faces: set[str | None]) -> Played:
-    """Flag the first beam of each of these faces: it came by another path than in an unbroken run."""
+    """Flag the first beam of each of these faces: it lacks an unbroken run's history."""
     for results in played:
         for place, row in enumerate(results if faces else ()):
             if row.status != "unreachable" and row.face in faces:

@@ -11,7 +11,7 @@ _FILE_KEYS = ("shifter.table", "shifter.calibration", "sim.shifter.table")
 
 
 def identity_of(rig: Rig) -> dict[str, Any]:
-    """Files' hashes, and the keys that are not at their default, so that new keys change nothing."""
+    """Files' hashes, and the keys that are not at their default: new keys change nothing."""
     if rig.faces:
         return dict(_flattened({f"face {face.face_name}": identity_of(face) for face in rig.faces}))
     tables = rig.settings.model_dump(mode="json", exclude_defaults=True, exclude={"link", "safe"})

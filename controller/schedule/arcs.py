@@ -83,7 +83,7 @@ def _joined(one: Dwells, other: Dwells) -> Dwells:
 
 
 def _refuse_interleaved(block: Dwells, ends: NDArray[np.bool_]) -> None:
-    """An arc from one target to another would sweep the beam through directions nobody asked for."""
+    """An arc from one target to another would sweep through directions nobody asked for."""
     vectors = ground_vector(block.az_deg, block.el_deg)
     mixed = (np.diff(times_of(block)) == 0) & (arc_deg(vectors[:-1], vectors[1:]) > 0.01)
     if (label := block.label) is not None:

@@ -28,7 +28,7 @@ def shares(total: Words, feed: Feed) -> Words:
 
 
 def line_delays(shape: tuple[int, int], feed: Feed, turns: float) -> Words:
-    """What the lines add at each element, if each one between neighbours in a chain adds `turns`."""
+    """What the lines add at each element, if each line between neighbours adds `turns`."""
     each = np.zeros(shape)
     each[:, 1:], each[1:, 0] = feed != "parallel", feed == "series"
     return totals(to_words(2 * np.pi * turns * each), feed)

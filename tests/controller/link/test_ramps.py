@@ -9,7 +9,7 @@ AZ, EL = np.linspace(-170, 170, 40), np.linspace(40, 89, 40)
 
 
 def play(rig, **bank):
-    """Gives the results, and how many requests carried a ramp. The bank must hold the rig's codes."""
+    """The results, and how many requests had a ramp. The bank must hold the rig's codes."""
     traffic = []
     with (
         running_bank(9, 7, listen="pty", **bank) as running,
