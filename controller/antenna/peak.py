@@ -103,8 +103,11 @@ def _newton_step(slopes: Slopes) -> tuple[Floats, Floats]:
 def _mean_phase_step(excitation: Excitation, rows: Rows) -> Floats:
     """A start that is inside the main lobe however far a series feed has moved it."""
     currents = excitation.currents(rows)
-    down = (currents[:, :-1] * currents[:, 1:].conj()).reshape(len(rows), -1).sum(axis=1)
-    across = (currents[:, :, :-1] * currents[:, :, 1:].conj()).reshape(len(rows), -1).sum(axis=1)
+    conjugates = currents.conj()
+    # Multiplying by a temporary would let numpy swap the factors in large batches, which rounds
+    # differently, and a result must not depend on its batch.
+    down = (currents[:, :-1] * conjugates[:, 1:]).reshape(len(rows), -1).sum(axis=1)
+    across = (currents[:, :, :-1] * conjugates[:, :, 1:]).reshape(len(rows), -1).sum(axis=1)
     steps = np.angle(np.stack([down, across], axis=1).astype(complex))
     tilt: Floats = steps * np.array(excitation.aperture.shape)
     return tilt

@@ -169,3 +169,25 @@ def test_a_batch_gives_the_results_of_single_dwells(feed):
     with Controller(rig) as array:
         singly = [array.steer(*direction) for direction in zip(az, el, strict=True)]
         assert array.run(Schedule.of(az, el)) == singly
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"nx": 50, "ny": 50, "feed": "series"},
+        {"nx": 37, "ny": 23, "feed": "hybrid", "array__element": "cosine"},
+        {"nx": 1, "ny": 901, "feed": "series", "array__taper": "taylor"},
+        {"nx": 3, "ny": 5, "bits": 2},
+    ],
+    ids=["plane", "odd", "line", "small"],
+)
+def test_no_digit_depends_on_where_batches_are_cut(keys):
+    """Timing decides the cuts, and numpy takes other paths for arrays past 256 kB."""
+    rig = make_rig(**{"bits": 8, "model": "reggia-spencer", "sim__readback_noise_deg": 0.5} | keys)
+    random = np.random.default_rng(5)
+    count = 1100 if keys["nx"] == 3 else 104
+    schedule = Schedule.of(random.uniform(0, 360, count), random.uniform(20, 90, count))
+    with Controller(rig) as array:
+        whole = array.run(schedule)
+        for rig.batch in (1, 7):
+            assert array.run(schedule) == whole
