@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controller.antenna.aperture import centred
 from controller.antenna.frames import Floats
 
 
@@ -28,11 +29,11 @@ def required_tolerance(pointing: float, d_r: float, scan: float) -> float:
 
 def mean_square_position(weights: Floats) -> float:
     """The mean square distance of the elements from the centre, weighted, in spacings squared."""
-    positions = np.arange(len(weights)) - (len(weights) - 1) / 2
+    positions = centred(len(weights))
     return float(weights @ positions**2 / weights.sum())
 
 
 def parallel_slope_gain(weights: Floats) -> float:
     """Section V: the largest Δψ that independent errors of ±1 can make; about 3/M if uniform."""
-    positions = np.arange(len(weights)) - (len(weights) - 1) / 2
+    positions = centred(len(weights))
     return float(weights @ np.abs(positions) / weights.sum()) / mean_square_position(weights)

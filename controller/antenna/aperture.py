@@ -18,6 +18,17 @@ _READBACK_RIM = 3e-5  # What one step of a 16-bit readback can move T at a spaci
 _NEIGHBOURS = np.array([(p, q) for p in (-1, 0, 1) for q in (-1, 0, 1) if p or q])
 
 
+def centred(count: int) -> Floats:
+    """Places along a row, in spacings from its middle."""
+    return np.arange(count, dtype=float) - (count - 1) / 2
+
+
+def within(t: Floats, radius: float) -> Floats:
+    """Rows of T, with those beyond `radius` drawn straight in to it."""
+    drawn: Floats = t * (radius / np.maximum(np.hypot(t[:, 0], t[:, 1]), radius))[:, None]
+    return drawn
+
+
 def taper_weights(count: int, taper: Taper, sidelobe_db: float) -> Floats:
     """The |I_m| of eq. 1 along one axis, with the largest at 1."""
     if taper == "uniform" or count < 3:
@@ -78,10 +89,10 @@ class Aperture:
     def scan_deg(self, direction: Floats) -> Floats:
         """θs: from the normal or, for a linear array, from the broadside plane."""
         t = self.t_plane(direction)
-        rest = direction[..., :2] - t
-        cosine = np.hypot(np.hypot(rest[..., 0], rest[..., 1]), direction[..., 2])
-        if not self.linear:
-            cosine = direction[..., 2]
+        cosine = direction[..., 2]
+        if self.linear:
+            rest = direction[..., :2] - t
+            cosine = np.hypot(np.hypot(rest[..., 0], rest[..., 1]), cosine)
         return np.degrees(np.arctan2(np.hypot(t[..., 0], t[..., 1]), cosine))
 
     def direction(self, t: Floats, target: Floats) -> Floats:

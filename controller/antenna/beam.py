@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.antenna.aperture import within
 from controller.antenna.elements import Element
 from controller.antenna.excitation import Excitation, Rows
 from controller.antenna.frames import Floats
@@ -51,7 +52,7 @@ def find_beam(
 
     # An element's null on the rim would hold the first steps to nothing.
     room = max(0.5, 1 - _CLEAR_OF_RIM * float(t_per_tilt.max()))
-    inside = t[visible] * (room / np.maximum(np.hypot(*t[visible].T), room))[:, None]
+    inside = within(t[visible], room)
     start = (inside - aimed[visible]) * aperture.d_r * aperture.shape
     pulled = t.copy()
     tilt = climb(excitation, start, visible, extra=element_slopes).tilt

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from controller.antenna.aperture import centred
 from controller.antenna.frames import Floats
 
 HALF_POWER = math.sqrt(0.5)
@@ -17,7 +18,7 @@ C0 = 2 * HALF_POWER_X / math.pi
 
 def line_factor(weights: Floats, spacing_wavelengths: float, tau: float) -> float:
     """Eq. 20 over its peak. It is real: the taper is even, and phase counts from the centre."""
-    positions = np.arange(len(weights)) - (len(weights) - 1) / 2
+    positions = centred(len(weights))
     phases = 2 * np.pi * spacing_wavelengths * tau * positions
     return float(weights @ np.cos(phases) / weights.sum())
 

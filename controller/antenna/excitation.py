@@ -5,11 +5,12 @@ away from the target: the extra phase slope, in radians across the whole apertur
 """
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.aperture import Aperture
+from controller.antenna.aperture import Aperture, centred
 from controller.antenna.frames import Floats
 
 Words = NDArray[np.uint32]
@@ -25,20 +26,26 @@ def to_words(radians: Floats) -> Words:
     return np.rint(radians / RADIANS_PER_WORD).astype(np.int64).astype(np.uint32)
 
 
+def advances(turns: Floats, places: NDArray[Any]) -> NDArray[np.complex64]:
+    """exp(2πj · turns · place). Whole turns go first, so single precision holds on a long array."""
+    total = turns[:, None] * places
+    angle = (total - np.rint(total)).astype(np.float32) * np.float32(2 * np.pi)
+    phasors = np.empty(angle.shape, np.complex64)
+    phasors.real, phasors.imag = np.cos(angle), np.sin(angle)
+    return phasors
+
+
 class Axis:
     """Positions along one axis, from −½ to ½, and the taper times their powers 0, 1 and 2."""
 
     def __init__(self, weights: Floats) -> None:
         count = len(weights)
-        self.positions = (np.arange(count) - (count - 1) / 2) / count
+        self.positions = centred(count) / count
         self.powers = (weights[:, None] * self.positions[:, None] ** [0, 1, 2]).astype(np.float32)
 
     def steered(self, tilt: Floats) -> NDArray[np.complex64]:
         """`powers` times exp(j · tilt · position), for each tilt."""
-        turns = tilt[:, None] * (self.positions / (2 * np.pi))
-        angle = (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi)
-        phasors = np.empty(angle.shape, np.complex64)
-        phasors.real, phasors.imag = np.cos(angle), np.sin(angle)
+        phasors = advances(tilt, self.positions / (2 * np.pi))
         steered: NDArray[np.complex64] = phasors[:, :, None] * self.powers
         return steered
 

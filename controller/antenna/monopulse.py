@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from controller.antenna.aperture import Aperture
+from controller.antenna.aperture import Aperture, centred
 from controller.antenna.beamwidth import half_width, line_factor
 from controller.antenna.frames import Floats
 
@@ -15,7 +15,7 @@ _CORNERS = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)], float)
 def stack(aperture: Aperture, t: Floats, count: int) -> Floats:
     """Figure 13: rows of T along y, centred on `t`, that cross at half power."""
     step = 2 * half_width(aperture.weights[1], aperture.spacing_wavelengths[1])
-    beams: Floats = t + np.outer(np.arange(count) - (count - 1) / 2, [0.0, step])
+    beams: Floats = t + np.outer(centred(count), [0.0, step])
     return beams
 
 

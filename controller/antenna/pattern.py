@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.aperture import Aperture
+from controller.antenna.aperture import Aperture, centred
+from controller.antenna.excitation import advances
 from controller.antenna.frames import Floats
 
 Phasors = NDArray[np.complex64]
@@ -26,11 +27,11 @@ def array_factor(aperture: Aperture, currents: Phasors, tx: Floats, ty: Floats) 
     share a cosine and a sine, which makes the larger product a real one, at half the cost.
     """
     (dx, dy), nx = aperture.spacing_wavelengths, aperture.nx
-    rows = currents.astype(np.complex64, copy=False) @ _advances(ty * dy, np.arange(aperture.ny)).T
+    rows = currents.astype(np.complex64, copy=False) @ advances(ty * dy, np.arange(aperture.ny)).T
     half = nx // 2
     upper, lower = rows[nx - half :], rows[:half][::-1]
     pairs = np.vstack([upper + lower, 1j * (upper - lower), rows[half : nx - half]])
-    along_x = _advances(tx * dx, np.arange(nx - half, nx) - (nx - 1) / 2)
+    along_x = advances(tx * dx, centred(nx)[nx - half :])
     waves = np.hstack([along_x.real, along_x.imag, np.ones((len(tx), nx % 2), np.float32)])
     field: Phasors = (waves @ np.ascontiguousarray(pairs).view(np.float32)).view(np.complex64)
     return field
@@ -67,12 +68,3 @@ def grating_lobes(aperture: Aperture, t: Floats, reach: float) -> Floats:
     orders = np.mgrid[-most[0] : most[0] + 1, -most[1] : most[1] + 1].reshape(2, -1).T
     lobes: Floats = t + orders[orders.any(axis=1)] / spacing
     return lobes.compress(np.hypot(*lobes.T) <= reach, axis=0)
-
-
-def _advances(turns: Floats, places: NDArray[Any]) -> Phasors:
-    """exp(2πj · turns · place). Whole turns go first, so single precision holds on a long array."""
-    total = np.outer(turns, places)
-    angle = (total - np.rint(total)).astype(np.float32) * np.float32(2 * np.pi)
-    phasors = np.empty(angle.shape, np.complex64)
-    phasors.real, phasors.imag = np.cos(angle), np.sin(angle)
-    return phasors

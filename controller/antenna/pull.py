@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from controller.antenna.accuracy import mean_square_position
-from controller.antenna.aperture import Aperture
+from controller.antenna.aperture import Aperture, within
 from controller.antenna.beamwidth import HALF_POWER_X
 from controller.antenna.elements import Element
 from controller.antenna.excitation import axes_of
@@ -55,9 +55,7 @@ def corrected_t(aperture: Aperture, element: Element, target: Floats, reach: flo
     t = aperture.t_plane(target)
     if not element.pulls:
         return t
-    inside = (
-        t * ((1 - 3 * _PROBE) / np.maximum(np.hypot(t[:, 0], t[:, 1]), 1 - 3 * _PROBE))[:, None]
-    )
+    inside = within(t, 1 - 3 * _PROBE)
     corrected = t.copy()
     for axis in np.flatnonzero(aperture.steers).tolist():
         nudge = _PROBE * np.eye(2)[axis]
@@ -68,8 +66,7 @@ def corrected_t(aperture: Aperture, element: Element, target: Floats, reach: flo
         tilt_per_t = aperture.d_r[axis] * aperture.shape[axis]
         falls, tilts = _log_slopes(aperture, axis)
         corrected[:, axis] += np.interp(-slope / tilt_per_t, falls, tilts) / tilt_per_t
-    corrected *= (reach / np.maximum(np.hypot(corrected[:, 0], corrected[:, 1]), reach))[:, None]
-    return corrected
+    return within(corrected, reach)
 
 
 @lru_cache(maxsize=16)

@@ -66,15 +66,12 @@ def transport_to(
         raise InputError("the link is empty. Give sim, tcp://HOST:PORT, ipc://PATH or a port.")
     if re.fullmatch(r"[\w.-]+:\d+", link):
         raise InputError(f"link {link}: write tcp://{link} for ZeroMQ, or socket://{link}.")
-    transport: Transport
     if link.startswith(("tcp://", "ipc://")):
         from controller.link.zeromq import ZmqTransport
 
-        transport = ZmqTransport(link, curve, insecure)
-    elif curve is not None:
+        return ZmqTransport(link, curve, insecure)
+    if curve is not None:
         raise InputError(f"link {link}: CURVE keys protect only tcp:// and ipc:// links.")
-    else:
-        from controller.link.serial_port import SerialTransport
+    from controller.link.serial_port import SerialTransport
 
-        transport = SerialTransport(link, baud, framing)
-    return transport
+    return SerialTransport(link, baud, framing)

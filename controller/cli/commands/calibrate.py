@@ -42,6 +42,7 @@ def command(
 ) -> int:
     """Measure the bank's errors, and write a file for --calibration."""
     from controller import calibrate
+    from controller.report.wording import degrees
 
     with connect() as array, warnings_shown(), ExitStack() as bars:
         advance, total = None, 0
@@ -64,10 +65,7 @@ def command(
             query=query,
             on_progress=show,
         )
-    before, after = (
-        "unknown" if error is None else f"{error:.4f}°"
-        for error in (report.before_deg, report.after_deg)
-    )
+    before, after = degrees(report.before_deg), degrees(report.after_deg)
     noise = f"{report.noise_db:.3f} dB" if method == "power" else f"{report.noise_deg:.3f}°"
     faults = {"Stuck": report.stuck, "Dead": report.dead}
     if method == "power":
