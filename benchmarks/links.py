@@ -55,7 +55,7 @@ def zeromq_pair(side, in_turns):
 def exchange_profile():
     """Where one exchange of 50 × 50 goes, in one process, with warm caches and no sockets."""
     rig = load_rig("paper-parallel", IDEAL)
-    codes, bank, dwells = rig.codes(3, 40), SimulatedBank(rig.world), itertools.count()
+    codes, bank, dwells = rig.codes(3, 40), SimulatedBank(rig.bank_spec), itertools.count()
     packed = pack_codes(codes, 6)
 
     def simulate():

@@ -11,7 +11,7 @@ import numpy as np
 from harness import cost_of, rig_options
 
 from controller import load_rig
-from controller.pictures.pattern_source import predicted
+from controller.report.pictures.pattern_source import predicted
 
 SHAPES = (50, 50), (1, 8200), (1, 262_144), (262_144, 1), (2, 131_072), (512, 512)
 

@@ -4,22 +4,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from controller.calibration.procedure import calibrate
-    from controller.design.beams import BeamCluster, stacked_beams
-    from controller.design.figures import design_figures
     from controller.errors import InputError, LinkError
-    from controller.replay.bench import Readback
-    from controller.replay.controller import Controller
-    from controller.replay.pace import Pace
-    from controller.replay.record import read_record
     from controller.report.page.writing import write_report
     from controller.rig.loader import load_rig
     from controller.rig.rig import Rig
+    from controller.run.bench import Readback
+    from controller.run.controller import Controller
+    from controller.run.pace import Pace
+    from controller.run.record import read_record
     from controller.schedule.reading import read_schedule
     from controller.schedule.schedule import Schedule
     from controller.schedule.shaping import shape_schedule
-    from controller.sweep.run import run_sweep
-    from controller.verify.measured import verify_phases
+    from controller.tools.calibration.procedure import calibrate
+    from controller.tools.design.beams import BeamCluster, stacked_beams
+    from controller.tools.design.figures import design_figures
+    from controller.tools.sweep.run import run_sweep
+    from controller.verify.phase_file import verify_phases
     from controller.verify.result import Result
 
 __all__ = [
@@ -46,24 +46,24 @@ __all__ = [
 
 # Imported on first use, so that `beamsteer --help` does not wait for numpy.
 _HOMES = {
-    "BeamCluster": "design.beams",
-    "Controller": "replay.controller",
+    "BeamCluster": "tools.design.beams",
+    "Controller": "run.controller",
     "InputError": "errors",
     "LinkError": "errors",
-    "Pace": "replay.pace",
-    "Readback": "replay.bench",
+    "Pace": "run.pace",
+    "Readback": "run.bench",
     "Result": "verify.result",
     "Rig": "rig.rig",
     "Schedule": "schedule.schedule",
-    "calibrate": "calibration.procedure",
-    "design_figures": "design.figures",
+    "calibrate": "tools.calibration.procedure",
+    "design_figures": "tools.design.figures",
     "load_rig": "rig.loader",
-    "read_record": "replay.record",
+    "read_record": "run.record",
     "read_schedule": "schedule.reading",
-    "run_sweep": "sweep.run",
+    "run_sweep": "tools.sweep.run",
     "shape_schedule": "schedule.shaping",
-    "stacked_beams": "design.beams",
-    "verify_phases": "verify.measured",
+    "stacked_beams": "tools.design.beams",
+    "verify_phases": "verify.phase_file",
     "write_report": "report.page.writing",
 }
 

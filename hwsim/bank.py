@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from firmware_proto import Ability, Commit, Description, unpack_codes
 from hwsim.errors import Conditions, Dead
 from hwsim.feeds import lines_before, through_feed
-from hwsim.ferrite import Ideal, Shifters
+from hwsim.ferrite import Ideal, ShifterBank
 from hwsim.layout import Codes, Values
-from hwsim.measured import Measured, MeasuredShifters
+from hwsim.measured import MeasuredModel, MeasuredShifters
 from hwsim.spec import BankSpec
 
 _READBACKS = {
@@ -39,8 +39,8 @@ class SimulatedBank:
         self._channels = None if sim.wiring is None else np.array(sim.wiring)
         self.commits = 0
         self.on_beam: Callable[[Commit | None], None] | None = None
-        self._shifters: Shifters
-        if not isinstance(sim.shifter, Measured):
+        self._shifters: ShifterBank
+        if not isinstance(sim.shifter, MeasuredModel):
             self._shifters = sim.shifter.build(layout, self._random(_UNITS))
         elif spec.states is not None:
             self._shifters = MeasuredShifters(layout, spec.states)
@@ -51,11 +51,11 @@ class SimulatedBank:
             for place, error in enumerate(sim.errors)
         ]
         abilities = _READBACKS[sim.readback] | Ability.SIMULATED | Ability.RAMP | Ability.WATCHDOG
-        if isinstance(sim.shifter, Ideal | Measured) and not sim.shifter.switch_s:
+        if isinstance(sim.shifter, Ideal | MeasuredModel) and not sim.shifter.switch_s:
             abilities |= Ability.MEMORYLESS
         if spec.to_probe is not None and sim.readback in ("phases", "power"):
             abilities |= Ability.POWER
-        if spec.frequency_hz and not isinstance(sim.shifter, Measured):
+        if spec.frequency_hz and not isinstance(sim.shifter, MeasuredModel):
             abilities |= Ability.TUNE
         self._detuning = 0.0
         self.tuned_hz = 0  # the frequency of readbacks, or 0 for the design's

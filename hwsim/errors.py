@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from hwsim.layout import Codes, Layout, Values
-from hwsim.table import Table
+from hwsim.layout import BankLayout, Codes, Values
+from hwsim.section import Section
 
 _Degrees = Annotated[float, Field(ge=-3600, le=3600)]
 _Elements = Annotated[
@@ -36,7 +36,7 @@ class Conditions:
 Effect = Callable[[Conditions], None]
 
 
-class Error(Table):
+class Error(Section):
     from_s: float | None = None
     until_s: float | None = None
 
@@ -53,10 +53,10 @@ class Error(Table):
     def age_s(self, time_s: float) -> float:
         return time_s - (self.from_s or 0.0)
 
-    def check(self, layout: Layout) -> None:
+    def check(self, layout: BankLayout) -> None:
         """Raises ValueError if the error does not fit this bank."""
 
-    def build(self, layout: Layout, random: np.random.Generator) -> Effect:
+    def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
         raise NotImplementedError
 
 
@@ -64,7 +64,7 @@ class Offset(Error):
     kind: Literal["offset"]
     size_deg: _Degrees
 
-    def build(self, layout: Layout, random: np.random.Generator) -> Effect:
+    def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
         return _in_shifters(self.size_deg)
 
 
@@ -72,7 +72,7 @@ class Gain(Error):
     kind: Literal["gain"]
     fraction: float = Field(ge=-1, le=1)
 
-    def build(self, layout: Layout, random: np.random.Generator) -> Effect:
+    def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
         def effect(now: Conditions) -> None:
             now.gain += self.fraction
 
@@ -84,11 +84,11 @@ class Bit(Error):
     bit: int = Field(ge=0)
     size_deg: _Degrees
 
-    def check(self, layout: Layout) -> None:
+    def check(self, layout: BankLayout) -> None:
         if self.bit >= layout.bits:
             raise ValueError(f"bit = {self.bit}, but the bits run from 0 to {layout.bits - 1}")
 
-    def build(self, layout: Layout, random: np.random.Generator) -> Effect:
+    def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
         def effect(now: Conditions) -> None:
             now.bit_deg += ((self.bit, self.size_deg),)
 
@@ -99,7 +99,7 @@ class Random(Error):
     kind: Literal["random"]
     size_deg: float = Field(ge=0, le=3600)
 
-    def build(self, layout: Layout, random: np.random.Generator) -> Effect:
+    def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
         return _in_shifters(random.normal(0, self.size_deg, layout.shape).astype(np.float32))
 
 
@@ -107,7 +107,7 @@ class Drift(Error):
     kind: Literal["drift"]
     rate_deg_per_s: float = Field(ge=-1e6, le=1e6)
 
-    def build(self, layout: Layout, random: np.random.Generator) -> Effect:
+    def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
         def effect(now: Conditions) -> None:
             drift_deg = math.remainder(self.rate_deg_per_s * self.age_s(now.time_s), 360)
             now.shifter_deg = now.shifter_deg + drift_deg
@@ -124,7 +124,7 @@ class Thermal(Error):
     direction_deg: float = 0.0
     time_constant_s: float = Field(0.0, ge=0)
 
-    def build(self, layout: Layout, random: np.random.Generator) -> Effect:
+    def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
         along = layout.along(self.direction_deg)
         width = float(np.ptp(along))
         across = (along - along.mean()) / width if width > 1e-9 else 0 * along
@@ -142,13 +142,13 @@ class Thermal(Error):
 class _AtElements(Error):
     elements: _Elements
 
-    def check(self, layout: Layout) -> None:
+    def check(self, layout: BankLayout) -> None:
         for m, n in self.elements:
             if m >= layout.nx or n >= layout.ny:
                 last = [layout.nx - 1, layout.ny - 1]
                 raise ValueError(f"there is no element {[m, n]}; they run from [0, 0] to {last}")
 
-    def mask(self, layout: Layout) -> NDArray[np.bool_]:
+    def mask(self, layout: BankLayout) -> NDArray[np.bool_]:
         mask = np.zeros(layout.shape, np.bool_)
         mask[tuple(np.array(self.elements).T)] = True
         return mask
@@ -158,12 +158,12 @@ class Stuck(_AtElements):
     kind: Literal["stuck"]
     code: int = Field(0, ge=0)
 
-    def check(self, layout: Layout) -> None:
+    def check(self, layout: BankLayout) -> None:
         super().check(layout)
         if self.code >> layout.bits:
             raise ValueError(f"code = {self.code}, but the codes end at {(1 << layout.bits) - 1}")
 
-    def build(self, layout: Layout, random: np.random.Generator) -> Effect:
+    def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
         mask = self.mask(layout)
 
         def effect(now: Conditions) -> None:
@@ -175,7 +175,7 @@ class Stuck(_AtElements):
 class Dead(_AtElements):
     kind: Literal["dead"]
 
-    def build(self, layout: Layout, random: np.random.Generator) -> Effect:
+    def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
         alive = (~self.mask(layout)).astype(np.float32)
 
         def effect(now: Conditions) -> None:
@@ -191,7 +191,7 @@ class Ramp(Error):
     size_deg: _Degrees
     direction_deg: float = 0.0
 
-    def build(self, layout: Layout, random: np.random.Generator) -> Effect:
+    def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
         return _at_aperture(self.size_deg * layout.along(self.direction_deg))
 
 
@@ -199,7 +199,7 @@ class Quadratic(Error):
     kind: Literal["quadratic"]
     size_deg: _Degrees
 
-    def build(self, layout: Layout, random: np.random.Generator) -> Effect:
+    def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
         x, y = (np.linspace(-1, 1, n) ** 2 if n > 1 else np.zeros(1) for n in layout.shape)
         return _at_aperture(self.size_deg * np.add.outer(x, y))
 
@@ -210,7 +210,7 @@ class Periodic(Error):
     period_elements: float = Field(ge=1e-3)
     direction_deg: float = 0.0
 
-    def build(self, layout: Layout, random: np.random.Generator) -> Effect:
+    def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
         turns = layout.along(self.direction_deg) / self.period_elements
         return _at_aperture(self.size_deg * np.sin(2 * np.pi * turns))
 

@@ -10,12 +10,12 @@ from typing import Annotated, Literal, Protocol
 import numpy as np
 from pydantic import Field
 
-from hwsim.layout import Codes, Layout, Values
-from hwsim.measured import Measured
-from hwsim.table import Table
+from hwsim.layout import BankLayout, Codes, Values
+from hwsim.measured import MeasuredModel
+from hwsim.section import Section
 
 
-class Shifters(Protocol):
+class ShifterBank(Protocol):
     @property
     def lossy(self) -> bool: ...
 
@@ -34,15 +34,15 @@ class Shifters(Protocol):
         """Each shifter's loss less the nominal loss, which the feed makes up."""
 
 
-class Ideal(Table):
+class Ideal(Section):
     model: Literal["ideal"] = "ideal"
     switch_s: float = Field(0.0, ge=0, le=1)
 
-    def build(self, layout: Layout, random: np.random.Generator) -> Shifters:
+    def build(self, layout: BankLayout, random: np.random.Generator) -> ShifterBank:
         return _IdealShifters(layout)
 
 
-class _Ferrite(Table):
+class _Ferrite(Section):
     span_spread: float = Field(0.005, ge=0, le=0.2)
     loss_ripple_db: float = Field(0.05, ge=0, le=3)
     loss_spread_db: float = Field(0.02, ge=0, le=3)
@@ -58,7 +58,7 @@ class Latching(_Ferrite):
     hysteresis_deg: float = Field(1.0, ge=0, le=60)
     span_per_c: float = Field(-0.002, ge=-0.02, le=0.02)
 
-    def build(self, layout: Layout, random: np.random.Generator) -> Shifters:
+    def build(self, layout: BankLayout, random: np.random.Generator) -> ShifterBank:
         return _LatchingShifters(self, layout, random)
 
 
@@ -72,17 +72,19 @@ class ReggiaSpencer(_Ferrite):
     hysteresis_deg: float = Field(10.0, ge=0, le=60)
     deg_per_c: float = Field(-1.0, ge=-10, le=10)
 
-    def build(self, layout: Layout, random: np.random.Generator) -> Shifters:
+    def build(self, layout: BankLayout, random: np.random.Generator) -> ShifterBank:
         return _ReggiaSpencerShifters(self, layout, random)
 
 
-ShifterModel = Annotated[Latching | ReggiaSpencer | Ideal | Measured, Field(discriminator="model")]
+ShifterModel = Annotated[
+    Latching | ReggiaSpencer | Ideal | MeasuredModel, Field(discriminator="model")
+]
 
 
 class _IdealShifters:
     lossy = False
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: BankLayout) -> None:
         self._layout = layout
         self._step_deg = np.float32(layout.step_deg)
         self.reset()
@@ -107,7 +109,7 @@ class _IdealShifters:
 class _FerriteShifters:
     """What the two ferrites share: a spread between units, and a loss that follows the state."""
 
-    def __init__(self, settings: _Ferrite, layout: Layout, random: np.random.Generator) -> None:
+    def __init__(self, settings: _Ferrite, layout: BankLayout, random: np.random.Generator) -> None:
         self._shape = layout.shape
         self._span = random.normal(1, settings.span_spread, layout.shape).astype(np.float32)
         loss_db = random.normal(0, settings.loss_spread_db, layout.shape)
@@ -123,7 +125,7 @@ class _FerriteShifters:
 class _LatchingShifters(_FerriteShifters):
     """phase = saturation · tanh(flux). The reset leaves a trace of the last state."""
 
-    def __init__(self, settings: Latching, layout: Layout, random: np.random.Generator) -> None:
+    def __init__(self, settings: Latching, layout: BankLayout, random: np.random.Generator) -> None:
         super().__init__(settings, layout, random)
         self._settings = settings
         asked_deg = np.arange(1 << layout.bits) * layout.step_deg
@@ -158,7 +160,7 @@ class _ReggiaSpencerShifters(_FerriteShifters):
     _OPERATORS = 8
 
     def __init__(
-        self, settings: ReggiaSpencer, layout: Layout, random: np.random.Generator
+        self, settings: ReggiaSpencer, layout: BankLayout, random: np.random.Generator
     ) -> None:
         super().__init__(settings, layout, random)
         self._settings = settings

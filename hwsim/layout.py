@@ -12,7 +12,7 @@ Codes = NDArray[np.uint16]
 
 
 @dataclass(frozen=True)
-class Layout:
+class BankLayout:
     nx: int
     ny: int
     bits: int

@@ -6,18 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import field_validator
 
-from hwsim.layout import Codes, Layout, Values
-from hwsim.table import Table
+from hwsim.layout import BankLayout, Codes, Values
+from hwsim.section import Section
 
 
-class States(NamedTuple):
+class StateTable(NamedTuple):
     """Rows are elements, or one row for all; columns are codes."""
 
     delay_deg: NDArray[np.float64]
     loss_db: NDArray[np.float64]
 
 
-class Measured(Table):
+class MeasuredModel(Section):
     """The rig loader reads `table`, or else the controller's own, into the bank's spec."""
 
     model: Literal["measured"] = "measured"
@@ -37,7 +37,7 @@ class Measured(Table):
 class MeasuredShifters:
     """A code past the end of the table holds its last state."""
 
-    def __init__(self, layout: Layout, states: States) -> None:
+    def __init__(self, layout: BankLayout, states: StateTable) -> None:
         rows, count = states.delay_deg.shape
         self._first = np.arange(layout.nx * layout.ny).reshape(layout.shape) * count * (rows > 1)
         self._last_code = count - 1

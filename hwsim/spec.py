@@ -11,20 +11,20 @@ from firmware_proto.description import Feed, Sense
 from firmware_proto.framing import MAX_FRAME, MIN_FRAME
 from hwsim.errors import AnyError
 from hwsim.ferrite import Latching, ShifterModel
-from hwsim.layout import Layout
-from hwsim.measured import States
-from hwsim.table import Table
+from hwsim.layout import BankLayout
+from hwsim.measured import StateTable
+from hwsim.section import Section
 from hwsim.wire import WireSettings
 
 
-class ProbeSettings(Table):
+class ProbeSettings(Section):
     """A power meter in the far field: at [az, el], or else at broadside."""
 
     direction_deg: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
     noise_db: float = Field(0.01, ge=0, le=10)
 
 
-class SimSettings(Table):
+class SimSettings(Section):
     seed: int = Field(0, ge=0, lt=2**63)
     shifter: ShifterModel = Field(default_factory=lambda: Latching.model_validate({}))
     errors: list[AnyError] = Field(default_factory=list)
@@ -49,12 +49,12 @@ class BankSpec:
     feed: Feed = "parallel"
     sense: Sense = "delay"
     sim: SimSettings = field(default_factory=lambda: SimSettings.model_validate({}))
-    states: States | None = None  # for measured shifters
+    states: StateTable | None = None  # for measured shifters
     # What each row and each column of elements adds at the probe, before its delay (eq. 1).
     to_probe: tuple[NDArray[np.complex128], NDArray[np.complex128]] | None = None
     frequency_hz: float | None = None  # Without it, the bank cannot be read at another.
     line_wavelengths: int = 1
 
     @property
-    def layout(self) -> Layout:
-        return Layout(self.nx, self.ny, self.bits, 1 if self.sense == "delay" else -1)
+    def layout(self) -> BankLayout:
+        return BankLayout(self.nx, self.ny, self.bits, 1 if self.sense == "delay" else -1)

@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from hwsim.table import Table
+from hwsim.section import Section
 
 Peer = tuple[bytes, ...]  # A ZeroMQ client's address; empty on a byte stream.
 _Rate = Annotated[float, Field(ge=0, le=1)]
@@ -18,7 +18,7 @@ _MAX_QUEUED = 4096
 _MAX_HELD = 1 << 17
 
 
-class WireSettings(Table):
+class WireSettings(Section):
     """Rates hold in each direction: `flip_rate` for each byte, the others for each frame."""
 
     flip_rate: _Rate = 0.0

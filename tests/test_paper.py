@@ -13,7 +13,7 @@ from controller import Controller, load_rig, read_schedule
 from controller.antenna import beamwidth, lobes, monopulse, pull
 from controller.antenna.aperture import Aperture, taper_weights
 from controller.antenna.elements import Dipole
-from controller.design.element import half_power_scan
+from controller.tools.design.element import half_power_scan
 from tests.support.commands import ROOT
 
 THIRTY = math.radians(30)

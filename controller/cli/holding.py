@@ -8,7 +8,7 @@ import click
 
 from controller.cli.ending import ending
 from controller.errors import InputError
-from controller.replay.controller import Controller
+from controller.run.controller import Controller
 
 
 @contextmanager

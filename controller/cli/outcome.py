@@ -8,9 +8,9 @@ from typing import Self
 import click
 
 from controller.cli.console import notes, print_lines
-from controller.replay.run import Keeper
 from controller.report.summary import Summary
 from controller.report.tables import CsvResults, JsonResults
+from controller.run.run import Keeper
 
 
 class Outcome:

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from controller.errors import InputError
 from controller.link.driver import Driver
-from controller.link.lease import Lease, Watchdog
-from controller.link.native import NativeDriver
-from controller.link.trace import Trace, Traced
-from controller.link.transport import Patience, Transport
+from controller.link.native.lease import Lease, Watchdog
+from controller.link.native.link import NativeDriver
+from controller.link.transports.trace import Trace, Traced
+from controller.link.transports.transport import Patience, Transport
 from controller.rig.rig import Rig
 from firmware_proto import Description, pack_codes
 
@@ -34,9 +34,9 @@ def connect(
     if readback_hz and settings.text is not None:
         raise InputError(f"{rig.path}: a text device reads no phases. Remove verify.frequency_hz.")
     if link == "sim":
-        from controller.link.embedded import EmbeddedTransport
+        from controller.link.transports.embedded import EmbeddedTransport
 
-        transport: Transport = EmbeddedTransport(rig.world)
+        transport: Transport = EmbeddedTransport(rig.bank_spec)
     else:
         curve = None
         if settings.curve_keys and settings.curve_server:
@@ -48,7 +48,7 @@ def connect(
         transport = Traced(transport, trace, framed=settings.text is None)
     patience = Patience(settings.recover_s, hurried)
     if settings.text is not None:
-        from controller.link.text import TextDriver
+        from controller.link.text.driver import TextDriver
 
         return TextDriver(transport, rig, patience)
     watchdog = None
@@ -73,11 +73,11 @@ def transport_to(
     if re.fullmatch(r"[\w.-]+:\d+", link):
         raise InputError(f"link {link}: write tcp://{link} for ZeroMQ, or socket://{link}.")
     if link.startswith(("tcp://", "ipc://")):
-        from controller.link.zeromq import ZmqTransport
+        from controller.link.transports.zeromq import ZmqTransport
 
         return ZmqTransport(link, curve, insecure)
     if curve is not None:
         raise InputError(f"link {link}: CURVE keys protect only tcp:// and ipc:// links.")
-    from controller.link.serial_port import SerialTransport
+    from controller.link.transports.serial_port import SerialTransport
 
     return SerialTransport(link, baud, framing)

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Protocol
 
-from controller.verify.reading import Reading
+from controller.link.readings import Reading
 from firmware_proto.delivery import Beam
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from statistics import fmean
 
 from controller.files.shipped import shipped
-from controller.replay.controller import Controller
 from controller.rig.loader import load_rig
+from controller.run.controller import Controller
 from controller.verify.result import Result
 
 OFFSET_DEG = 2.0

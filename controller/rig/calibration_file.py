@@ -13,8 +13,8 @@ from controller.antenna.frames import Floats
 from controller.errors import InputError
 from controller.files.output import replacing
 from controller.files.text import open_text
+from controller.rig.section import Section
 from controller.rig.settings import Settings
-from controller.rig.table import Table
 from controller.steering.response import MAX_ENTRIES, Response
 
 FORMAT = 1
@@ -24,7 +24,7 @@ _Degrees = list[Annotated[float, Field(ge=-1e6, le=1e6)]]
 _Counts = list[Annotated[int, Field(ge=0)]]
 
 
-class Calibration(Table):
+class Calibration(Section):
     """docs/calibration.md defines each key. An empty list stands for zeros."""
 
     format: Literal[1]

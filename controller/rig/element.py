@@ -3,11 +3,11 @@
 from controller.antenna import elements
 from controller.rig.cut import read_cut
 from controller.rig.files import source_of
+from controller.rig.origin import Origin
 from controller.rig.settings import ArraySettings
-from controller.rig.source import Source
 
 
-def element_of(array: ArraySettings, source: Source) -> tuple[elements.Element, list[str]]:
+def element_of(array: ArraySettings, origin: Origin) -> tuple[elements.Element, list[str]]:
     """And how its file was read, if it has one."""
     line = 1 if array.nx == 1 else 0
     match array.element:
@@ -23,5 +23,5 @@ def element_of(array: ArraySettings, source: Source) -> tuple[elements.Element, 
             low, high = array.element_span_deg
             return elements.SquaredCosecant(line, low, high, array.sidelobe_db), []
     key = "array.element"
-    table = source_of(source.file(key), key, array.element_columns, array.element_select)
+    table = source_of(origin.file(key), key, array.element_columns, array.element_select)
     return read_cut(table, line, array.frequency_hz)

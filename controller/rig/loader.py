@@ -15,12 +15,12 @@ from controller.errors import InputError
 from controller.files.shipped import locate
 from controller.files.text import open_text
 from controller.rig.complaints import Key, explain, line_of
+from controller.rig.origin import Origin
 from controller.rig.overrides import apply_overrides
 from controller.rig.rig import Rig
+from controller.rig.section import optional_section
 from controller.rig.settings import FORMAT, Settings
-from controller.rig.source import Source
-from controller.rig.table import optional_table
-from hwsim.measured import Measured, States
+from hwsim.measured import MeasuredModel, StateTable
 from hwsim.spec import BankSpec, SimSettings
 
 _MAX_BYTES = 8 << 20
@@ -28,7 +28,7 @@ _MAX_COMPLAINTS = 5
 
 
 class RigFile(Settings):
-    sim: SimSettings = optional_table()
+    sim: SimSettings = optional_section()
 
 
 def load_rig(rig: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Rig:
@@ -44,15 +44,15 @@ def load_rig(rig: str | os.PathLike[str], overrides: Mapping[str, Any] | None = 
         raise InputError(
             f"{path}: format = {version} needs a later beamsteer; this reads {FORMAT}."
         )
-    source = Source(path, document, frozenset(overrides))
-    loaded = _build(source, text)
+    origin = Origin(path, document, frozenset(overrides))
+    loaded = _build(origin, text)
     if (
         loaded.settings.faces
         and loaded.settings.shifter.calibration
         and "shifter.calibration" not in overrides
     ):
         advice = "belongs to one bank. Give it as calibration under that face"
-        raise _refusal(source, text, [(("shifter", "calibration"), advice)])
+        raise _refusal(origin, text, [(("shifter", "calibration"), advice)])
     for place, face in enumerate(loaded.settings.faces):
         own = copy.deepcopy({key: table for key, table in document.items() if key != "faces"})
         # Each face is other hardware, so it draws other random errors. The user has the last word.
@@ -64,41 +64,41 @@ def load_rig(rig: str | os.PathLike[str], overrides: Mapping[str, Any] | None = 
         }
         try:
             apply_overrides(own, seed | face.changes() | shared)
-            loaded.faces.append(_build(source._replace(document=own), text, face.name))
+            loaded.faces.append(_build(origin._replace(document=own), text, face.name))
         except InputError as error:
             raise InputError(f"In the face {face.name}: {error}") from None
         loaded.sources += loaded.faces[-1].sources[1:]
     return loaded
 
 
-def _build(source: Source, text: str, face_name: str | None = None) -> Rig:
+def _build(origin: Origin, text: str, face_name: str | None = None) -> Rig:
     try:
-        settings = RigFile.model_validate(source.document)
+        settings = RigFile.model_validate(origin.document)
     except ValidationError as failure:
-        raise _refusal(source, text, explain(failure, RigFile)) from None
+        raise _refusal(origin, text, explain(failure, RigFile)) from None
     if faults := list(_clashes(settings)):
-        raise _refusal(source, text, faults)
-    rig = Rig(settings, source, face_name)
-    rig.world = _world_of(rig, settings.sim)
+        raise _refusal(origin, text, faults)
+    rig = Rig(settings, origin, face_name)
+    rig.bank_spec = _bank_spec_of(rig, settings.sim)
     if settings.safe.beam_deg and not settings.faces:
         try:
             rig.codes(*settings.safe.beam_deg)
         except InputError as error:
-            raise _refusal(source, text, [(("safe", "beam_deg"), str(error).rstrip("."))]) from None
+            raise _refusal(origin, text, [(("safe", "beam_deg"), str(error).rstrip("."))]) from None
     return rig
 
 
-def _world_of(rig: Rig, sim: SimSettings) -> BankSpec:
+def _bank_spec_of(rig: Rig, sim: SimSettings) -> BankSpec:
     """The simulated bank that the rig describes."""
     encoder, probe = rig.encoder, sim.probe
     if sim.wiring is None:
         sim = sim.model_copy(update={"wiring": rig.settings.wiring.channels})
     states = None
-    if isinstance(sim.shifter, Measured):
+    if isinstance(sim.shifter, MeasuredModel):
         how = sim.shifter.table_columns, sim.shifter.table_select
         table = rig.read_table("sim.shifter.table", *how) if sim.shifter.table else rig.table
         assert table is not None
-        states = States(table.delay_deg, table.loss_db)
+        states = StateTable(table.delay_deg, table.loss_db)
     toward = np.array([0.0, 0.0, 1.0])
     if probe.direction_deg:
         toward = to_array(rig.mount, ground_vector(*probe.direction_deg))
@@ -133,7 +133,7 @@ def _clashes(settings: RigFile) -> Iterator[tuple[Key, str]]:
     if settings.safe.watchdog_s and settings.link.text is not None:
         yield ("safe", "watchdog_s"), "a text device has no watchdog. Remove the key"
     shifter = settings.sim.shifter
-    if isinstance(shifter, Measured) and not (shifter.table or settings.shifter.table):
+    if isinstance(shifter, MeasuredModel) and not (shifter.table or settings.shifter.table):
         yield ("sim", "shifter", "model"), "needs a table, here or under [shifter]"
     if settings.shifter.approach != "direct" and settings.steering.keep_out:
         yield (
@@ -160,7 +160,7 @@ def _clashes(settings: RigFile) -> Iterator[tuple[Key, str]]:
                 "cannot go with steering.closed_loop, which needs phases at the design frequency",
             )
     for place, error in enumerate(settings.sim.errors):
-        if error.kind == "thermal" and isinstance(shifter, Measured):
+        if error.kind == "thermal" and isinstance(shifter, MeasuredModel):
             yield (
                 ("sim", "errors", place),
                 "a measured table holds one temperature, so thermal would change nothing. "
@@ -182,8 +182,8 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}. {fix}.") from None
 
 
-def _refusal(source: Source, text: str, faults: Iterable[tuple[Key, str]]) -> InputError:
-    path, overrides = source.path, source.overridden
+def _refusal(origin: Origin, text: str, faults: Iterable[tuple[Key, str]]) -> InputError:
+    path, overrides = origin.path, origin.overridden
     lines = []
     for key, advice in faults:
         if len(key) == 3 and str(key[1]).startswith("spacing_"):

@@ -27,9 +27,9 @@ from controller.rig.aim import OBSTACLES, Aim
 from controller.rig.calibration_file import read_calibration
 from controller.rig.element import element_of
 from controller.rig.files import source_of
+from controller.rig.origin import Origin
 from controller.rig.settings import Settings
 from controller.rig.shifter_table import ShifterTable, read_shifter_table
-from controller.rig.source import Source
 from controller.steering.encoder import Codes, Encoder
 from controller.steering.wiring import Wiring
 
@@ -40,19 +40,21 @@ _SLACK_DEG = 1e-9
 class Rig:
     """Made by `load_rig`. Its public parts are `name`, `shape`, `codes` and `face`."""
 
-    def __init__(self, settings: Settings, source: Source, face_name: str | None = None) -> None:
+    def __init__(self, settings: Settings, origin: Origin, face_name: str | None = None) -> None:
         array, mount, shifter = settings.array, settings.mount, settings.shifter
-        self.name = source.path.stem
+        self.name = origin.path.stem
         self.shape = array.nx, array.ny
-        self.settings, self.path, self.document = settings, source.path, source.document
-        self.file = source.file
+        self.settings, self.path, self.document = settings, origin.path, origin.document
+        self.file = origin.file
         self.face_name = face_name
         self.faces: list[Rig] = []  # If it has any, they do the steering, and it only holds them.
-        self.world: object = None  # The loader's spec for a simulator, which alone looks inside.
-        self.sources = [source.path]  # and every other file that it was made from
+        self.bank_spec: object = (
+            None  # The loader's spec for a simulator, which alone looks inside.
+        )
+        self.sources = [origin.path]  # and every other file that it was made from
         self.wiring = Wiring(self.shape, settings.wiring.channels)
         self.aperture = Aperture(*self.shape, array.spacing, array.taper, array.sidelobe_db)
-        self.element, self._file_notes = element_of(array, source)
+        self.element, self._file_notes = element_of(array, origin)
         self._watches_cut = isinstance(self.element, MeasuredCut)  # until it has warned once
         if isinstance(self.element, MeasuredCut):
             self.sources.append(self.file("array.element"))

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from controller.antenna.aperture import Taper
-from controller.rig.table import Table, optional_table
+from controller.rig.section import Section, optional_section
 from controller.rig.text_settings import TextSettings
 from controller.steering.encoder import Rounding
 from firmware_proto.description import MAX_ELEMENTS, Feed, Sense
@@ -27,7 +27,7 @@ _Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 _Spacing = Annotated[list[Annotated[float, Field(gt=0)]], BeforeValidator(_both_axes)]
 
 
-class ArraySettings(Table):
+class ArraySettings(Section):
     nx: int = Field(ge=1)
     ny: int = Field(ge=1)
     frequency_hz: float = Field(gt=0, le=1e15)
@@ -88,18 +88,18 @@ class ArraySettings(Table):
         return x, y
 
 
-class MountSettings(Table):
+class MountSettings(Section):
     tilt_deg: float = Field(0.0, ge=-180, le=180)
     facing_deg: float = 0.0
     roll_deg: float = 0.0
 
 
-class FeedSettings(Table):
+class FeedSettings(Section):
     kind: Feed = "parallel"
     line_wavelengths: int = Field(1, ge=0, le=1000)
 
 
-class ShifterSettings(Table):
+class ShifterSettings(Section):
     bits: int = Field(6, ge=1, le=16)
     sense: Sense = "delay"
     table: str | None = Field(None, min_length=1)
@@ -109,7 +109,7 @@ class ShifterSettings(Table):
     approach: Literal["direct", "below", "above"] = "direct"
 
 
-class KeepOut(Table):
+class KeepOut(Section):
     """Clockwise from the first azimuth to the second, edges included."""
 
     az_deg: _Pair = Field(default_factory=lambda: [0.0, 360.0])
@@ -123,7 +123,7 @@ class KeepOut(Table):
         return self
 
 
-class SteeringSettings(Table):
+class SteeringSettings(Section):
     rounding: Rounding = "nearest"
     closed_loop: bool = False
     element_correction: bool = False
@@ -133,7 +133,7 @@ class SteeringSettings(Table):
     keep_out: list[KeepOut] = Field(default_factory=list)
 
 
-class VerifySettings(Table):
+class VerifySettings(Section):
     phase_tolerance_deg: float = Field(1.0, gt=0, le=180)
     frequency_hz: float | None = Field(None, ge=1, le=1e15)
     readback_every: int = Field(1, ge=0)
@@ -163,7 +163,7 @@ class VerifySettings(Table):
         return "phase_tolerance_deg" in self.model_fields_set or not self.limits_the_error
 
 
-class LinkSettings(Table):
+class LinkSettings(Section):
     url: str | None = Field(None, min_length=1)
     baud: int = Field(115200, ge=50, le=100_000_000)
     ramp: bool = True
@@ -184,11 +184,11 @@ class LinkSettings(Table):
         return self
 
 
-class WiringSettings(Table):
+class WiringSettings(Section):
     channels: list[int] | None = None
 
 
-class SafeSettings(Table):
+class SafeSettings(Section):
     beam_deg: _Pair | None = None
     on_exit: bool = True
     watchdog_s: float | None = Field(None, ge=0.5, le=86400)
@@ -202,7 +202,7 @@ class SafeSettings(Table):
         return self
 
 
-class FaceSettings(Table):
+class FaceSettings(Section):
     name: str = Field(pattern=r"^\w[\w .-]*$", max_length=40)
     tilt_deg: float | None = None
     facing_deg: float | None = None
@@ -218,15 +218,15 @@ class FaceSettings(Table):
         return {key: value for key, value in keys.items() if value is not None} | self.overrides
 
 
-class Settings(Table):
+class Settings(Section):
     format: Literal[1] = 1
     array: ArraySettings
-    mount: MountSettings = optional_table()
-    feed: FeedSettings = optional_table()
-    shifter: ShifterSettings = optional_table()
-    steering: SteeringSettings = optional_table()
-    verify: VerifySettings = optional_table()
-    link: LinkSettings = optional_table()
-    wiring: WiringSettings = optional_table()
-    safe: SafeSettings = optional_table()
+    mount: MountSettings = optional_section()
+    feed: FeedSettings = optional_section()
+    shifter: ShifterSettings = optional_section()
+    steering: SteeringSettings = optional_section()
+    verify: VerifySettings = optional_section()
+    link: LinkSettings = optional_section()
+    wiring: WiringSettings = optional_section()
+    safe: SafeSettings = optional_section()
     faces: list[FaceSettings] = Field(default_factory=list, max_length=64)

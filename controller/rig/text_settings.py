@@ -7,7 +7,7 @@ from typing import Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from controller.rig.table import Table
+from controller.rig.section import Section
 
 ELEMENT_FIELDS = ("code", "phase_deg", "signed_phase_deg", "phase_scaled", "delay_ns", "delay_s")
 # Each list of a whole beam, and the field that it is a list of.
@@ -66,7 +66,7 @@ def _check_template(template: str, allowed: Collection[str]) -> None:
             raise ValueError(f"{{{name}:{spec}}} has a bad format. Try {examples}") from None
 
 
-class TextSettings(Table):
+class TextSettings(Section):
     set: str | None = None
     set_all: str | None = None
     separator: str = ","

@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.antenna.excitation import Singles, Words
 from controller.steering.feeds import shares, totals
-from controller.steering.response import EVEN, Luck, Response, Shifters, States
+from controller.steering.response import EVEN, Draws, Response, Shifters, States
 from firmware_proto.description import Feed
 
 _FAINT = np.float32(1e-9)
@@ -27,8 +27,8 @@ class Choices(Protocol):
     def step(self) -> int:
         """The mean distance between states, in words."""
 
-    def settle(self, wanted: Words, luck: Luck | None = None) -> Setting:
-        """The nearest setting or, with `luck`, one on either side of it."""
+    def settle(self, wanted: Words, draws: Draws | None = None) -> Setting:
+        """The nearest setting or, with `draws`, one on either side of it."""
 
     def steps(self, setting: Setting) -> tuple[Words, Singles]:
         """Each element's delay and gain one step down and one up: dwells × 2 × nx × ny."""
@@ -45,9 +45,9 @@ class Nominal:
     def step(self) -> int:
         return 1 << 32 - self.bits
 
-    def settle(self, wanted: Words, luck: Luck | None = None) -> Setting:
+    def settle(self, wanted: Words, draws: Draws | None = None) -> Setting:
         shift = 32 - self.bits
-        lift = self.step // 2 if luck is None else luck << shift - 16
+        lift = self.step // 2 if draws is None else draws << shift - 16
         total = np.asarray((wanted + lift) >> shift, np.uint32)
         states = (shares(total, self.feed) & (1 << self.bits) - 1).astype(np.intp)
         return Setting(states, total * np.uint32(self.step), np.ones(wanted.shape, np.float32))
@@ -58,7 +58,7 @@ class Nominal:
 
 
 @dataclass(frozen=True)
-class Measured:
+class Tabled:
     response: Response
     shape: tuple[int, int]
     feed: Feed
@@ -71,12 +71,12 @@ class Measured:
     def shifters(self) -> Shifters:
         return np.arange(self.shape[0] * self.shape[1]).reshape(self.shape)
 
-    def settle(self, wanted: Words, luck: Luck | None = None) -> Setting:
+    def settle(self, wanted: Words, draws: Draws | None = None) -> Setting:
         if self.feed == "parallel":
-            states = self.response.nearest(wanted, self.shifters, EVEN if luck is None else luck)
+            states = self.response.nearest(wanted, self.shifters, EVEN if draws is None else draws)
         else:
             states = self._along_chains(
-                wanted, np.full_like(wanted, EVEN) if luck is None else luck
+                wanted, np.full_like(wanted, EVEN) if draws is None else draws
             )
         delays = totals(self.response.delay_of(states, self.shifters), self.feed)
         return Setting(states, delays, self.gains(states))
@@ -112,14 +112,14 @@ class Measured:
         means = np.log(np.maximum(self.response.gains, _FAINT)).mean(1)
         return np.resize(means, self.shape)
 
-    def _along_chains(self, wanted: Words, luck: Luck) -> States:
+    def _along_chains(self, wanted: Words, draws: Draws) -> States:
         response, shifters = self.response, self.shifters
         states = np.empty(wanted.shape, np.intp)
         pick = response.chain if self.feed == "series" else response.nearest
-        states[..., 0] = pick(wanted[..., 0], shifters[:, 0], luck[..., 0])
+        states[..., 0] = pick(wanted[..., 0], shifters[:, 0], draws[..., 0])
         spine = totals(response.delay_of(states[..., :1], shifters[:, :1]), self.feed)
         if self.shape[1] > 1:
             states[..., 1:] = response.chain(
-                wanted[..., 1:] - spine, shifters[:, 1:], luck[..., 1:]
+                wanted[..., 1:] - spine, shifters[:, 1:], draws[..., 1:]
             )
         return states

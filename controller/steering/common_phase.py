@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.antenna.aperture import Aperture
 from controller.antenna.excitation import Words
-from controller.steering.choices import Measured
+from controller.steering.choices import Tabled
 from controller.steering.tilt import radians
 
 _MOST_SAMPLES = 1024
@@ -14,7 +14,7 @@ _MOST_SAMPLES = 1024
 _FEW_TRIALS, _MANY_TRIALS, _SMALL = 31, 127, 32
 
 
-def common_phase(aperture: Aperture, bank: Measured, wanted: Words) -> Words:
+def common_phase(aperture: Aperture, bank: Tabled, wanted: Words) -> Words:
     """For each dwell, the one that puts the most field on the target, with each state's loss."""
     # Further along a chain, a shifter holds a difference, which no common phase changes.
     fed: dict[str, Any] = {"parallel": np.s_[:], "hybrid": np.s_[:, 0], "series": np.s_[0, :1]}

@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.antenna.excitation import Words
-from controller.steering.response import Luck
+from controller.steering.response import Draws
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-def luck_of(psi: Words, shape: tuple[int, int]) -> Luck:
+def draws_of(psi: Words, shape: tuple[int, int]) -> Draws:
     """Dwells × nx × ny, from a generator seeded with the two ψ words."""
     wide = psi.astype(np.uint64)
     seeds = _mixed(wide[:, :1] << np.uint64(32) | wide[:, 1:])

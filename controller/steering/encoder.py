@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from controller.antenna.aperture import Aperture
 from controller.antenna.excitation import Singles, Words
-from controller.steering.choices import Choices, Measured, Nominal
+from controller.steering.choices import Choices, Nominal, Tabled
 from controller.steering.common_phase import common_phase
-from controller.steering.dither import luck_of
+from controller.steering.dither import draws_of
 from controller.steering.feeds import totals
 from controller.steering.pointing import point
 from controller.steering.response import Response, States
@@ -61,7 +61,7 @@ class Encoder:
     def delays(self, codes: Codes) -> Words:
         """The delay that these codes should put at each element."""
         bank = self._bank
-        if not isinstance(bank, Measured):
+        if not isinstance(bank, Tabled):
             each = codes.astype(np.uint32)
             each <<= 32 - self.bits
             return totals(self._signed(each), self.feed)
@@ -73,17 +73,17 @@ class Encoder:
     def amplitudes(self, codes: Codes) -> Singles | None:
         """The field that these codes should leave at each element; None if all are alike."""
         bank = self._bank
-        if not isinstance(bank, Measured) or bank.response.gains is None:
+        if not isinstance(bank, Tabled) or bank.response.gains is None:
             return None
         return bank.gains(codes.astype(np.intp) // bank.response.stride)
 
     def _states(self, psi: Words, wanted: Words, *, trimmed: bool) -> States:
         bank = self._bank
-        if isinstance(bank, Measured) and bank.response.has_gap:
+        if isinstance(bank, Tabled) and bank.response.has_gap:
             wanted = wanted + common_phase(self.aperture, bank, wanted)
         if self.rounding != "pointing":
-            luck = luck_of(psi, self.aperture.shape) if self.rounding == "dither" else None
-            return bank.settle(wanted, luck).states
+            draws = draws_of(psi, self.aperture.shape) if self.rounding == "dither" else None
+            return bank.settle(wanted, draws).states
         lattice = lattice_of(self.aperture)
         states, tilt = point(lattice, bank, psi, wanted)
         if self.feed == "series" and self.response is None and not trimmed:
@@ -98,7 +98,7 @@ class Encoder:
     def _bank(self) -> Choices:
         if self.response is None:
             return Nominal(self.bits, self.feed)
-        return Measured(self.response, self.aperture.shape, self.feed)
+        return Tabled(self.response, self.aperture.shape, self.feed)
 
     def _signed(self, words: Words) -> Words:
         return words if self.sense == "delay" else -words

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.antenna.excitation import Singles, Words
-from controller.steering.choices import Choices, Measured, Setting
+from controller.steering.choices import Choices, Setting, Tabled
 from controller.steering.response import States
 from controller.steering.tilt import Lattice, Peak, radians
 
@@ -42,8 +42,8 @@ def point(lattice: Lattice, bank: Choices, psi: Words, wanted: Words) -> tuple[S
     # Where the errors' sawtooth wraps sets its tilt, and moving that place costs next to no gain.
     for quarters in (-1, 1, 2):
         search.offer(wanted + np.uint32(quarters * bank.step // 4 % 2**32))
-    if isinstance(bank, Measured) and not bank.response.even:
-        search.lean(_BIAS_ROUNDS if bank.feed == "parallel" else _CHAIN_BIAS_ROUNDS)
+    if isinstance(bank, Tabled) and not bank.response.even:
+        search.aim_off(_BIAS_ROUNDS if bank.feed == "parallel" else _CHAIN_BIAS_ROUNDS)
     for strictness in _LINE_ROUNDS if lattice.aperture.linear else _PLANE_ROUNDS:
         search.offer(search.bulk(strictness))
     for _ in range(_FINE_ROUNDS):
@@ -76,7 +76,7 @@ class _Search:
         self.peak = Peak._make(_merged(keep, peak, self.peak))
         return peak
 
-    def lean(self, rounds: int) -> None:
+    def aim_off(self, rounds: int) -> None:
         """Aim off by the tilt. A stuck shifter or a gap can cause more than single steps undo."""
         bias, peak = np.zeros_like(self.peak.tilt), self.peak
         for done in range(rounds):

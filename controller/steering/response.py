@@ -12,7 +12,7 @@ from controller.antenna.excitation import Singles, Words
 States = NDArray[np.intp]
 Shifters = NDArray[np.intp]  # flat element numbers, m·ny + n
 # In 2**-16: a delay is rounded up if this, and its way from one state to the next, make a whole.
-Luck = Words
+Draws = Words
 EVEN = np.uint32(1 << 15)
 
 # Past this many entries, a table for every shifter should hold only every `stride`-th code.
@@ -56,24 +56,24 @@ class Response:
         )
         return below, above
 
-    def nearest(self, wanted: Words, shifters: Shifters, luck: Luck | np.uint32 = EVEN) -> States:
+    def nearest(self, wanted: Words, shifters: Shifters, draws: Draws | np.uint32 = EVEN) -> States:
         """A tie goes up, as it does for nominal codes."""
         below, above = self.neighbours(wanted, shifters)
         short = (wanted - self.delay_of(below, shifters)).astype(np.int64)
         over = (self.delay_of(above, shifters) - wanted).astype(np.int64)
-        return np.where((short + over) * luck < over << 16, below, above)
+        return np.where((short + over) * draws < over << 16, below, above)
 
-    def chain(self, wanted: Words, shifters: Shifters, luck: Luck) -> States:
+    def chain(self, wanted: Words, shifters: Shifters, draws: Draws) -> States:
         """For totals along the last axis: each shifter makes up what those before it missed."""
         states = np.empty(wanted.shape, np.intp)
         if wanted[..., 0].size < _FEW_CHAINS:
             rows = np.broadcast_to(self._rows(shifters), wanted.shape)
             for at in np.ndindex(wanted.shape[:-1]):
-                states[at] = self._one_chain(*(each[at].tolist() for each in (wanted, rows, luck)))
+                states[at] = self._one_chain(*(each[at].tolist() for each in (wanted, rows, draws)))
             return states
         reached = np.zeros(wanted.shape[:-1], np.uint32)
         for n in range(wanted.shape[-1]):
-            states[..., n] = self.nearest(wanted[..., n] - reached, shifters[..., n], luck[..., n])
+            states[..., n] = self.nearest(wanted[..., n] - reached, shifters[..., n], draws[..., n])
             reached += self.delay_of(states[..., n], shifters[..., n])
         return states
 
@@ -94,15 +94,15 @@ class Response:
         keys = self._sorted[1].reshape(self.delays.shape)
         return np.diff(keys, axis=1, append=keys[:, :1] + (1 << 32))
 
-    def _one_chain(self, wanted: list[int], rows: list[int], lucks: list[int]) -> list[int]:
+    def _one_chain(self, wanted: list[int], rows: list[int], draws: list[int]) -> list[int]:
         order, keys = (each.data for each in self._sorted)
         count, reached, states, turn = self.states, 0, [], 1 << 32
-        for total, row, luck in zip(wanted, rows, lucks, strict=True):
+        for total, row, draw in zip(wanted, rows, draws, strict=True):
             first, key = row * count, (row << 32) + (total - reached) % turn
             place = bisect_right(keys, key, first, first + count)
             below, above = first + (place - 1) % count, first + place % count
             short, over = (key - keys[below]) % turn, (keys[above] - key) % turn
-            chosen = below if (short + over) * luck < over << 16 else above
+            chosen = below if (short + over) * draw < over << 16 else above
             reached = (reached + keys[chosen]) % turn
             states.append(order[chosen])
         return states

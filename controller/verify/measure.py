@@ -12,13 +12,13 @@ from controller.antenna.beam import Beam, find_beam
 from controller.antenna.excitation import Excitation, Singles, Words, to_words
 from controller.antenna.frames import Floats, arc_deg, bearing_deg, ground_angles, to_ground
 from controller.antenna.slope import slope_covariance, slope_error
+from controller.link.readings import Reading
 from controller.rig.aim import Aim
 from controller.rig.rig import Rig
 from controller.steering.encoder import Codes
 from controller.steering.feeds import line_delays
 from controller.verify.limits import ENDFIRE_DEG
 from controller.verify.quality import Quality, quality_of
-from controller.verify.reading import Reading
 from firmware_proto.ramp import ramp_words
 
 _NO_DIRECTION = 1e-8  # radians of Δψ, below which its direction is arithmetic noise

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from operator import attrgetter
 from typing import Any, Literal
 
-from controller.verify.reading import Evidence
+from controller.link.readings import Evidence
 
 Status = Literal["pass", "fail", "unverified", "unreachable"]
 

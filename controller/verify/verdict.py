@@ -8,6 +8,7 @@ import numpy as np
 from controller.antenna.excitation import Words
 from controller.antenna.frames import Floats
 from controller.files.dates import iso_utc
+from controller.link.readings import NOTHING, Reading
 from controller.rig.aim import OBSTACLES, Aim
 from controller.rig.rig import Rig
 from controller.schedule.schedule import Batch
@@ -15,7 +16,6 @@ from controller.steering.encoder import Codes
 from controller.verify.limits import allowed_deg, stated_deg
 from controller.verify.measure import Measurement, Prediction, measure, predict
 from controller.verify.quality import Marks, Quality, quality_of
-from controller.verify.reading import NOTHING, Reading
 from controller.verify.result import COLUMNS, Result, Status
 
 _CAUSES = ("rounding", "element-pull", "squint", "hardware", "noise")

@@ -11,7 +11,7 @@ import pytest
 
 from controller import InputError, Schedule, load_rig, read_schedule, shape_schedule, verify_phases
 from controller.files.source import Source
-from controller.verify.measured import Measured
+from controller.verify.phase_file import PhaseFile
 
 THETA = np.arange(-80, 81, 10)
 COSINE_DB = 20 * np.log10(np.cos(np.radians(THETA)))
@@ -266,7 +266,7 @@ def test_measured_phases_are_not_held_in_memory(tmp_path):
         try:
             passed = sum(
                 r.status == "pass"
-                for some in Measured(Source(path), rig, None).results()
+                for some in PhaseFile(Source(path), rig, None).results()
                 for r in some
             )
             return passed, tracemalloc.get_traced_memory()[1]

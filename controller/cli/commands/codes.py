@@ -20,7 +20,7 @@ def command(codes: tuple[str, ...], rig: "Rig", connect: options.Connect, as_jso
     """
     import numpy as np
 
-    from controller.replay.bench import checked_codes
+    from controller.run.bench import checked_codes
 
     words = " ".join(codes).replace(",", " ").split()
     numbers = [int(word) if word.isdecimal() else -1 for word in words]

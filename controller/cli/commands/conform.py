@@ -28,18 +28,18 @@ def command(
     as_json: bool,
 ) -> int:
     """Test a device against the wire protocol. This moves the beam."""
-    from controller.conform.suite import check_device
     from controller.link.connect import transport_to
-    from controller.link.embedded import EmbeddedTransport
-    from controller.link.trace import Traced
-    from controller.link.transport import Transport
+    from controller.link.transports.embedded import EmbeddedTransport
+    from controller.link.transports.trace import Traced
+    from controller.link.transports.transport import Transport
     from controller.rig.loader import load_rig
+    from controller.tools.conform.suite import check_device
 
     if (curve_keys is None) != (curve_server is None):
         raise InputError("give both --curve-keys and --curve-server, or neither.")
     curve = (curve_keys, curve_server) if curve_keys and curve_server else None
     if link == "sim" and curve is None:
-        transport: Transport = EmbeddedTransport(load_rig("bench-8").world)
+        transport: Transport = EmbeddedTransport(load_rig("bench-8").bank_spec)
     else:
         transport = transport_to(link, baud or 115200, curve, insecure=bool(insecure))
     if trace:

@@ -25,15 +25,15 @@ def command(
     faces: int, tilt: float | None, max_scan: float | None, out: Path | None, as_json: bool
 ) -> None:
     """Find the sky that several faces cover, and their best tilt."""
-    from controller.design.coverage import coverage_of, hemisphere_scan_deg
     from controller.files.output import check_outputs, check_suffix
+    from controller.tools.design.coverage import coverage_of, hemisphere_scan_deg
 
     check_suffix(out, ".png", ".svg")
     check_outputs([out], [])
     found = coverage_of(faces, tilt, max_scan)
     if out:
-        from controller.pictures.coverage import coverage_figure
-        from controller.pictures.style import save
+        from controller.report.pictures.style import save
+        from controller.tools.design.coverage_plot import coverage_figure
 
         save(coverage_figure(found), out)
     if as_json:

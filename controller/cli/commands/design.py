@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 @options.as_json
 def command(rig: "Rig", scan: float, pointing: float, band: float, as_json: bool) -> None:
     """Predict an array's beam, lobes and tolerances, and compare its feeds."""
-    from controller.design.figures import design_figures
-    from controller.design.sheet import sheet_lines
+    from controller.tools.design.figures import design_figures
+    from controller.tools.design.sheet import sheet_lines
 
     figures = design_figures(rig, scan_deg=scan, pointing_deg=pointing, band=band)
     if as_json:

@@ -11,7 +11,7 @@ from controller.cli.console import print_json
 @options.as_json
 def command(name: Path, as_json: bool) -> None:
     """Make a CURVE key pair, for ZeroMQ beyond loopback."""
-    from controller.link.keys import make_keys
+    from controller.link.transports.keys import make_keys
 
     public, secret = make_keys(name)
     click.echo(f"Wrote {public}, to hand out, and {secret}, to keep", err=as_json)

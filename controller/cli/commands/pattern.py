@@ -44,8 +44,8 @@ def command(
     It is predicted, unless --link is given: then the beam is set, and its phases are read back.
     """
     from controller.files.output import check_outputs, check_suffix
-    from controller.pictures.pattern_files import SUFFIXES, check_size, write_pattern
-    from controller.pictures.pattern_source import CAPTIONS, predicted, read_back
+    from controller.report.pictures.pattern_files import SUFFIXES, check_size, write_pattern
+    from controller.report.pictures.pattern_source import CAPTIONS, predicted, read_back
 
     given = click.get_current_context().params
     linked = given["link"] is not None

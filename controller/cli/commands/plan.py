@@ -23,8 +23,8 @@ def command(
 ) -> int:
     """Write the codes for SCHEDULE, with no device."""
     from controller.files.output import check_outputs
-    from controller.report.plans import plan_files, survey, write_plan
     from controller.report.wording import PREDICTED_MISS
+    from controller.tools.export import plan_files, survey, write_plan
 
     if rig.settings.steering.closed_loop or rig.settings.shifter.approach != "direct":
         raise InputError(

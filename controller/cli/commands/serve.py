@@ -51,10 +51,10 @@ def command(
     """Be an antenna rotator to Hamlib clients, such as Gpredict, until Ctrl-C."""
     from controller.cli.outcome import Outcome
     from controller.files.output import check_outputs, check_suffix
-    from controller.replay.record import RunRecord
-    from controller.replay.rotator import Rotator
-    from controller.replay.rotator_server import RotatorServer, parse_address
-    from controller.replay.run import Keepers
+    from controller.run.record import RunRecord
+    from controller.run.run import Keepers
+    from controller.serve.rotator import Rotator
+    from controller.serve.rotator_server import RotatorServer, parse_address
     from firmware_proto.addresses import is_loopback
 
     host, port = parse_address(rotctld)

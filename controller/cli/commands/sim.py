@@ -45,7 +45,7 @@ def command(
 ) -> None:
     """Serve a simulated bank until Ctrl-C."""
     from controller.files.output import check_outputs, check_suffix
-    from controller.link.keys import key_pair, public_key
+    from controller.link.transports.keys import key_pair, public_key
     from controller.report.beam_log import BeamLog
     from hwsim.bank import SimulatedBank
     from hwsim.ports import ListenError, Security, is_serial_port
@@ -54,7 +54,7 @@ def command(
 
     check_suffix(log, ".csv")
     check_outputs([log], [*rig.sources, keys, *allow])
-    spec = rig.world
+    spec = rig.bank_spec
     assert isinstance(spec, BankSpec)
     if rate and not is_serial_port(listen):
         wire = spec.sim.wire.model_copy(update={"baud": rate})

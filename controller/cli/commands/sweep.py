@@ -65,9 +65,9 @@ def command(
 ) -> int:
     """Simulate many builds of a rig over SCHEDULE: a tolerance study."""
     from controller.rig.overrides import parse_overrides
-    from controller.sweep.axes import parse_axes
-    from controller.sweep.run import run_sweep
-    from controller.sweep.table import text_of
+    from controller.tools.sweep.axes import parse_axes
+    from controller.tools.sweep.run import run_sweep
+    from controller.tools.sweep.table import text_of
 
     axes = parse_axes(vary)
     try:

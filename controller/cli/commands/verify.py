@@ -39,12 +39,12 @@ def command(
     from controller.cli.outcome import Outcome
     from controller.files.output import check_outputs, check_suffix
     from controller.files.source import Options, Source
-    from controller.replay.run import Keepers
-    from controller.verify.measured import Measured
+    from controller.run.run import Keepers
+    from controller.verify.phase_file import PhaseFile
 
     check_suffix(out, ".csv")
     check_outputs([out], [*rig.sources, file])
-    measured = Measured(Source(file, Options(**how)), rig, phases)
+    measured = PhaseFile(Source(file, Options(**how)), rig, phases)
     note(*measured.notes, *rig.notes())
     with Outcome(f"{rig.name} ({rig.describe()}), phases from {file}", out, as_json) as outcome:
         keepers = Keepers(outcome.keepers)

@@ -26,7 +26,7 @@ _FIELDS = {"speed": "speed", "start": "start", "late_after": "late_s", "drop_lat
 
 def _gather(arguments: dict[str, Any]) -> None:
     from controller.files.dates import parse_date
-    from controller.replay.pace import Pace
+    from controller.run.pace import Pace
 
     given = {field: arguments.pop(option) for option, field in _FIELDS.items()}
     given = {field: value for field, value in given.items() if value is not None}

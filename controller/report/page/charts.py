@@ -6,8 +6,8 @@ import numpy as np
 
 from controller.antenna.accuracy import worst_error
 from controller.antenna.frames import Floats
+from controller.report.page.digest import Digest
 from controller.report.page.raster import Axis, Raster
-from controller.report.page.survey import Survey
 
 _SENT = ("pass", "unverified", "fail")
 _JUDGED = ("pass", "fail")
@@ -23,9 +23,9 @@ class Chart:
     diagonal: bool = False
 
 
-def charts_for(survey: Survey, *, by_eq37: bool = True) -> list[Chart]:
-    """Empty charts, whose axes hold every dwell of the survey. Eq. 37 may be its only limit."""
-    extents, counts = survey.extents, survey.summary.statuses
+def charts_for(digest: Digest, *, by_eq37: bool = True) -> list[Chart]:
+    """Empty charts, whose axes hold every dwell of the digest. Eq. 37 may be its only limit."""
+    extents, counts = digest.extents, digest.summary.statuses
     if not counts.total():
         return []
     limit_deg = extents.get("broadside_limit_deg", (0.0, 0.0))[1]
@@ -47,7 +47,7 @@ def charts_for(survey: Survey, *, by_eq37: bool = True) -> list[Chart]:
         )
         raster = Raster(scan, error, _SENT)
         charts.append(
-            Chart("scan", "Error against scan", caption, raster, _limits(survey, by_eq37))
+            Chart("scan", "Error against scan", caption, raster, _limits(digest, by_eq37))
         )
     for name, source, caption in (
         ("eq37", "eq. 37", "On the line, the phase slope read back explains the error."),
@@ -77,17 +77,17 @@ def charts_for(survey: Survey, *, by_eq37: bool = True) -> list[Chart]:
     return charts
 
 
-def _limits(survey: Survey, by_eq37: bool) -> dict[str, Floats]:
+def _limits(digest: Digest, by_eq37: bool) -> dict[str, Floats]:
     """Eq. 37's limit is known at every scan from any one. Another is known only at the dwells."""
-    if "broadside_limit_deg" not in survey.extents:
+    if "broadside_limit_deg" not in digest.extents:
         return {}
     if by_eq37:
         scan_deg = np.linspace(0, 89.99, 360)
-        ends = survey.extents["broadside_limit_deg"]
+        ends = digest.extents["broadside_limit_deg"]
         least, most = (worst_error(each, np.radians(scan_deg)) for each in ends)
     else:
-        scan_deg = np.array(sorted(survey.limits_deg))
-        least, most = np.array([survey.limits_deg[scan] for scan in scan_deg]).T
+        scan_deg = np.array(sorted(digest.limits_deg))
+        least, most = np.array([digest.limits_deg[scan] for scan in scan_deg]).T
     lines = {"tightest limit": least, "widest limit": most}
     if np.median(most / least) <= 1.01:
         lines = {"eq. 37 limit" if by_eq37 else "the rig's limit": least}

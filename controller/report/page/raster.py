@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.antenna.frames import Floats
-from controller.report.page.survey import STATUSES
+from controller.report.page.digest import STATUSES
 
 CELLS = 120  # Along each axis. A cell is smaller than a marker.
 UNKNOWN = 1.1  # Where a missing value is drawn: in a strip beyond the end of its axis.

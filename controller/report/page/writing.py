@@ -12,10 +12,10 @@ from typing import Any
 import jinja2
 
 from controller.files.output import check_outputs, check_suffix, replacing
-from controller.replay.record import RunRecord
 from controller.report.page.charts import charts_for
-from controller.report.page.survey import Survey, columns_of, failing_spans
+from controller.report.page.digest import Digest, columns_of, failing_spans
 from controller.report.page.verdict import verdict_of
+from controller.run.record import RunRecord
 
 _LONGEST_TEXT = 2000
 
@@ -31,13 +31,13 @@ def write_page(path: Path, out: Path, generator: str, preface: str = "") -> dict
     with closing(RunRecord(path)) as record:
         from controller.report.page.drawing import draw  # Slow to import: after the refusals.
 
-        survey = Survey(record.batches())
-        summary, about = survey.summary, record.about
+        digest = Digest(record.batches())
+        summary, about = digest.summary, record.about
         summary.link_counts, summary.shifter_model = about.link_counts, about.shifter_model
         verdict = verdict_of(summary, about.schedule_dwells, about.format_1_rows)
         settings = list(_settings(about.rig))
         charts = charts_for(
-            survey, by_eq37=not any("max_error_" in key + text for key, text in settings)
+            digest, by_eq37=not any("max_error_" in key + text for key, text in settings)
         )
         for columns in map(columns_of, record.batches()):
             for chart in charts:
@@ -48,7 +48,7 @@ def write_page(path: Path, out: Path, generator: str, preface: str = "") -> dict
             preface=preface,
             about=about,
             verdict=verdict,
-            survey=survey,
+            digest=digest,
             counts=summary.statuses,
             figures=[line for line in lines if line[0] not in {*summary.flags, "Link"}],
             causes=[line for line in lines if line[0] in summary.flags],

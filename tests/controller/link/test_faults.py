@@ -210,8 +210,8 @@ def test_a_dead_controller_trips_the_watchdog_and_does_not_lock_the_bank(cli):
 
 
 def test_a_port_that_takes_no_bytes_fails_and_does_not_block():
-    from controller.link.serial_port import SerialTransport
-    from controller.link.transport import LinkDown
+    from controller.link.transports.serial_port import SerialTransport
+    from controller.link.transports.transport import LinkDown
 
     near, far = os.openpty()
     transport = SerialTransport(os.ttyname(far), 921600)

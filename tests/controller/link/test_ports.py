@@ -10,8 +10,8 @@ import serial.rfc2217
 import zmq
 
 from controller import Controller, InputError
-from controller.link import lease
-from controller.link.zeromq import ZmqTransport
+from controller.link.native import lease
+from controller.link.transports.zeromq import ZmqTransport
 from firmware_proto.addresses import is_local
 from firmware_proto.framing import Frame, encode
 from hwsim import running_bank

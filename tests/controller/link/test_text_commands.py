@@ -6,7 +6,7 @@ import re
 import pytest
 
 from controller.errors import InputError
-from controller.link.text_commands import CommandSet
+from controller.link.text.commands import CommandSet
 from tests.support.rigs import make_rig
 
 

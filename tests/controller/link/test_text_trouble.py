@@ -6,8 +6,8 @@ from contextlib import ExitStack, closing
 import pytest
 
 from controller.errors import LinkError
-from controller.link.serial_port import SerialTransport
-from controller.link.text import TextDriver
+from controller.link.text.driver import TextDriver
+from controller.link.transports.serial_port import SerialTransport
 from firmware_proto import Commit, pack_codes
 from firmware_proto.delivery import Beam
 from tests.support.rigs import make_rig

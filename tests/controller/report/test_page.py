@@ -12,9 +12,9 @@ from matplotlib.image import imread
 from playwright.sync_api import sync_playwright
 
 from controller import Result, load_rig, write_report
-from controller.replay.record import RunRecord
-from controller.report.page.survey import Survey, failing_spans
+from controller.report.page.digest import Digest, failing_spans
 from controller.report.page.verdict import verdict_of
+from controller.run.record import RunRecord
 from tests.support.boards import require_tool
 
 PASS = Result(
@@ -58,7 +58,7 @@ def pictures(page):
     ],
 )
 def test_the_verdict_claims_no_more_than_the_record_shows(rows, scheduled, word, caveat):
-    verdict = verdict_of(Survey([[row] for row in rows]).summary, scheduled)
+    verdict = verdict_of(Digest([[row] for row in rows]).summary, scheduled)
     assert verdict.word == word
     assert ("pass" in verdict.headline.lower()) == (word == "pass")
     assert caveat in " ".join(verdict.caveats)

@@ -1,0 +1,1 @@
+"""Devices that speak the protocol of docs/protocol.md."""

@@ -1,0 +1,175 @@
+"""One run of a schedule: its threads, where its rows are kept, and how it ends."""
+
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import takewhile
+from typing import Any
+
+from controller.run.background import Ahead, prompt_interpreter
+from controller.run.face import Face
+from controller.run.loop import Finished, Player
+from controller.run.owner import Job, Owner
+from controller.run.pace import Timetable
+from controller.run.record import RunRecord
+from controller.run.sharing import plans_for
+from controller.schedule.schedule import Schedule
+from controller.verify.result import Result
+
+Keeper = Callable[[list[Result]], object]
+OnDwell = Callable[[Result], object]
+
+_PLANS_AHEAD = 2
+_BACKLOG = 64
+_UNKEPT_S = 0.5  # Beams wait while rows this old are still waiting to be judged and kept.
+
+
+class Keepers:
+    """Gives rows to each of several files. One that fails is left, and the others go on."""
+
+    def __init__(self, keepers: Iterable[Keeper]) -> None:
+        self._keepers = list(keepers)
+        self.failure: OSError | None = None
+
+    def add(self, results: list[Result]) -> None:
+        for keeper in list(self._keepers):
+            try:
+                keeper(results)
+            except OSError as error:
+                self._keepers.remove(keeper)
+                if self.failure is None:
+                    self.failure = error
+                else:
+                    self.failure.add_note(f"{error.filename}: {error.strerror}.")
+
+    def check(self) -> None:
+        if self.failure is not None:
+            raise self.failure
+
+
+class Run(Job):
+    """Every row is kept before the caller sees it, so however the caller leaves, none is lost."""
+
+    def __init__(
+        self,
+        owner: Owner,
+        faces: Sequence[Face],
+        schedule: Schedule,
+        timetable: Timetable | None,
+        counts: Callable[[], dict[str, int]],
+    ) -> None:
+        super().__init__()
+        self._owner, self._faces, self._schedule = owner, faces, schedule
+        self._timetable, self._counts = timetable, counts
+        self._record: RunRecord | None = None
+        self._threads: list[Ahead[Any]] = []
+        self._held = ExitStack()
+        self._working = threading.RLock()  # while the caller's thread plays or keeps rows
+        self._finished = False
+
+    def record_in(self, record: RunRecord) -> None:
+        """Go on after the record's last row, and close it at the end."""
+        self._record = record
+        self._held.callback(record.close)
+
+    def results(
+        self, on_dwell: OnDwell | None = None, keepers: Sequence[Keeper] = ()
+    ) -> Generator[list[Result], None, None]:
+        """Play as this is iterated. The record's earlier rows come first, to the `keepers` too."""
+        given = 0
+        try:
+            self.thread = threading.current_thread()
+            kept = Keepers(keepers)
+            for results in self._in_turn(self._kept(self._earlier(), kept)):
+                given += len(results)
+                yield results
+            if (record := self._record) is not None:
+                kept = Keepers([lambda rows: record.add(rows, self._counts()), *keepers])
+            for results in self._played(given, on_dwell is not None, kept):
+                if on_dwell is not None:
+                    for result in (each for each in results if each.status != "unreachable"):
+                        with self._owner.calling_back(self):
+                            on_dwell(result)
+                given += len(results)
+                yield results
+        finally:
+            self._owner.end(self)
+        if self.ended_by and given < len(self._schedule):
+            warnings.warn(
+                f"{self.ended_by} ended the run after {given:,} of {len(self._schedule):,} dwells.",
+                stacklevel=2,
+            )
+
+    def finish(self) -> None:
+        # The collector can close an abandoned iterator from any thread, or as Python exits.
+        threads = [each.thread for each in self._threads]
+        if threading.current_thread() in threads or (threads and sys.is_finalizing()):
+            return
+        with self._working:
+            if not self._finished:
+                self._finished = True
+                with self._held:
+                    for each in self._threads:
+                        each.thread.join()
+
+    def _earlier(self) -> Iterator[list[Result]]:
+        if self._record is not None:
+            yield from self._record.batches()
+
+    def _played(self, first: int, singly: bool, kept: Keepers) -> Iterable[list[Result]]:
+        size = min(face.rig.batch for face in self._faces)
+        batches = self._schedule.batches(size, self._faces[0].rig.settings.steering.dwell_s, first)
+        plans = takewhile(lambda _: not self.halted, plans_for(self._faces, batches))
+        player = Player(self._owner, self, singly, self._timetable)
+        if self._timetable is None or singly:
+            return self._in_turn(self._kept(self._judged(player.play(plans), first), kept))
+        with self._working:
+            if self.halted:
+                return ()
+            self.thread = None
+            self._held.enter_context(prompt_interpreter())
+            planned = self._ahead("plans", plans, _PLANS_AHEAD)
+            played = self._ahead("beams", player.play(planned), _BACKLOG, _UNKEPT_S)
+            judged = self._ahead("rows", self._kept(self._judged(played, first), kept), _BACKLOG)
+        return judged
+
+    def _ahead(self, name: str, items: Iterator[Any], *bounds: Any) -> Ahead[Any]:
+        self._threads.append(Ahead(name, items, self, *bounds))
+        return self._threads[-1]
+
+    def _in_turn(self, batches: Iterator[list[Result]]) -> Iterator[list[Result]]:
+        """Each is made in the caller's thread, and `finish` waits for the one being made."""
+        while True:
+            with self._working:
+                results = None if self._finished else next(batches, None)
+            if results is None:
+                return
+            yield results
+
+    def _judged(self, played: Iterable[Finished], first: int) -> Iterator[list[Result]]:
+        # After a resume, a face's first beam lacks the history that an unbroken run would give it.
+        seams = {face for face in self._faces if first and face.has_memory}
+        for plan, start, readings in played:
+            results = plan.face.judge(plan, start, readings)
+            for place, row in enumerate(results if plan.face in seams else ()):
+                if row.status != "unreachable":
+                    seams.remove(plan.face)
+                    results[place] = replace(row, flags=f"{row.flags} seam".lstrip())
+                    break
+            yield results
+
+    def _kept(self, batches: Iterator[list[Result]], kept: Keepers) -> Iterator[list[Result]]:
+        """A file that fails halts the beams, and those already sent still reach the others."""
+        try:
+            for results in batches:
+                kept.add(results)
+                if kept.failure is not None:
+                    self.halted = True
+                yield results
+        except BaseException:
+            self.halted = True
+            raise
+        kept.check()

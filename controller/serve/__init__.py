@@ -1,0 +1,1 @@
+"""Servers that steer for other programs."""

@@ -1,0 +1,72 @@
+"""The design figures as a sheet to read."""
+
+from controller.tools.design.figures import Figures
+
+# A key, its label and unit, and where the paper has it.
+_Row = tuple[str, str, str, str]
+_BEAM = (
+    ("beamwidth_deg", "Width at broadside", "°", "eqs. 6, 12"),
+    ("scanned_beamwidth_deg", "Width, scanned", "°", "eq. 14"),
+    ("taper_broadening", "Taper's broadening, Cb/C0", " ×", "eq. 7"),
+    ("sidelobe_db", "Highest sidelobe", " dB", "eq. 20"),
+    ("eccentricity", "Eccentricity", "", "eq. 16"),
+    ("endfire_beamwidth_deg", "Width at endfire", "°", "eq. 19"),
+)
+_SPACING = (
+    ("grating_free_scan_deg", "Largest scan with no grating lobe", "°", "section II-C"),
+    ("clean_spacing_wavelengths", "Widest spacing, any element", " λ", "section II-C"),
+    ("widest_spacing_wavelengths", "Widest spacing, ideal element", " λ", "eq. 22"),
+)
+_ELEMENT = (
+    ("scan_loss_db", "Scan loss", " dB", "eq. 23"),
+    ("pull_deg", "Pull toward the normal", "°", "eq. 26"),
+    ("element_half_power_deg", "Scan that halves the power", "°", "section IV"),
+    ("half_power_pull_deg", "Pull there, if both are sin x / x", "°", "eq. 32"),
+)
+_FEEDS = (
+    ("offset_error_deg", "Error, 1° offset in every shifter", "°", "eq. 37"),
+    ("worst_error_deg", "Error, ±1° at worst", "°", "eq. 37"),
+    ("shifter_tolerance_deg", "Shifter tolerance for the goal", "°", "eq. 37"),
+    ("bits", "Bits that ensure the goal", "", "eq. 37"),
+    ("squint_deg", "Squint at the band's edge", "°", "eq. 8"),
+    ("power_share", "Power in the most loaded shifter", " %", "section V"),
+)
+
+
+def sheet_lines(figures: Figures) -> list[str]:
+    planes = {f"{name} plane": plane for name, plane in figures["planes"].items()}
+    pointing = (
+        ("error_at_tolerance_deg", f"Error for a Δψ of {figures['phase_tolerance_deg']:g}°"),
+        ("required_phase_tolerance_deg", "Δψ allowed by the goal"),
+    )
+    return [
+        f"Predicted for a scan of {figures['scan_deg']:g}°, a pointing goal of "
+        f"{figures['pointing_deg']:g}° and a band of {100 * figures['band']:g} %.",
+        *_block("Beam", _BEAM, planes),
+        *_block("Spacing", _SPACING, planes),
+        *_lobe_lines(figures),
+        *_block("Element", _ELEMENT, planes),
+        *_block("Pointing", tuple((*row, "°", "eq. 37") for row in pointing), {"": figures}),
+        *_block("Feed", _FEEDS, figures["feeds"]),
+    ]
+
+
+def _lobe_lines(figures: Figures) -> list[str]:
+    count, listed = figures["grating_lobe_count"], figures["grating_lobes"]
+    return [
+        f"  Grating lobes in view, scanned along {figures['plane']}: {count or 'none'}",
+        *(f"    θ {lobe['theta_deg']:.1f}°, φ {lobe['phi_deg']:.1f}°" for lobe in listed),
+        *([f"    and {count - len(listed)} more"] if count > len(listed) else []),
+    ]
+
+
+def _block(title: str, rows: tuple[_Row, ...], columns: dict[str, Figures]) -> list[str]:
+    lines = ["", (f"{title:36}" + "".join(f"{name:>12}" for name in columns)).rstrip()]
+    for key, label, unit, source in rows:
+        cells = "".join(f" {_cell(column[key], unit):>11}" for column in columns.values())
+        lines.append(f"  {label:34}{cells}  {source}")
+    return lines
+
+
+def _cell(value: float | None, unit: str) -> str:
+    return "-" if value is None else f"{value * (100 if unit == ' %' else 1):.4g}{unit}"

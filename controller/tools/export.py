@@ -1,0 +1,147 @@
+"""A schedule's codes as a CSV table, a numpy array or a C header."""
+
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.errors import InputError
+from controller.files.output import replacing
+from controller.link.readings import NOTHING
+from controller.report.summary import Summary
+from controller.report.wording import describe
+from controller.rig.aim import OBSTACLES, Aim
+from controller.rig.rig import Rig
+from controller.run.sharing import check_playable
+from controller.schedule.schedule import Batch, Schedule
+from controller.steering.encoder import Codes
+from controller.verify.verdict import judge
+
+_DWELL_COLUMNS = "index,time_s,az_deg,el_deg"
+
+
+class Reach(NamedTuple):
+    kept: int
+    unreachable: int
+    first_unreachable: str
+    predicted_misses: int
+    worst: str
+
+
+def survey(rig: Rig, schedule: Schedule, advance: Callable[[int], object]) -> Reach:
+    """Which dwells the rig can reach, and what their codes are predicted to do."""
+    check_playable(rig, schedule)
+    summary, first = Summary(), ""
+    for batch, aim in _aims(rig, schedule):
+        rows = np.flatnonzero(aim.obstacle)
+        if len(rows) and not first:
+            row, dwells = rows[0], batch.dwells
+            where = f"az {dwells.az_deg[row]:g}°, el {dwells.el_deg[row]:g}°"
+            first = f"#{batch.first + row} at {where}: {OBSTACLES[aim.obstacle[row]][1]}"
+        codes = rig.encoder.codes(aim.psi[aim.reachable])
+        summary.add(judge(rig, batch, aim, codes, [NOTHING] * len(codes)))
+        advance(len(batch.dwells))
+    missed, worst = summary.statuses["unreachable"], summary.worst
+    return Reach(
+        len(schedule) - missed,
+        missed,
+        first,
+        summary.predicted_misses,
+        describe(worst) if worst else "",
+    )
+
+
+def plan_files(path: Path, skip_unreachable: bool) -> list[Path]:
+    """An array has no place for the dwells that it kept, so they go in a file beside it."""
+    if path.suffix.lower() not in _WRITERS:
+        raise InputError(f"--out {path}: end the name in {', '.join(_WRITERS)}.")
+    beside = skip_unreachable and path.suffix.lower() == ".npy"
+    return [path, path.with_suffix(".index.csv")] if beside else [path]
+
+
+def write_plan(rig: Rig, schedule: Schedule, kept: int, files: list[Path]) -> None:
+    """The codes of the `kept` reachable dwells, into the files that `plan_files` names."""
+    with replacing(files[0]) as scratch:
+        _WRITERS[files[0].suffix.lower()](_Table(rig, schedule, kept, files[0].stem), scratch)
+    for path in files[1:]:
+        with replacing(path) as scratch, scratch.open("w", newline="") as file:
+            file.write(_DWELL_COLUMNS + "\n")
+            for batch, aim in _aims(rig, schedule):
+                file.writelines(f"{line}\n" for line in _dwell_cells(batch, aim.reachable))
+
+
+def _aims(rig: Rig, schedule: Schedule) -> Iterator[tuple[Batch, Aim]]:
+    for batch in schedule.batches(rig.batch, rig.settings.steering.dwell_s):
+        dwells = batch.dwells
+        yield batch, rig.aim(dwells.az_deg, dwells.el_deg, dwells.attitude_deg)
+
+
+def _dwell_cells(batch: Batch, kept: NDArray[np.bool_]) -> Iterator[str]:
+    columns = (batch.time_s, batch.dwells.az_deg, batch.dwells.el_deg)
+    for row in np.flatnonzero(kept).tolist():
+        yield ",".join([str(batch.first + row), *(repr(float(cells[row])) for cells in columns)])
+
+
+class _Table(NamedTuple):
+    rig: Rig
+    schedule: Schedule
+    kept: int
+    name: str
+
+    def blocks(self) -> Iterator[tuple[Iterator[str], Codes]]:
+        """The cells of each kept dwell, and its codes in a flat row."""
+        nx, ny = self.rig.shape
+        for batch, aim in _aims(self.rig, self.schedule):
+            codes = self.rig.encoder.codes(aim.psi[aim.reachable])
+            yield _dwell_cells(batch, aim.reachable), codes.reshape(len(codes), nx * ny)
+
+
+def _write_csv(table: _Table, path: Path) -> None:
+    nx, ny = table.rig.shape
+    with path.open("w", newline="") as file:
+        file.write(",".join([_DWELL_COLUMNS, *(f"c{k}" for k in range(nx * ny))]) + "\n")
+        for dwells, codes in table.blocks():
+            for cells, row in zip(dwells, codes.tolist(), strict=True):
+                file.write(f"{cells},{','.join(map(str, row))}\n")
+
+
+def _write_npy(table: _Table, path: Path) -> None:
+    header = {"descr": "<u2", "fortran_order": False, "shape": (table.kept, *table.rig.shape)}
+    with path.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, header)
+        for _, codes in table.blocks():
+            file.write(codes.astype("<u2").tobytes())
+
+
+def _write_header(table: _Table, path: Path) -> None:
+    name = re.sub(r"[^a-z0-9_]", "_", table.name.lower())
+    name = name if name[0].isalpha() else f"plan_{name}"
+    macro, encoder, (nx, ny) = name.upper(), table.rig.encoder, table.rig.shape
+    sizes = {"DWELLS": table.kept, "NX": nx, "NY": ny, "CHANNELS": nx * ny, "BITS": encoder.bits}
+    with path.open("w", newline="") as file:
+        file.write(
+            f"/* Made by beamsteer plan: {encoder.feed} feed, codes {encoder.sense} the phase,"
+            " in channel order. */\n"
+            f"#ifndef {macro}_PLAN_H\n#define {macro}_PLAN_H\n\n#include <stdint.h>\n\n"
+        )
+        file.writelines(f"#define {macro}_{key} {value}\n" for key, value in sizes.items())
+        kind = "uint8_t" if encoder.bits <= 8 else "uint16_t"
+        file.write(f"\nstatic const {kind} {name}_codes[{macro}_DWELLS][{macro}_CHANNELS] = {{\n")
+        for _, codes in table.blocks():
+            rows = table.rig.wiring.to_channels(codes.reshape(-1, nx, ny)).tolist()
+            file.writelines(f"    {{{', '.join(map(str, row))}}},\n" for row in rows)
+        file.write("};\n\n/* Each row's place in the schedule. */\n")
+        file.write(f"static const uint32_t {name}_index[{macro}_DWELLS] = {{\n")
+        for batch, aim in _aims(table.rig, table.schedule):
+            file.writelines(f"    {batch.first + row},\n" for row in np.flatnonzero(aim.reachable))
+        file.write("};\n\n#endif\n")
+
+
+_WRITERS: dict[str, Callable[[_Table, Path], None]] = {
+    ".csv": _write_csv,
+    ".npy": _write_npy,
+    ".h": _write_header,
+}
