@@ -30,6 +30,8 @@ class Ability(IntEnum):
     RAMP = 0x100
     WATCHDOG = 0x200
     TUNE = 0x400
+    BLOCKS = 0x800
+    TIMED = 0x1000
     MEMORYLESS = 0x4000
     SIMULATED = 0x8000
 

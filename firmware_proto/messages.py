@@ -27,6 +27,10 @@ class Kind(IntEnum):
     DISCARD = 5
     WATCHDOG = 6
     TUNE = 7
+    # 8 stays unknown, since the first `conform` sends it as such.
+    OPEN = 9
+    BLOCK = 10
+    CLOCK = 11
 
 
 class Status(IntEnum):
@@ -41,6 +45,7 @@ class Status(IntEnum):
     OUT_OF_ORDER = 8
     INCOMPLETE = 9
     FAULTED = 10
+    NO_QUEUE = 11
 
 
 class Fault(IntEnum):
@@ -49,7 +54,7 @@ class Fault(IntEnum):
 
 
 class Step(IntEnum):
-    """Bits of a BEAM request's first byte."""
+    """Bits of a BEAM request's first byte. READ and FRESH also mark a queue's entry."""
 
     STAGE = 0x01
     RAMP = 0x02

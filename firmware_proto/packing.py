@@ -1,12 +1,13 @@
 """Codes as a bit stream: `bits` bits each, lowest bit first, padded with zeros to a byte."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-_Places = tuple[NDArray[np.intp], NDArray[np.uint32]]
+_Places = tuple[NDArray[np.intp], NDArray[np.uint32], NDArray[np.uint16]]
 
 
 def packed_size(count: int, bits: int) -> int:
@@ -43,15 +44,25 @@ def pack_beams(codes: NDArray[np.uint16], bits: int) -> list[bytes]:
 
 def unpack_codes(packed: bytes, count: int, bits: int) -> NDArray[np.uint16]:
     """The inverse of `pack_codes`."""
-    byte, shift = _places(count, bits)
+    codes: NDArray[np.uint16] = unpack_beams([packed], count, bits)[0]
+    return codes
+
+
+def unpack_beams(beams: Sequence[bytes], count: int, bits: int) -> NDArray[np.uint16]:
+    """The inverse of `pack_beams`."""
+    byte, shift, mask = _places(count, bits)
+    size = len(beams[0])
     # A 32-bit window at every byte: each code lies whole inside the window where it starts.
-    windows = np.ndarray((len(packed),), "<u4", packed + b"\0\0\0", strides=(1,))
-    codes: NDArray[np.uint16] = (windows.take(byte) >> shift).astype(np.uint16)
-    codes &= (1 << bits) - 1
+    stream = b"".join([*beams, b"\0\0\0"])
+    windows = np.ndarray((len(beams), size), "<u4", stream, strides=(size, 1)).take(byte, axis=1)
+    windows >>= shift
+    codes: NDArray[np.uint16] = windows.astype(np.uint16)
+    codes &= mask
     return codes
 
 
 @lru_cache(maxsize=8)
 def _places(count: int, bits: int) -> _Places:
     first_bit = np.arange(count, dtype=np.intp) * bits
-    return first_bit // 8, (first_bit % 8).astype(np.uint32)
+    shift = (first_bit % 8).astype(np.uint32)
+    return first_bit // 8, shift[None], np.array((1 << bits) - 1, np.uint16)

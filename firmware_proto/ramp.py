@@ -8,7 +8,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_proto.description import Feed
+from firmware_proto.description import Description, Feed
+from firmware_proto.packing import pack_beams
 
 Words = NDArray[np.uint32]
 
@@ -36,6 +37,13 @@ def ramp_codes(steps: Words, nx: int, ny: int, bits: int, feed: Feed) -> NDArray
         words += half_step
     words >>= 32 - bits
     return words.astype(np.uint16)
+
+
+def packed_ramps(words: bytes, about: Description) -> list[bytes]:
+    """The beams that a device makes from pairs of words, as they come on the wire."""
+    steps = np.frombuffer(words, "<u4").reshape(-1, 2)
+    codes = ramp_codes(steps, about.nx, about.ny, about.bits, about.feed)
+    return pack_beams(codes.reshape(len(steps), -1), about.bits)
 
 
 @lru_cache(maxsize=32)

@@ -1,16 +1,19 @@
 """A simulated bank: codes in, through shifters, errors and the feed, to the aperture."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_proto import Ability, Commit, Description, unpack_codes
+from firmware_proto import Ability, Commit, Description
+from firmware_proto.packing import unpack_beams
 from hwsim.errors import Conditions, Dead
 from hwsim.feeds import lines_before, through_feed
 from hwsim.ferrite import Ideal, ShifterBank
-from hwsim.layout import Codes, Values
+from hwsim.layout import Codes, Values, single
 from hwsim.measured import MeasuredModel, MeasuredShifters
 from hwsim.spec import BankSpec
 
@@ -23,10 +26,27 @@ _READBACKS = {
 # Delays add up as integers of 2**-24 turn, so a long series feed loses no precision.
 _UNITS_PER_DEG = 2**24 / 360
 _UNITS, _ERRORS, _READBACK_NOISE, _PROBE_NOISE = range(4)
+_ALWAYS = Ability.SIMULATED | Ability.RAMP | Ability.WATCHDOG | Ability.BLOCKS | Ability.TIMED
+_BAND = 10  # It can be read within this factor of its design frequency.
+_TO_UNITS, _TO_NEPERS = single(_UNITS_PER_DEG), single(math.log(10) / 20)
+_FULL_SCALE, _HALF = single(65535), single(0.5)
+_HALF_STEP, _STEP_BITS = np.array(128, np.uint32), np.array(8, np.uint32)
+
+
+class Radiated(NamedTuple):
+    """Beams in the order of their switching. Arrays are beams × nx × ny."""
+
+    commits: Sequence[Commit | None]  # None for the watchdog's safe beam
+    codes: Codes  # that the wiring brings to each shifter
+    delays_deg: NDArray[np.float64]  # at each element of the aperture, in [0, 360)
+    amplitudes: Values  # against each element's design value, with the strongest at 1
 
 
 class SimulatedBank:
-    """Runs on the schedule's time, so a seed and a schedule fix every result."""
+    """Runs on the schedule's time, so a seed and a schedule fix every result.
+
+    It steps a block of beams at once, with the results that they would have one at a time.
+    """
 
     def __init__(self, spec: BankSpec) -> None:
         self.spec = spec
@@ -38,7 +58,8 @@ class SimulatedBank:
             raise ValueError("wiring must list each channel once, counted from 0")
         self._channels = None if sim.wiring is None else np.array(sim.wiring)
         self.commits = 0
-        self.on_beam: Callable[[Commit | None], None] | None = None
+        self.last_commit = math.inf  # A block ends at this count, for a reboot to fall there.
+        self.on_beams: Callable[[Radiated], None] | None = None
         self._shifters: ShifterBank
         if not isinstance(sim.shifter, MeasuredModel):
             self._shifters = sim.shifter.build(layout, self._random(_UNITS))
@@ -50,7 +71,9 @@ class SimulatedBank:
             (error, error.build(layout, self._random(_ERRORS, place)))
             for place, error in enumerate(sim.errors)
         ]
-        abilities = _READBACKS[sim.readback] | Ability.SIMULATED | Ability.RAMP | Ability.WATCHDOG
+        self._passing = [e for e in sim.errors if (e.from_s, e.until_s) != (None, None)]
+        self._switch_ns = round(sim.shifter.switch_s * 1e9)
+        abilities = _READBACKS[sim.readback] | _ALWAYS
         if isinstance(sim.shifter, Ideal | MeasuredModel) and not sim.shifter.switch_s:
             abilities |= Ability.MEMORYLESS
         if spec.to_probe is not None and sim.readback in ("phases", "power"):
@@ -75,80 +98,143 @@ class SimulatedBank:
             switch_us=math.ceil(sim.shifter.switch_s * 1e6),
             name=sim.shifter.model,
         )
-        self._packed = bytes(self.description.beam_size)
         self._commit: Commit | None = None
-        self._now = Conditions(0.0, np.zeros(layout.shape, np.uint16))
-        self._shifters.drive(self._now.codes, 1.0)
+        self._now = Conditions(0.0)
+        self._packed: Sequence[bytes]
+        self._clear()
+        self._shifters.drive(self._codes, [1.0])
 
     def apply(self, packed: bytes, commit: Commit | None) -> None:
-        # A dwell that is set again after a lost session adds no history.
-        if commit is None or commit != self._commit or packed != self._packed:
-            self._switch(packed, commit)
-        self._measurement, self._phases_read = 0, False
-        self.commits += commit is not None
-        if self.on_beam is not None:
-            self.on_beam(commit)
+        self._apply([packed], [commit])
 
-    def _switch(self, packed: bytes, commit: Commit | None) -> None:
-        self._packed = packed
-        now = Conditions(self._now.time_s if commit is None else commit.time_ns / 1e9, self.codes())
-        for error, effect in self._errors:
-            if error.active(now.time_s):
-                effect(now)
-        share = 1.0
-        if commit is not None and commit.fresh:
+    def apply_block(self, beams: Sequence[bytes], commits: Sequence[Commit]) -> int:
+        """A block is cut before the start of a run, and where an error starts or stops."""
+        count = int(min(len(beams), self.last_commit - self.commits))
+        count = next((k for k in range(1, count) if commits[k].fresh), count)
+        for error in self._passing:
+            active = [error.active(commit.time_ns / 1e9) for commit in commits[:count]]
+            count = next((k for k in range(1, count) if active[k] != active[0]), count)
+        return self._apply(beams[:count], commits[:count]) if count > 0 else 0
+
+    def _apply(self, beams: Sequence[bytes], commits: Sequence[Commit | None]) -> int:
+        first = commits[0]
+        if first is not None and first == self._commit and beams[0] == self._packed[-1]:
+            commits = commits[:1]  # A dwell that is set again after a lost session adds no history.
+        else:
+            self._switch(beams, commits)
+        self._measurement, self._phases_read = 0, False
+        self.commits += len(commits) * (first is not None)
+        if self.on_beams is not None:
+            self.on_beams(self.radiated(commits))
+        return len(commits)
+
+    def _switch(self, beams: Sequence[bytes], commits: Sequence[Commit | None]) -> None:
+        self._packed, self._dwells = beams, [commit.dwell if commit else 0 for commit in commits]
+        self._now = now = self._conditions(commits)
+        self._codes = self._wired()
+        for mask, code in now.stuck:
+            self._codes[:, mask] = code
+        shares, before = [1.0] * len(beams), self._commit
+        if commits[0] is not None and commits[0].fresh:
             self._shifters.reset()
-        elif commit is not None and self._commit is not None:
-            gap_ns = commit.time_ns - self._commit.time_ns
-            switch_ns = round(self.spec.sim.shifter.switch_s * 1e9)
-            if 0 < gap_ns < switch_ns:
-                share = gap_ns / switch_ns
-        self._shifters.drive(now.codes, share)
-        self._commit, self._now = commit, now
+            before = None
+        for row, commit in enumerate(commits):
+            if commit and before and 0 < commit.time_ns - before.time_ns < self._switch_ns:
+                shares[row] = (commit.time_ns - before.time_ns) / self._switch_ns
+            before = commit
+        self._shifters.drive(self._codes, shares)
+        self._commit = before
+
+    def _conditions(self, commits: Sequence[Commit | None]) -> Conditions:
+        """For a block in which the same errors are active throughout."""
+        times_s = [commit.time_ns / 1e9 if commit else self._now.time_s for commit in commits]
+        active = [pair for pair in self._errors if pair[0].active(times_s[0])]
+        if not any(error.varies for error, _ in active):
+            times_s = times_s[-1:]
+        each = list(map(Conditions, times_s))
+        for now in each:
+            for _, effect in active:
+                effect(now)
+        if len(each) == 1:
+            return each[0]
+        return replace(
+            each[-1],
+            warming_c=_by_beam([now.warming_c for now in each]),
+            shifter_deg=_by_beam([now.shifter_deg for now in each]),
+        )
+
+    def _wired(self) -> Codes:
+        layout = self._layout
+        codes = unpack_beams(self._packed, layout.nx * layout.ny, layout.bits)
+        if self._channels is not None:
+            codes = codes.take(self._channels, axis=1)
+        return codes.reshape(-1, *layout.shape)
+
+    def _clear(self) -> None:
+        self._packed, self._dwells = [bytes(self.description.beam_size)], [0]
+        self._codes, self._commit = self._wired(), None
 
     def power_cycle(self) -> None:
         """The code registers clear. Only a latching ferrite keeps its phase."""
-        self._packed, self._commit = bytes(self.description.beam_size), None
-        self._now.codes = np.zeros_like(self._now.codes)
+        self._clear()
         self._shifters.power_cycle()
 
     def read(self, part: Ability) -> bytes:
+        return bytes(self.read_block(part, (-1,))[0])
+
+    def read_block(self, part: Ability, rows: Sequence[int]) -> Sequence[Any]:
         if part == Ability.CODES:
             # A readback starts with the codes, so any phases after these are measured afresh.
             self._measurement += self._phases_read
             self._phases_read = False
-            return self._packed
-        if part == Ability.AMPLITUDES:
-            return (self.amplitudes() * 65535 + 0.5).astype("<u2").tobytes()
+            return [self._packed[row] for row in rows]
         if part == Ability.POWER:
-            return round(self._probe_db() * 1e6).to_bytes(4, "little", signed=True)
+            return [
+                round(db * 1e6).to_bytes(4, "little", signed=True) for db in self._probe_db(rows)
+            ]
+        if part == Ability.AMPLITUDES:
+            levels = self._amplitudes()
+            levels *= _FULL_SCALE
+            levels += _HALF
+            words = levels.astype("<u2")
+        else:
+            words = self._measured_phases(rows)
+        return [words[row].data for row in rows]
+
+    def _measured_phases(self, rows: Sequence[int]) -> NDArray[np.uint16]:
         units = self._aperture_units()
         if noise_deg := self.spec.sim.readback_noise_deg:
             self._phases_read = True
-            random = self._noise(_READBACK_NOISE, *filter(None, [self._measurement]))
-            units = units + _to_units(random.normal(0, noise_deg, units.shape).astype(np.float32))
-        return ((units + 128) >> 8).astype("<u2").tobytes()
+            for row in rows:
+                again = filter(None, [self._measurement])
+                random = self._random(_READBACK_NOISE, self._dwells[row], *again)
+                noise = random.normal(0, noise_deg, self._layout.shape)
+                units[row] += _to_units(noise.astype(np.float32))
+        units += _HALF_STEP
+        units >>= _STEP_BITS
+        return units.astype("<u2")
 
     def tune(self, frequency_hz: int) -> None:
         design_hz = self.spec.frequency_hz or 0.0
-        self.tuned_hz = min(frequency_hz, round(11 * design_hz))
-        self._detuning = self.tuned_hz / design_hz - 1 if self.tuned_hz else 0.0
+        if frequency_hz and not design_hz / _BAND <= frequency_hz <= design_hz * _BAND:
+            raise ValueError("the frequency is out of band")
+        self.tuned_hz = frequency_hz
+        self._detuning = frequency_hz / design_hz - 1 if frequency_hz else 0.0
 
-    def codes(self) -> Codes:
-        """The code that the wiring brings to each shifter."""
-        layout = self._layout
-        codes = unpack_codes(self._packed, layout.nx * layout.ny, layout.bits)
-        return (codes if self._channels is None else codes[self._channels]).reshape(layout.shape)
+    def radiated(self, commits: Sequence[Commit | None] = (None,)) -> Radiated:
+        """What is really on the aperture, for the last beams, which had these commits."""
+        last = slice(-len(commits), None)
+        delays_deg = (self._aperture_units()[last] & 0xFFFFFF) / _UNITS_PER_DEG
+        return Radiated(commits, self._wired()[last], delays_deg, self._amplitudes()[last])
 
-    def delays_deg(self) -> NDArray[np.float64]:
-        """The true delay at each element of the aperture, in [0, 360)."""
-        return (self._aperture_units() & 0xFFFFFF).astype(np.float64) / _UNITS_PER_DEG
-
-    def amplitudes(self) -> Values:
-        """Each element's field against its design value, with the strongest at 1."""
+    def _amplitudes(self) -> Values:
         loss_db = through_feed(self._shifters.excess_loss_db(), self.spec.feed)
-        field: Values = np.exp((loss_db.min() - loss_db) * np.float32(math.log(10) / 20))
-        return field * self._now.radiating
+        field: Values = np.minimum.reduce(loss_db, (1, 2), keepdims=True) - loss_db
+        field *= _TO_NEPERS
+        np.exp(field, field)
+        if isinstance(self._now.radiating, np.ndarray):
+            field *= self._now.radiating
+        return field
 
     def _aperture_units(self) -> NDArray[np.uint32]:
         now, layout = self._now, self._layout
@@ -158,11 +244,11 @@ class SimulatedBank:
                 1 + getattr(self.spec.sim.shifter, "dispersion", 0.0) * self._detuning
             )
         if now.gain:
-            delay_deg = delay_deg + now.codes * np.float32(now.gain * layout.step_deg)
+            delay_deg = delay_deg + self._codes * np.float32(now.gain * layout.step_deg)
         if layout.sign < 0:
             delay_deg = -delay_deg
         for bit, size_deg in now.bit_deg:
-            delay_deg = delay_deg + (now.codes >> bit & 1) * np.float32(size_deg)
+            delay_deg = delay_deg + (self._codes >> bit & 1) * np.float32(size_deg)
         if self._errors:
             delay_deg = delay_deg + now.shifter_deg
         if self._detuning:
@@ -173,23 +259,30 @@ class SimulatedBank:
             units += _to_units(now.aperture_deg)
         return units
 
-    def _probe_db(self) -> float:
+    def _probe_db(self, rows: Sequence[int]) -> list[float]:
         """Against the design's peak, with shifters of nominal loss."""
         assert self.spec.to_probe is not None
         x, y = self.spec.to_probe
-        loss_db = through_feed(self._shifters.excess_loss_db(), self.spec.feed).astype(float)
-        currents = np.exp(-loss_db * math.log(10) / 20 - 1j * np.radians(self.delays_deg()))
-        field = abs(x @ (currents * self._now.radiating) @ y) / np.abs(x).sum() / np.abs(y).sum()
-        noise_db = self._noise(_PROBE_NOISE).normal(0, self.spec.sim.probe.noise_db)
-        return float(np.clip(20 * math.log10(field + 1e-15) + noise_db, -300, 300))
-
-    def _noise(self, stream: int, *more: int) -> np.random.Generator:
-        return self._random(stream, self._commit.dwell if self._commit else 0, *more)
+        losses_db = through_feed(self._shifters.excess_loss_db(), self.spec.feed).astype(float)
+        delays = np.radians((self._aperture_units() & 0xFFFFFF) / _UNITS_PER_DEG)
+        levels_db = []
+        for row in rows:
+            currents = np.exp(-losses_db[row] * math.log(10) / 20 - 1j * delays[row])
+            field = abs(x @ (currents * self._now.radiating) @ y) / abs(x).sum() / abs(y).sum()
+            random = self._random(_PROBE_NOISE, self._dwells[row])
+            noise_db = random.normal(0, self.spec.sim.probe.noise_db)
+            levels_db.append(min(max(20 * math.log10(field + 1e-15) + noise_db, -300), 300))
+        return levels_db
 
     def _random(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self.spec.sim.seed, *stream])
 
 
+def _by_beam(values: list[Values | float]) -> Values:
+    stacked = np.array(values, np.float32)
+    return stacked if stacked.ndim > 1 else stacked[:, None, None]
+
+
 def _to_units(delay_deg: Values) -> NDArray[np.uint32]:
-    units: NDArray[np.int32] = np.rint(delay_deg * _UNITS_PER_DEG).astype(np.int32)
+    units: NDArray[np.int32] = np.rint(delay_deg * _TO_UNITS).astype(np.int32)
     return units.view(np.uint32)

@@ -1,6 +1,7 @@
 """A simulated device on its wire: it can be slow, be spoiled, and reboot."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,10 +14,11 @@ _WIRE_STREAM = 100  # apart from the bank's random streams
 
 
 class Board:
-    """Has no clock and does no I/O: a server or the embedded link gives it bytes and the time."""
+    """Does no I/O: a server or the embedded link gives it bytes, and lends it a clock."""
 
-    def __init__(self, bank: SimulatedBank, now_s: float) -> None:
-        self._bank, self._device = bank, Device(bank)
+    def __init__(self, bank: SimulatedBank, clock_s: Callable[[], float]) -> None:
+        self._bank, self._clock_s = bank, clock_s
+        self._device = Device(bank, lambda: clock_s() * 1000)
         self._wire = wire = bank.spec.sim.wire
         self._clean = wire.clean
         self._inward, self._outward = (
@@ -24,15 +26,19 @@ class Board:
             for way in range(2)
         )
         self._reboots = sorted(set(wire.reboot_after))
-        self._booted_s = now_s + wire.boot_s if wire.boot_s else math.inf
+        bank.last_commit = min(self._reboots, default=math.inf)
+        self._booted_s = clock_s() + wire.boot_s if wire.boot_s else math.inf
 
     @property
     def due_s(self) -> float:
         """When it next has something to do, if no more bytes come."""
-        return min(self._inward.due_s, self._outward.due_s, self._booted_s)
+        return min(
+            self._inward.due_s, self._outward.due_s, self._booted_s, self._device.due_ms / 1e3
+        )
 
-    def step(self, peer: Peer, data: bytes, now_s: float) -> list[tuple[Peer, bytes]]:
+    def step(self, peer: Peer, data: bytes) -> list[tuple[Peer, bytes]]:
         """Take any bytes that came, and give those that are due to go out."""
+        now_s = self._clock_s()
         if self._clean:
             reply = self._answer(peer, data, now_s)
             return [(peer, reply)] if reply else []
@@ -45,12 +51,11 @@ class Board:
             if self._booted_s < math.inf:
                 continue
             reply = self._answer(peer, data, now_s)
-            if self._reboots and self._bank.commits >= self._reboots[0]:
-                self._reboot(now_s)
-            else:
+            if not self._reboots_now(now_s):
                 # The time that the simulation itself takes is not the line's.
                 self._outward.put(peer, reply, arrived_s)
-        self._device.tick(int(now_s * 1000))
+        self._device.tick(now_s * 1000)
+        self._reboots_now(now_s)
         replies = []
         while self._outward.due_s <= now_s:
             replies.append(self._outward.take()[1:])
@@ -58,10 +63,14 @@ class Board:
 
     def _answer(self, peer: Peer, data: bytes, now_s: float) -> bytes:
         receive = self._device.receive_message if peer else self._device.receive
-        return receive(data, int(now_s * 1000))
+        return receive(data, now_s * 1000)
 
-    def _reboot(self, now_s: float) -> None:
+    def _reboots_now(self, now_s: float) -> bool:
+        if self._bank.commits < self._bank.last_commit:
+            return False
         del self._reboots[0]
+        self._bank.last_commit = min(self._reboots, default=math.inf)
         self._bank.power_cycle()
-        self._device = Device(self._bank)
+        self._device = self._device.reset_warm()
         self._booted_s = now_s + self._wire.boot_s
+        return True

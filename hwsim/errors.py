@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from hwsim.layout import BankLayout, Codes, Values
+from hwsim.layout import BankLayout, Values
 from hwsim.section import Section
 
 _Degrees = Annotated[float, Field(ge=-3600, le=3600)]
@@ -21,10 +21,10 @@ _Elements = Annotated[
 
 @dataclass
 class Conditions:
-    """One dwell's world, which each active error changes in turn."""
+    """What the errors do to one dwell. Each active error changes it in turn."""
 
     time_s: float
-    codes: Codes
+    stuck: tuple[tuple[NDArray[np.bool_], int], ...] = ()  # where, and at which code
     gain: float = 0.0
     warming_c: Values | float = 0.0
     shifter_deg: Values | float = 0.0
@@ -49,6 +49,11 @@ class Error(Section):
     def active(self, time_s: float) -> bool:
         started = self.from_s is None or time_s >= self.from_s
         return started and (self.until_s is None or time_s < self.until_s)
+
+    @property
+    def varies(self) -> bool:
+        """Whether it changes with time, in `warming_c` or `shifter_deg`, while it is active."""
+        return False
 
     def age_s(self, time_s: float) -> float:
         return time_s - (self.from_s or 0.0)
@@ -107,6 +112,10 @@ class Drift(Error):
     kind: Literal["drift"]
     rate_deg_per_s: float = Field(ge=-1e6, le=1e6)
 
+    @property
+    def varies(self) -> bool:
+        return True
+
     def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
         def effect(now: Conditions) -> None:
             drift_deg = math.remainder(self.rate_deg_per_s * self.age_s(now.time_s), 360)
@@ -123,6 +132,10 @@ class Thermal(Error):
     gradient_c: float = Field(0.0, ge=-200, le=200)
     direction_deg: float = 0.0
     time_constant_s: float = Field(0.0, ge=0)
+
+    @property
+    def varies(self) -> bool:
+        return self.time_constant_s > 0
 
     def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
         along = layout.along(self.direction_deg)
@@ -167,7 +180,7 @@ class Stuck(_AtElements):
         mask = self.mask(layout)
 
         def effect(now: Conditions) -> None:
-            now.codes = np.where(mask, np.uint16(self.code), now.codes)
+            now.stuck += ((mask, self.code),)
 
         return effect
 

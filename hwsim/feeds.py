@@ -11,13 +11,13 @@ _Number = TypeVar("_Number", np.uint32, np.float32)
 
 
 def through_feed(each: NDArray[_Number], feed: Feed) -> NDArray[_Number]:
-    """The sum over the shifters that lie between the source and each element."""
+    """For each beam, the sum over the shifters that lie between the source and each element."""
     if feed == "parallel":
         return each
     total = each.copy()
     if feed == "series":
-        np.cumsum(each[:, 0], dtype=each.dtype, out=total[:, 0])
-    np.cumsum(total, axis=1, dtype=each.dtype, out=total)
+        np.cumsum(each[..., 0], axis=-1, dtype=each.dtype, out=total[..., 0])
+    np.cumsum(total, axis=-1, dtype=each.dtype, out=total)
     return total
 
 

@@ -5,17 +5,20 @@ Each driver is linearised for the nominal curve at the nominal temperature, so w
 adds to the code's own phase is the systematic error of the paper's section V.
 """
 
+from collections.abc import Sequence
 from typing import Annotated, Literal, Protocol
 
 import numpy as np
 from pydantic import Field
 
-from hwsim.layout import BankLayout, Codes, Values
+from hwsim.layout import BankLayout, Codes, Values, single
 from hwsim.measured import MeasuredModel
 from hwsim.section import Section
 
 
 class ShifterBank(Protocol):
+    """Arrays have a leading axis of beams: those of the last `drive`."""
+
     @property
     def lossy(self) -> bool: ...
 
@@ -24,8 +27,8 @@ class ShifterBank(Protocol):
 
     def power_cycle(self) -> None: ...
 
-    def drive(self, codes: Codes, share: float) -> None:
-        """Switch to `codes`; a `share` below 1 is a switch that had too little time."""
+    def drive(self, codes: Codes, shares: Sequence[float]) -> None:
+        """Switch to each beam in turn; a share below 1 is a switch that had too little time."""
 
     def phase_deg(self, warming_c: Values | float) -> Values:
         """How far each shifter turns the phase, in the sense of its codes."""
@@ -90,32 +93,36 @@ class _IdealShifters:
         self.reset()
 
     def reset(self) -> None:
-        self._phase_deg: Values = np.zeros(self._layout.shape, np.float32)
+        self._phase_deg: Values = np.zeros((1, *self._layout.shape), np.float32)
 
     def power_cycle(self) -> None:
         self.reset()
 
-    def drive(self, codes: Codes, share: float) -> None:
-        asked_deg = codes.astype(np.float32) * self._step_deg
-        self._phase_deg = _toward(self._phase_deg, asked_deg, share)
+    def drive(self, codes: Codes, shares: Sequence[float]) -> None:
+        phase_deg = codes.astype(np.float32) * self._step_deg
+        for row, share in enumerate(shares):
+            if share < 1:
+                before = phase_deg[row - 1] if row else self._phase_deg[-1]
+                phase_deg[row] = _toward(before, phase_deg[row], share)
+        self._phase_deg = phase_deg
 
     def phase_deg(self, warming_c: Values | float) -> Values:
         return self._phase_deg
 
     def excess_loss_db(self) -> Values:
-        return np.zeros(self._layout.shape, np.float32)
+        return np.zeros_like(self._phase_deg)
 
 
 class _FerriteShifters:
     """What the two ferrites share: a spread between units, and a loss that follows the state."""
 
     def __init__(self, settings: _Ferrite, layout: BankLayout, random: np.random.Generator) -> None:
-        self._shape = layout.shape
-        self._span = random.normal(1, settings.span_spread, layout.shape).astype(np.float32)
-        loss_db = random.normal(0, settings.loss_spread_db, layout.shape)
+        self._shape = shape = (1, *layout.shape)
+        self._span = random.normal(1, settings.span_spread, shape).astype(np.float32)
+        loss_db = random.normal(0, settings.loss_spread_db, shape)
         self._first_loss_db = (loss_db - settings.loss_ripple_db / 2).astype(np.float32)
-        self._loss_db_per_deg = settings.loss_ripple_db / 360
-        self._phase_deg: Values = np.zeros(layout.shape, np.float32)
+        self._loss_db_per_deg = single(settings.loss_ripple_db / 360)
+        self._phase_deg: Values = np.zeros(shape, np.float32)
         self.lossy = bool(settings.loss_ripple_db or settings.loss_spread_db)
 
     def excess_loss_db(self) -> Values:
@@ -130,6 +137,8 @@ class _LatchingShifters(_FerriteShifters):
         self._settings = settings
         asked_deg = np.arange(1 << layout.bits) * layout.step_deg
         self._flux_of_code = np.arctanh(asked_deg / settings.saturation_deg).astype(np.float32)
+        self._trace = single(settings.hysteresis_deg / 360 / settings.saturation_deg)
+        self._middle_deg, self._saturation_deg = single(180), single(settings.saturation_deg)
         self.reset()
 
     def reset(self) -> None:
@@ -139,15 +148,26 @@ class _LatchingShifters(_FerriteShifters):
     def power_cycle(self) -> None:
         """Remanence needs no power."""
 
-    def drive(self, codes: Codes, share: float) -> None:
-        settings = self._settings
-        trace = settings.hysteresis_deg / 360 / settings.saturation_deg
-        flux = self._flux_of_code.take(codes) + (self._phase_deg - 180) * trace
-        reached_deg = np.tanh(flux).astype(np.float32, copy=False) * settings.saturation_deg
-        self._phase_deg = _toward(self._phase_deg, reached_deg, share)
+    def drive(self, codes: Codes, shares: Sequence[float]) -> None:
+        middle_deg, trace, saturation_deg = self._middle_deg, self._trace, self._saturation_deg
+        before = self._phase_deg[-1]
+        # Each row starts as its flux, and is worked into its phase where it lies.
+        self._phase_deg = self._flux_of_code.take(codes)
+        for row, share in enumerate(shares):
+            state, left = self._phase_deg[row], before - middle_deg
+            left *= trace
+            state += left
+            np.tanh(state, state)
+            state *= saturation_deg
+            if share < 1:
+                state[:] = _toward(before, state, share)
+            before = state
 
     def phase_deg(self, warming_c: Values | float) -> Values:
-        return self._phase_deg * self._span * (1 + self._settings.span_per_c * warming_c)
+        phase_deg = self._phase_deg * self._span
+        if isinstance(warming_c, np.ndarray) or warming_c:
+            phase_deg *= 1 + self._settings.span_per_c * warming_c
+        return phase_deg
 
 
 class _ReggiaSpencerShifters(_FerriteShifters):
@@ -172,17 +192,21 @@ class _ReggiaSpencerShifters(_FerriteShifters):
         self.reset()
 
     def reset(self) -> None:
-        self._plays = np.full((self._OPERATORS, *self._shape), self._field_of_code[0])
+        self._plays = np.full((self._OPERATORS, *self._shape[1:]), self._field_of_code[0])
         self.power_cycle()
 
     def power_cycle(self) -> None:
-        self.drive(np.zeros(self._shape, np.uint16), 1.0)
+        self.drive(np.zeros(self._shape, np.uint16), [1.0])
 
-    def drive(self, codes: Codes, share: float) -> None:
-        # The first operator has no play, so it is the coil's present field.
-        field = _toward(self._plays[0], self._field_of_code.take(codes), share)
-        np.clip(self._plays, field - self._radii, field + self._radii, out=self._plays)
-        self._phase_deg = np.tanh(self._plays.mean(axis=0)) * self._half_deg + 180
+    def drive(self, codes: Codes, shares: Sequence[float]) -> None:
+        plays, fields = self._plays, self._field_of_code.take(codes)
+        for row, share in enumerate(shares):
+            # The first operator has no play, so it is the coil's present field.
+            field = _toward(plays[0], fields[row], share)
+            np.maximum(plays, field - self._radii, out=plays)
+            np.minimum(plays, field + self._radii, out=plays)
+            np.add.reduce(plays, 0, out=fields[row])
+        self._phase_deg = np.tanh(fields / single(self._OPERATORS)) * self._half_deg + 180
 
     def phase_deg(self, warming_c: Values | float) -> Values:
         return self._phase_deg * self._span + self._settings.deg_per_c * warming_c

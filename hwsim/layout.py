@@ -11,6 +11,11 @@ Values = NDArray[np.float32]
 Codes = NDArray[np.uint16]
 
 
+def single(number: float) -> Values:
+    """A constant for `Values`, in the form that numpy takes fastest."""
+    return np.array(number, np.float32)
+
+
 @dataclass(frozen=True)
 class BankLayout:
     nx: int

@@ -1,5 +1,6 @@
 """Shifters that follow a measured table."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -47,12 +48,12 @@ class MeasuredShifters:
         self.reset()
 
     def reset(self) -> None:
-        self._places = self._first
+        self._places = self._first[None]
 
     def power_cycle(self) -> None:
         self.reset()
 
-    def drive(self, codes: Codes, share: float) -> None:
+    def drive(self, codes: Codes, shares: Sequence[float]) -> None:
         self._places = self._first + np.minimum(codes, self._last_code)
 
     def phase_deg(self, warming_c: Values | float) -> Values:

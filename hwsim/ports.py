@@ -5,6 +5,7 @@ import os
 import select
 import socket
 import stat
+import time
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -19,7 +20,9 @@ from hwsim.zap import Gate
 _MAX_MESSAGE = 4 * wire_size(MAX_FRAME)
 # Plain integers: pyzmq's enums and multipart helpers cost as much as the exchange itself.
 _RCVMORE, _SNDMORE = int(zmq.RCVMORE), int(zmq.SNDMORE)
+_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
 _MAX_BACKLOG = 1 << 20
+_SERIAL_POLL_S = 0.005
 
 
 class ListenError(Exception):
@@ -78,6 +81,7 @@ class ZmqPort:
         self._socket.maxmsgsize = _MAX_MESSAGE
         self._socket.ipv6 = "[" in where
         self._timeout_ms = -1
+        self._signal = int(self._socket.get(zmq.FD))  # readable when its events may have changed
         self._gate = None
         if security.keys:
             self._gate = Gate(self._socket, security.allowed)
@@ -95,10 +99,14 @@ class ZmqPort:
         self.link = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def receive(self, timeout_s: float) -> tuple[Peer, bytes]:
+        # ZeroMQ waits for whole milliseconds, and a queued beam may be due sooner.
         timeout_ms = int(timeout_s * 1000)
         if self._gate is not None:
             self._gate.wait(timeout_ms)
             timeout_ms = 0
+        if not timeout_ms and not int(self._socket.get(_EVENTS)) & _POLLIN:
+            select.select([self._signal], [], [], timeout_s if timeout_s < 1e-3 else 0.0)
+            return (), b""
         if timeout_ms != self._timeout_ms:
             self._socket.rcvtimeo = self._timeout_ms = timeout_ms
         try:
@@ -174,7 +182,9 @@ class PtyPort:
 class SerialPort:
     def __init__(self, name: str, baud: int) -> None:
         try:
-            self._port = serial.Serial(name, baud, timeout=0.005, write_timeout=2, exclusive=True)
+            self._port = serial.Serial(
+                name, baud, timeout=_SERIAL_POLL_S, write_timeout=2, exclusive=True
+            )
         except (serial.SerialException, ValueError) as error:
             raise ListenError(
                 f"cannot listen on {name}: {error}. Give tcp://HOST:PORT, ipc://PATH, pty, "
@@ -183,7 +193,10 @@ class SerialPort:
         self.link = name
 
     def receive(self, timeout_s: float) -> tuple[Peer, bytes]:
-        return (), self._port.read(self._port.in_waiting or int(timeout_s > 0))
+        if timeout_s < _SERIAL_POLL_S and not self._port.in_waiting:
+            time.sleep(min(timeout_s, 1e-3))  # A read could outlast the wait for a queued beam.
+            return (), b""
+        return (), self._port.read(self._port.in_waiting or 1)
 
     def send(self, peer: Peer, data: bytes) -> None:
         # The zero that starts the next frame cuts off a part-written one.

@@ -21,7 +21,7 @@ class Server:
         security: Security | None = None,
     ) -> None:
         self._port = open_port(listen, baud, security or Security())
-        self._board = Board(bank, time.perf_counter())
+        self._board = Board(bank, time.perf_counter)
         self._stopped = False
         self.link = self._port.link
 
@@ -30,7 +30,7 @@ class Server:
         try:
             while not self._stopped:
                 peer, data = port.receive(min(_TICK_S, max(0.0, board.due_s - clock())))
-                for receiver, reply in board.step(peer, data, clock()):
+                for receiver, reply in board.step(peer, data):
                     port.send(receiver, reply)
         finally:
             port.close()

@@ -50,8 +50,9 @@ def running_bank(
     bank = SimulatedBank(BankSpec(nx, ny, bits, feed, sense, settings))
     server = Server(bank, listen)
     running = RunningBank(server.link)
-    bank.on_beam = lambda commit: running.beams.append(
-        RadiatedBeam(commit.dwell if commit else None, bank.codes(), bank.delays_deg())
+    bank.on_beams = lambda beams: running.beams.extend(
+        RadiatedBeam(commit.dwell if commit else None, codes, delays_deg)
+        for commit, codes, delays_deg in zip(*beams[:3], strict=True)
     )
     thread = threading.Thread(target=server.serve, name="hwsim bank", daemon=True)
     thread.start()

@@ -1,6 +1,7 @@
 """`sim --log`: where each beam went, from the aperture alone, whoever commanded it."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,6 @@ _COLUMNS = (
     *("index", "time_s", "beam_az_deg", "beam_el_deg", "scan_deg", "gain_loss_db", "flags"),
     "frequency_hz",
 )
-_NORMAL = np.array([[0.0, 0.0, 1.0]])
 
 
 class BeamLog:
@@ -29,28 +29,37 @@ class BeamLog:
         self.close = self._file.close
 
     def add(
-        self, commit: Commit | None, delays_deg: Floats, amplitudes: Singles, tuned_hz: float
+        self,
+        commits: Sequence[Commit | None],
+        delays_deg: Floats,
+        amplitudes: Singles,
+        tuned_hz: float,
     ) -> None:
         """The delays are those at `tuned_hz`, or at the design frequency if that is 0."""
         rig = self._rig.read_at(tuned_hz or self._rig.settings.array.frequency_hz)
-        aperture = rig.observed
-        excitation = Excitation(aperture, to_words(np.radians(delays_deg))[None], amplitudes[None])
-        beam = find_beam(excitation, np.zeros((1, 2)), _NORMAL, rig.element)
-        direction = beam.direction if amplitudes.any() else beam.direction * np.nan
-        numbers = (
-            *ground_angles(to_ground(rig.mount, direction)),
-            aperture.scan_deg(direction),
-            gain_loss_db(excitation, beam.peak),
+        aperture, count = rig.observed, len(commits)
+        excitation = Excitation(aperture, to_words(np.radians(delays_deg)), amplitudes)
+        normal = np.tile([0.0, 0.0, 1.0], (count, 1))
+        beam = find_beam(excitation, np.zeros((count, 2)), normal, rig.element)
+        direction = np.where(excitation.in_phase[:, None] > 0, beam.direction, np.nan)
+        numbers = np.transpose(
+            [
+                *ground_angles(to_ground(rig.mount, direction)),
+                aperture.scan_deg(direction),
+                gain_loss_db(excitation, beam.peak),
+            ]
         )
         marks = {
-            "watchdog": commit is None,
-            "invisible": np.isnan(direction).any(),
-            "grating-lobe": aperture.grating_lobe_in_view(beam.t)[0],
+            "watchdog": [commit is None for commit in commits],
+            "invisible": np.isnan(direction).any(axis=1).tolist(),
+            "grating-lobe": aperture.grating_lobe_in_view(beam.t).tolist(),
         }
-        row = [
-            *((commit.dwell, commit.time_ns / 1e9) if commit else ("", "")),
-            *("" if math.isnan(value[0]) else round(float(value[0]), 6) for value in numbers),
-            " ".join(word for word, marked in marks.items() if marked),
-            tuned_hz or "",
-        ]
-        self._file.add([row])
+        self._file.add(
+            [
+                *((commit.dwell, commit.time_ns / 1e9) if commit else ("", "")),
+                *("" if math.isnan(value) else round(value, 6) for value in values),
+                " ".join(word for word, marked in marks.items() if marked[row]),
+                tuned_hz or "",
+            ]
+            for row, (commit, values) in enumerate(zip(commits, numbers.tolist(), strict=True))
+        )

@@ -52,7 +52,7 @@ def test_the_documented_examples_are_the_bytes_on_the_wire():
         r"^(host|device) +(frame|wire) +(.*)$", (ROOT / "docs/protocol.md").read_text(), re.M
     )
     pieces = [bytes.fromhex(text) for *_, text in lines]
-    assert len(pieces) == 20
+    assert len(pieces) == 32
     device = Device(make_bank(max_frame=128))
     for at in range(0, len(pieces), 4):
         request, request_wire, reply, reply_wire = pieces[at : at + 4]

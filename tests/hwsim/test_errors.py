@@ -71,7 +71,7 @@ def test_random_errors_are_fixed_by_the_seed():
 def test_dead_elements_do_not_radiate():
     bank = make_bank(3, 3, errors=[{"kind": "dead", "elements": [[0, 1]]}])
     set_codes(bank, CODES)
-    assert np.array_equal(bank.amplitudes(), CODES != 1)
+    assert np.array_equal(bank.radiated().amplitudes[0], CODES != 1)
 
 
 def test_readback_noise_has_its_size_and_repeats_for_a_dwell():

@@ -59,7 +59,7 @@ def test_units_differ_by_the_stated_spread():
 def test_loss_follows_the_state():
     bank = ferrite("latching", loss_ripple_db=1.0, loss_spread_db=0, hysteresis_deg=0)
     set_codes(bank, [[0, 128]])
-    assert 20 * np.log10(bank.amplitudes()[0]) == pytest.approx([0, -0.5], abs=1e-4)
+    assert 20 * np.log10(bank.radiated().amplitudes[0, 0]) == pytest.approx([0, -0.5], abs=1e-4)
 
 
 def test_a_beam_that_comes_too_soon_gets_only_part_of_the_way():
@@ -74,7 +74,7 @@ def test_only_a_latching_ferrite_keeps_its_phase_without_power(model, kept_deg):
     bank = ferrite(model)
     set_codes(bank, 64)
     bank.power_cycle()
-    assert bank.delays_deg()[0, 0] == pytest.approx(kept_deg, abs=3)
+    assert bank.radiated().delays_deg[0, 0, 0] == pytest.approx(kept_deg, abs=3)
 
 
 def test_a_new_run_forgets_the_last():

@@ -22,7 +22,7 @@ def set_codes(bank, codes, time_s=0.0, fresh=False):
     spec = bank.spec
     codes = np.broadcast_to(codes, (spec.nx, spec.ny))
     bank.apply(pack_codes(codes, spec.bits), Commit(0, round(time_s * 1e9), fresh))
-    return wrapped(bank.delays_deg())
+    return wrapped(bank.radiated().delays_deg[0])
 
 
 def wrapped(degrees):

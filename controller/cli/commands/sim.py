@@ -71,8 +71,8 @@ def command(
         if log:
             beams = BeamLog(rig, log)
             stack.callback(beams.close)
-            bank.on_beam = lambda commit: beams.add(
-                commit, bank.delays_deg(), bank.amplitudes(), bank.tuned_hz
+            bank.on_beams = lambda radiated: beams.add(
+                radiated.commits, radiated.delays_deg, radiated.amplitudes, bank.tuned_hz
             )
         print(f"listening on {server.link}", flush=True)
         try:

@@ -14,14 +14,14 @@ class EmbeddedTransport:
     def __init__(self, spec: object) -> None:
         assert isinstance(spec, BankSpec)
         self.byte_s = 10 / spec.sim.wire.baud if spec.sim.wire.baud else 0.0
-        self._board = Board(SimulatedBank(spec), time.perf_counter())
+        self._board = Board(SimulatedBank(spec), time.perf_counter)
         self._replies = b""
 
     def open(self) -> None:
         self._replies = b""
 
     def send(self, data: bytes) -> None:
-        for _, reply in self._board.step((), data, time.perf_counter()):
+        for _, reply in self._board.step((), data):
             self._replies += reply
 
     def receive(self, timeout_s: float) -> bytes:

@@ -67,8 +67,8 @@ def test_averaging_takes_fresh_readbacks_of_one_commit(stated):
 
 
 class MeasuresOnce(SimulatedBank):
-    def _noise(self, stream, *more):
-        return super()._noise(stream)
+    def _random(self, *stream):
+        return super()._random(*stream[:2])
 
 
 def test_a_device_that_repeats_one_measurement_gains_nothing_by_averaging():

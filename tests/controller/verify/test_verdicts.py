@@ -128,8 +128,8 @@ def test_a_wholly_dead_array_fails():
 
 
 class DeafBank(SimulatedBank):
-    def apply(self, packed, commit):
-        pass
+    def _switch(self, beams, commits):
+        super()._switch([bytes(len(beam)) for beam in beams], commits)
 
 
 @pytest.mark.parametrize("readback", ["phases", "codes"])

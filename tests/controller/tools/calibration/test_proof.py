@@ -27,7 +27,9 @@ def bench(tmp_path, monkeypatch):
         bank = make_bank(1, count, bits=8, readback="none", errors=errors, seed=seed)
 
         def level():
-            phases = np.pi * probe_sine * np.arange(count) - sign * np.radians(bank.delays_deg())
+            phases = np.pi * probe_sine * np.arange(count) - sign * np.radians(
+                bank.radiated().delays_deg[0]
+            )
             return reading(20 * math.log10(abs(np.exp(1j * phases).mean()) + 1e-5))
 
         monkeypatch.setattr(procedure, "power_meter", contextmanager(lambda *_: (yield level)))
@@ -120,7 +122,7 @@ def test_a_calibration_that_points_worse_replaces_no_file(cli):
 
 class Frozen(SimulatedBank):
     def _aperture_units(self):
-        return np.zeros((1, 8), np.uint32)
+        return 0 * super()._aperture_units()
 
 
 @pytest.mark.parametrize(
