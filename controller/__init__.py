@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from controller.errors import InputError, LinkError
+    from controller.link.driver import Capabilities, Driver, Reading
     from controller.report.page.writing import write_report
     from controller.rig.loader import load_rig
     from controller.rig.rig import Rig
@@ -24,11 +25,14 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BeamCluster",
+    "Capabilities",
     "Controller",
+    "Driver",
     "InputError",
     "LinkError",
     "Pace",
     "Readback",
+    "Reading",
     "Result",
     "Rig",
     "Schedule",
@@ -48,6 +52,9 @@ __all__ = [
 _HOMES = {
     "BeamCluster": "tools.design.beams",
     "Controller": "run.controller",
+    "Capabilities": "link.driver",
+    "Driver": "link.driver",
+    "Reading": "link.driver",
     "InputError": "errors",
     "LinkError": "errors",
     "Pace": "run.pace",

@@ -11,7 +11,7 @@ from firmware_proto.session import ProtocolError, Session
 _MASK = 0xFFFFFFFF
 
 
-class Beam(NamedTuple):
+class PackedBeam(NamedTuple):
     """Packed codes, and the ramp that makes the same codes, if it is to be sent instead."""
 
     packed: bytes
@@ -28,9 +28,9 @@ class Delivery:
     def __init__(
         self,
         session: Session,
-        beams: Sequence[Beam] = (),
+        beams: Sequence[PackedBeam] = (),
         parts: int = 0,
-        ahead: Beam | None = None,
+        ahead: PackedBeam | None = None,
     ) -> None:
         self.applied = 0
         self._session, self._beams, self._parts, self._ahead = session, beams, parts, ahead
@@ -71,7 +71,7 @@ class Delivery:
         if self._must_discard:
             yield Request(Kind.DISCARD)
             return
-        reads = self._missing_reads()
+        reads = iter(self._missing_reads())
         number, staged = self._session.committed, self._session.staged
         for place in range(self.applied, len(self._beams)):
             number = (number + 1) & _MASK
@@ -110,15 +110,16 @@ class Delivery:
         self._pieces[read.offset] = data
         self._received += len(data)
 
-    def _missing_reads(self) -> Iterator[Read]:
-        piece, start = self._session.piece, 0
+    def _missing_reads(self) -> list[Read]:
+        reads, piece, start = [], self._session.piece, 0
         for held in [*sorted(self._pieces), self._size]:
             for offset in range(start, held, piece):
-                yield Read(self._parts, offset, min(piece, held - offset))
+                reads.append(Read(self._parts, offset, min(piece, held - offset)))
             start = held + len(self._pieces.get(held, b""))
+        return reads
 
     def _send(
-        self, number: int, beam: Beam, staged: int, commit: Commit | None, read: Read | None
+        self, number: int, beam: PackedBeam, staged: int, commit: Commit | None, read: Read | None
     ) -> Iterator[Request]:
         """The rest of one beam's codes; the last request also commits and reads."""
         piece, size = self._session.piece, len(beam.packed)

@@ -9,9 +9,9 @@ from typing import Literal, Self
 from firmware_proto.framing import MIN_FRAME
 from firmware_proto.packing import packed_size
 
-Feed = Literal["parallel", "series", "hybrid"]
+FeedKind = Literal["parallel", "series", "hybrid"]
 Sense = Literal["delay", "advance"]
-FEEDS: tuple[Feed, ...] = ("parallel", "series", "hybrid")
+FEEDS: tuple[FeedKind, ...] = ("parallel", "series", "hybrid")
 SENSES: tuple[Sense, ...] = ("delay", "advance")
 MAX_ELEMENTS = 512 * 512
 MAX_NAME = 16
@@ -45,7 +45,7 @@ class Description:
     nx: int
     ny: int
     bits: int
-    feed: Feed = "parallel"
+    feed: FeedKind = "parallel"
     sense: Sense = "delay"
     abilities: int = 0
     max_frame: int = 65535

@@ -120,7 +120,8 @@ class Device:
             self._queue.stop()
 
     def _run_queue(self) -> None:
-        if self._queue is not None and self._queue.running and self._queue.run(self._clock_us):
+        queue, now_us = self._queue, int(self._now_ms * 1000)
+        if queue is not None and queue.running and queue.run(now_us, self._clock_us):
             self._readback = None
 
     def _clock_us(self) -> int:

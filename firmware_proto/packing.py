@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+_FEW = 1024
 _Places = tuple[NDArray[np.intp], NDArray[np.uint32], NDArray[np.uint16]]
 
 
@@ -22,13 +23,12 @@ def pack_codes(codes: ArrayLike, bits: int) -> bytes:
 def pack_beams(codes: NDArray[np.uint16], bits: int) -> list[bytes]:
     """Each row of `codes`, packed."""
     beams, count = codes.shape
+    # Bit by bit has the least fixed cost, and eight odd codes of over 8 bits overflow any integer.
+    if codes.size <= _FEW or (bits > 8 and bits % 2):
+        stream = _bits_of_codes(bits).take(codes, axis=0).reshape(beams, count * bits)
+        return [row.tobytes() for row in np.packbits(stream, 1, "little")]
     # Neighbours are joined in pairs, then the pairs in pairs, until each fills whole bytes.
     groups = -(-count // 8)
-    if bits > 8 and bits % 2:  # Eight of these overflow 64 bits, so they go bit by bit.
-        stream = np.unpackbits(codes.astype("<u2")[..., None].view(np.uint8), 2, bits, "little")
-        return [
-            row.tobytes() for row in np.packbits(stream.reshape(beams, count * bits), 1, "little")
-        ]
     lanes: NDArray[Any] = np.zeros((beams, groups * 8), "<u1" if bits <= 8 else "<u2")
     lanes[:, :count] = codes
     width = bits
@@ -59,6 +59,12 @@ def unpack_beams(beams: Sequence[bytes], count: int, bits: int) -> NDArray[np.ui
     codes: NDArray[np.uint16] = windows.astype(np.uint16)
     codes &= mask
     return codes
+
+
+@lru_cache(maxsize=16)
+def _bits_of_codes(bits: int) -> NDArray[np.uint8]:
+    every = np.arange(1 << 16, dtype="<u2")[:, None].view(np.uint8)
+    return np.ascontiguousarray(np.unpackbits(every, 1, bits, "little"))
 
 
 @lru_cache(maxsize=8)

@@ -1,7 +1,7 @@
 """The device's queue: entries wait in an inbox, and leave reports in an outbox."""
 
 from collections.abc import Callable
-from itertools import chain
+from itertools import chain, compress
 from typing import Any
 
 from firmware_proto.bank import BlockBank, readbacks
@@ -66,19 +66,22 @@ class Queue:
         at, made = ahead_by(start, self._taken), (self._taken + len(self._outbox)) & _MASK
         return STANDING.pack(self._received, made, self.running) + self._outbox[at : at + length]
 
-    def run(self, clock_us: Callable[[], int]) -> bool:
-        """Switch every beam that is ready. True if there was one.
+    def run(self, until_us: int, clock_us: Callable[[], int]) -> bool:
+        """Switch every beam that is ready by then. True if there was one.
 
-        Beams that fall due meanwhile wait for the next call, or a busy queue would never answer.
+        Beams that fall due meanwhile wait for the next call, since the lease may end before them.
         """
-        switched, until_us = False, clock_us()
+        switched = False
         while entries := self._ready(until_us):
-            now_us = clock_us()
-            if self._timed and ahead_by(now_us, entries[0][1]) > self._opening.drop_us:
+            now_us, in_time = clock_us(), len(entries)
+            if self._timed:
+                late = (ahead_by(now_us, entry[1]) > self._opening.drop_us for entry in entries)
+                in_time = next(compress(range(len(entries)), late), len(entries))
+            if not in_time:
                 size = self._report_sizes[bool(entries[0][0] & _READ)]
                 self._outbox += TIMED_REPORT.pack(False, now_us).ljust(size, b"\0")
                 count = 1
-            elif count := self._switch(entries, clock_us):
+            elif count := self._switch(entries[:in_time], clock_us):
                 switched = True
             else:
                 break

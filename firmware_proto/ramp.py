@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_proto.description import Description, Feed
+from firmware_proto.description import Description, FeedKind
 from firmware_proto.packing import pack_beams
 
 Words = NDArray[np.uint32]
@@ -22,7 +22,7 @@ def ramp_words(steps: Words, nx: int, ny: int, start: int = 0) -> Words:
     return words
 
 
-def ramp_codes(steps: Words, nx: int, ny: int, bits: int, feed: Feed) -> NDArray[np.uint16]:
+def ramp_codes(steps: Words, nx: int, ny: int, bits: int, feed: FeedKind) -> NDArray[np.uint16]:
     """The nearest code of every shifter, as beams × nx × ny."""
     half_step = 1 << (31 - bits)
     if feed == "parallel":

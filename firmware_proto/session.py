@@ -71,10 +71,10 @@ class Session:
             _, self.committed, self.staged = PROGRESS.unpack_from(reply.body)
         return status
 
-    def adapt(self, lost: bool, largest_sent: int) -> None:
-        """On a noisy line a long frame never gets through, so pieces shrink and grow back."""
-        if lost:
-            self.piece = max(_SMALLEST_PIECE, min(self.piece, 2 * largest_sent) * 3 // 4)
-        else:
-            self.piece += self.piece // 4
-        self.piece = min(self.piece, self._largest_piece)
+    def narrow(self, size: int) -> None:
+        """After a loss of pieces of that size: on a noisy line a long frame never gets through."""
+        self.piece = min(max(_SMALLEST_PIECE, min(self.piece, size) * 3 // 4), self._largest_piece)
+
+    def widen(self, share: int) -> None:
+        """After a success, pieces grow back by one part in `share`."""
+        self.piece = min(self.piece + self.piece // share, self._largest_piece)

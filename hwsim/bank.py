@@ -204,7 +204,7 @@ class SimulatedBank:
     def _measured_phases(self, rows: Sequence[int]) -> NDArray[np.uint16]:
         units = self._aperture_units()
         if noise_deg := self.spec.sim.readback_noise_deg:
-            self._phases_read = True
+            self._phases_read = rows[-1] == -1
             for row in rows:
                 again = filter(None, [self._measurement])
                 random = self._random(_READBACK_NOISE, self._dwells[row], *again)

@@ -5,12 +5,12 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_proto.description import Feed
+from firmware_proto.description import FeedKind
 
 _Number = TypeVar("_Number", np.uint32, np.float32)
 
 
-def through_feed(each: NDArray[_Number], feed: Feed) -> NDArray[_Number]:
+def through_feed(each: NDArray[_Number], feed: FeedKind) -> NDArray[_Number]:
     """For each beam, the sum over the shifters that lie between the source and each element."""
     if feed == "parallel":
         return each
@@ -21,7 +21,7 @@ def through_feed(each: NDArray[_Number], feed: Feed) -> NDArray[_Number]:
     return total
 
 
-def lines_before(shape: tuple[int, int], feed: Feed) -> NDArray[np.float32]:
+def lines_before(shape: tuple[int, int], feed: FeedKind) -> NDArray[np.float32]:
     """1 at each shifter that is fed by a line from its neighbour; 0 at those fed in parallel."""
     lines = np.zeros(shape, np.float32)
     lines[:, 1:], lines[1:, 0] = feed != "parallel", feed == "series"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
-from firmware_proto.description import Feed, Sense
+from firmware_proto.description import FeedKind, Sense
 from firmware_proto.framing import MAX_FRAME, MIN_FRAME
 from hwsim.errors import AnyError
 from hwsim.ferrite import Latching, ShifterModel
@@ -46,7 +46,7 @@ class BankSpec:
     nx: int
     ny: int
     bits: int = 6
-    feed: Feed = "parallel"
+    feed: FeedKind = "parallel"
     sense: Sense = "delay"
     sim: SimSettings = field(default_factory=lambda: SimSettings.model_validate({}))
     states: StateTable | None = None  # for measured shifters

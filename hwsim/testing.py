@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_proto.description import FEEDS, MAX_ELEMENTS, SENSES, Feed, Sense
+from firmware_proto.description import FEEDS, MAX_ELEMENTS, SENSES, FeedKind, Sense
 from hwsim.bank import SimulatedBank
 from hwsim.server import Server
 from hwsim.spec import BankSpec, SimSettings
@@ -36,7 +36,7 @@ def running_bank(
     ny: int,
     *,
     bits: int = 6,
-    feed: Feed = "parallel",
+    feed: FeedKind = "parallel",
     sense: Sense = "delay",
     sim: Mapping[str, Any] | None = None,
     listen: str = "tcp://127.0.0.1:0",

@@ -2,8 +2,7 @@
 
 import math
 import re
-from functools import reduce
-from importlib import import_module
+from pkgutil import resolve_name
 
 import numpy as np
 import pytest
@@ -11,8 +10,8 @@ from scipy.optimize import brentq, minimize_scalar
 
 from controller import Controller, load_rig, read_schedule
 from controller.antenna import beamwidth, lobes, monopulse, pull
-from controller.antenna.aperture import Aperture, taper_weights
 from controller.antenna.elements import Dipole
+from controller.antenna.grid import Grid, taper_weights
 from controller.tools.design.element import half_power_scan
 from tests.support.commands import ROOT
 
@@ -48,7 +47,7 @@ def test_the_uniform_beamwidth_constant():
 
 
 def test_a_uniform_plane_follows_eq_4():
-    (field,) = monopulse.fields(Aperture(8, 5), np.array([[0.1, 0.2]]), np.array([0.45, 0.1]))
+    (field,) = monopulse.fields(Grid(8, 5), np.array([[0.1, 0.2]]), np.array([0.45, 0.1]))
     x, y = np.pi * 0.35 / 2, np.pi * -0.1 / 2
     assert field == pytest.approx(np.sin(8 * x) / (8 * np.sin(x)) * np.sin(5 * y) / (5 * np.sin(y)))
 
@@ -56,7 +55,7 @@ def test_a_uniform_plane_follows_eq_4():
 def test_the_beam_is_under_2_percent_wider_on_the_diagonal():
     def excess(radius):
         t = np.full(2, radius / math.sqrt(2))
-        return monopulse.fields(Aperture(200, 200), np.zeros((1, 2)), t)[0] ** 2 - 0.5
+        return monopulse.fields(Grid(200, 200), np.zeros((1, 2)), t)[0] ** 2 - 0.5
 
     wider = brentq(excess, 0, 0.01) / beamwidth.uniform_half_width(100) - 1
     assert wider == pytest.approx(0.0182, abs=5e-5)
@@ -72,7 +71,7 @@ def test_chebyshev_broadening_at_40_db(count, wider):
 @pytest.mark.parametrize(("t", "theta_deg", "beams"), [(0.0, 90, 4), (0.5, 45, 3)])
 def test_secondary_maxima_at_a_spacing_of_one_wavelength(t, theta_deg, beams):
     """At ψ = (1 + i)π the main beam is the fourth on the circle."""
-    found = lobes.secondary_maxima(Aperture(9, 9, (1.0, 1.0)), np.full(2, t))
+    found = lobes.secondary_maxima(Grid(9, 9, (1.0, 1.0)), np.full(2, t))
     assert np.degrees(np.arcsin(np.hypot(*found.T))) == pytest.approx([theta_deg] * beams)
     assert len(np.unique(found, axis=0)) == beams
     assert [summed(np.ones(9), 1, tau) for tau in (found - t).ravel()] == pytest.approx(
@@ -84,7 +83,7 @@ def test_two_thirds_of_a_wavelength_is_clean_to_30_degrees():
     scan = lobes.grating_free_scan(2 / 3)
     assert scan == pytest.approx(THIRTY)
     assert summed(LINE, 2 / 3, -1 - math.sin(scan)) == pytest.approx(1)
-    assert not len(lobes.secondary_maxima(Aperture(9, 9, (2 / 3, 2 / 3)), np.array([0.499, 0])))
+    assert not len(lobes.secondary_maxima(Grid(9, 9, (2 / 3, 2 / 3)), np.array([0.499, 0])))
 
 
 def test_broadening_at_30_degrees():
@@ -173,9 +172,6 @@ def test_the_manual_maps_every_equation_to_a_function_and_a_test_that_exist():
         assert "`" in functions
         assert "`" in named
         for name in re.findall(r"`(.+?)`", functions):
-            package, module, *within = name.split(".")
-            assert callable(
-                reduce(getattr, within, import_module(f"controller.{package}.{module}"))
-            )
+            assert callable(resolve_name(f"controller.{name}"))
         for name in re.findall(r"`(.+?)`", named):
             assert f"def {name}(" in tests, name

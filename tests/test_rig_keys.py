@@ -65,7 +65,7 @@ def line_time(keys):
     with on_pty(Latching(), Path.cwd() / "port") as port:
         driver = connect(load_rig("rig.toml", keys), port, None, False)
         driver.close()
-    return driver.dwell_cost_s
+    return driver.beam_s
 
 
 def conversation(keys):

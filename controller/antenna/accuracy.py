@@ -2,39 +2,48 @@
 
 import numpy as np
 
-from controller.antenna.aperture import centred
-from controller.antenna.frames import Floats
+from controller.antenna.columns import (
+    Column,
+    Floats,
+    cos,
+    larger,
+    length,
+    parts,
+    sin,
+    sqrt,
+    tan,
+    where,
+)
+from controller.antenna.grid import centred
 
 
-def eq37(delta_t: Floats, scan: Floats, phi_s: Floats) -> Floats:
+def eq37(delta_t: Floats, scan: Column, phi_s: Column) -> Column:
     """Eq. 37: Δγ = |Δψ|/d_r · √(1 + tan²θs · cos²(ε − φs)), in radians.
 
     `delta_t` is eq. 33's Δψ/d_r as (x, y). θs and φs are in the array's frame, not the ground's.
     """
-    size = np.hypot(delta_t[..., 0], delta_t[..., 1])
-    epsilon = np.arctan2(delta_t[..., 1], delta_t[..., 0])
-    error: Floats = size * np.sqrt(1 + np.tan(scan) ** 2 * np.cos(epsilon - phi_s) ** 2)
-    return error
+    x, y = parts(delta_t)
+    stretched = tan(scan) * (x * cos(phi_s) + y * sin(phi_s))  # |Δψ|/d_r · tan θs · cos(ε − φs)
+    return sqrt(x * x + y * y + stretched * stretched)
 
 
-def worst_error(delta_t: float, scan: Floats) -> Floats:
+def worst_error(delta_t: float, scan: Column) -> Column:
     """Eq. 37 with ε = φs, its worst direction, for |Δψ|/d_r = `delta_t`; in radians."""
-    return delta_t / np.cos(scan)
+    return delta_t / cos(scan)
 
 
-def error_spread(covariance: Floats, target: Floats, beam: Floats) -> tuple[Floats, Floats]:
-    """The standard deviation, in radians, of the arc between two rows of T, if the beam's has that
-    covariance: as the error lies, and in eq. 37's worst direction."""
-    widest_t = np.sqrt(np.linalg.eigvalsh(covariance)[:, 1])
+def error_spread(covariance: Floats, target: Floats, beam: Floats) -> tuple[Column, Column]:
+    """The standard deviation, in radians, of the arc between two points of T, if the beam's has
+    that covariance, as xx, yy and xy: as the error lies, and in eq. 37's worst direction."""
+    (xx, yy, xy), (x, y), (moved_x, moved_y) = parts(covariance), parts(beam), parts(beam - target)
+    widest_t = sqrt((xx + yy) / 2 + length((xx - yy) / 2, xy))
     # Near the rim a step in T is worth its square root in angle, and no more.
-    cosine = np.sqrt(np.maximum(1 - np.square(beam).sum(axis=1), widest_t / 2) + 1e-30)
-    moved = beam - target
-    outward = (beam * moved).sum(axis=1) / cosine
-    arc = np.hypot(np.hypot(moved[:, 0], moved[:, 1]), outward)
-    gradient = (moved + beam * (outward / cosine)[:, None]) / np.maximum(arc, 1e-30)[:, None]
-    along = np.sqrt((gradient[:, :, None] * covariance * gradient[:, None]).sum(axis=(1, 2)))
-    widest = widest_t / cosine
-    return np.where(arc > 1e-9, along, widest), widest
+    cosine = sqrt(larger(1 - x * x - y * y, widest_t / 2) + 1e-30)
+    outward = (x * moved_x + y * moved_y) / cosine
+    arc = length(length(moved_x, moved_y), outward)
+    u, v = moved_x + x * outward / cosine, moved_y + y * outward / cosine
+    along = sqrt(abs(u * u * xx + v * v * yy + 2 * u * v * xy)) / larger(arc, 1e-30)
+    return where(arc > 1e-9, along, widest_t / cosine), widest_t / cosine
 
 
 def required_tolerance(pointing: float, d_r: float, scan: float) -> float:

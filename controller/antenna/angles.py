@@ -1,10 +1,20 @@
 """Checking the angles that a caller passes in."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
 from controller.errors import InputError
+
+
+def are_plain(az_deg: Any, el_deg: Any, *others: Any) -> bool:
+    """Whether these are a lone dwell's numbers, which `finite_columns` would accept."""
+    for number in (az_deg, el_deg, *others):
+        if not (isinstance(number, (float, int)) and -1e300 < number < 1e300):
+            return False
+    return bool(-90 <= el_deg <= 180)
 
 
 def finite_columns(**columns: ArrayLike) -> list[Floats]:

@@ -1,18 +1,30 @@
 """Where a beam goes: the array factor's peak, moved by the element pattern (eqs. 23, 24)."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from controller.antenna.aperture import within
+from controller.antenna.columns import (
+    Floats,
+    Rows,
+    amended,
+    larger,
+    length,
+    no,
+    parts,
+    picked,
+    rows_of,
+    unknown,
+)
 from controller.antenna.elements import Element
-from controller.antenna.excitation import Excitation, Rows
-from controller.antenna.frames import Floats
+from controller.antenna.excitation import Excitation
+from controller.antenna.geometry import Geometry, within
 from controller.antenna.peak import Peak, Slopes, climb, highest_peak
 
-_STENCIL = np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1)], float)
 _PROBE = 1e-3
-_CLEAR_OF_RIM = 0.3  # radians of tilt: about a twentieth of a beamwidth
+_STENCIL = _PROBE * np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1)])
+_CLEAR_OF_RIM = 0.3  # radians of swing: about a twentieth of a beamwidth
 
 
 class Beam(NamedTuple):
@@ -23,40 +35,56 @@ class Beam(NamedTuple):
     unpulled: Floats
     direction: Floats
 
+    def rows(self, rows: Rows) -> "Beam":
+        peak = Peak(*(picked(column, rows) for column in self.peak))
+        return Beam(peak, self.t[rows], self.unpulled[rows], self.direction[rows])
+
 
 def find_beam(
     excitation: Excitation, aimed: Floats, target: Floats, element: Element, twins: bool = False
 ) -> Beam:
-    """`aimed` is the T of the wanted ramp, against which the excitation holds its errors."""
-    aperture = excitation.aperture
-    t_per_tilt = aperture.steers / aperture.tilt_per_t
+    """`aimed` is the T of the wanted delays, against which the excitation holds its errors."""
+    geometry = excitation.geometry
     peak = highest_peak(excitation, twins)
-    t = aimed + peak.tilt * t_per_tilt
-    unpulled = aperture.direction(t, target)
-    visible = np.flatnonzero(~np.isnan(unpulled[:, 2]))
-    if not element.pulls or not len(visible):
+    t = aimed + peak.swing * geometry.t_per_swing
+    unpulled = geometry.direction(t, target)
+    if not element.pulls or (rows := rows_of(no(unknown(parts(unpulled)[2])))) is None:
         return Beam(peak, t, unpulled, unpulled)
+    seen, pull = picked(t, rows), _Pull(geometry, element, aimed, target)[rows]
+    # An element's null on the rim would hold the first steps to nothing.
+    radius = larger(length(*parts(seen)), 0.5)
+    swing_per_radius = larger(length(*parts(seen * geometry.swing_per_t)) / radius, 1e-9)
+    inside = within(seen, larger(0.5, 1 - _CLEAR_OF_RIM / swing_per_radius))
+    start = (inside - pull.aimed) * geometry.swing_per_t
+    swing = climb(geometry, picked(excitation.currents, rows), start, factor=pull).swing
+    pulled = amended(t, rows, within(pull.aimed + swing * geometry.t_per_swing, 1.0))
+    return Beam(peak, t, unpulled, geometry.direction(pulled, target))
 
-    def element_slopes(tilt: Floats, rows: Rows) -> Slopes:
-        around = aimed[rows, None] + (tilt[:, None] + _PROBE * _STENCIL) * t_per_tilt
+
+@dataclass(frozen=True)
+class _Pull:
+    """The element pattern around each dwell's aim."""
+
+    geometry: Geometry
+    element: Element
+    aimed: Floats
+    target: Floats
+
+    def __getitem__(self, rows: Rows) -> Self:
+        if rows is ...:
+            return self
+        return replace(self, aimed=self.aimed[rows], target=self.target[rows])
+
+    def slopes(self, swing: Floats) -> Slopes:
+        t_per_swing = self.geometry.t_per_swing
+        around = self.aimed[..., None, :] + (swing[..., None, :] + _STENCIL) * t_per_swing
         # Past the rim the pattern falls away steeply, which turns a climb back.
-        radius = np.sqrt(np.square(around).sum(axis=-1, keepdims=True))
-        beyond = np.maximum(radius - (1 - 1e-7), 0.0)
-        field = element.field(aperture.direction(around / (1 + beyond), target[rows, None]))
-        log = np.log(np.maximum(field, 1e-300)) - beyond[..., 0] / t_per_tilt.max()
-        here, x_up, x_down, y_up, y_down, both_up, both_down = log.T
+        beyond = np.maximum(length(*parts(around)) - (1 - 1e-7), 0.0)
+        inside = around / (1 + beyond[..., None])
+        field = self.element.field(self.geometry.direction(inside, self.target[..., None, :]))
+        log = np.log(np.maximum(field, 1e-300)) - beyond / t_per_swing.max()
+        here, x_up, x_down, y_up, y_down, both_up, both_down = parts(log)
         xx, yy = x_up + x_down - 2 * here, y_up + y_down - 2 * here
         xy = (both_up + both_down - 2 * here - xx - yy) / 2
-        first = np.stack([x_up - x_down, y_up - y_down], axis=1) / (2 * _PROBE)
-        return np.hstack([first, np.stack([xx, yy, xy], axis=1) / _PROBE**2])
-
-    # An element's null on the rim would hold the first steps to nothing.
-    radius = np.maximum(np.hypot(*t[visible].T), 0.5)
-    tilt_per_radius = np.maximum(np.hypot(*(t[visible] * aperture.tilt_per_t).T) / radius, 1e-9)
-    inside = within(t[visible], np.maximum(0.5, 1 - _CLEAR_OF_RIM / tilt_per_radius))
-    start = (inside - aimed[visible]) * aperture.tilt_per_t
-    pulled = t.copy()
-    tilt = climb(excitation, start, visible, extra=element_slopes).tilt
-    pulled[visible] = aimed[visible] + tilt * t_per_tilt
-    pulled[visible] /= np.maximum(np.hypot(*pulled[visible].T), 1.0)[:, None]
-    return Beam(peak, t, unpulled, aperture.direction(pulled, target))
+        first = (x_up - x_down) / (2 * _PROBE), (y_up - y_down) / (2 * _PROBE)
+        return *first, xx / _PROBE**2, yy / _PROBE**2, xy / _PROBE**2

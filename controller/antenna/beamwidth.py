@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from controller.antenna.aperture import centred
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
+from controller.antenna.grid import centred
 
 HALF_POWER = math.sqrt(0.5)
 HALF_POWER_X = 1.3915573782515103  # where eq. 5's sin x / x is HALF_POWER

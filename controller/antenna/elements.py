@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Column, Floats, filled, where
 
 
 class Element(Hashable, Protocol):
@@ -16,15 +15,15 @@ class Element(Hashable, Protocol):
     def pulls(self) -> bool:
         """Whether the pattern has a slope, which moves the beam (eq. 26)."""
 
-    def field(self, direction: Floats) -> Floats: ...
+    def field(self, direction: Floats) -> Column: ...
 
 
 @dataclass(frozen=True)
 class Isotropic:
     pulls = False
 
-    def field(self, direction: Floats) -> Floats:
-        return np.ones(direction.shape[:-1])
+    def field(self, direction: Floats) -> Column:
+        return filled(direction, 1.0)
 
 
 @dataclass(frozen=True)
@@ -32,8 +31,8 @@ class Cosine:
     q: float = 1.0
     pulls = True
 
-    def field(self, direction: Floats) -> Floats:
-        return np.maximum(direction[..., 2], 0.0) ** self.q
+    def field(self, direction: Floats) -> Column:
+        return np.power(np.maximum(direction[..., 2], 0.0), self.q)
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Dipole:
     height_wavelengths: float = 0.125
     pulls = True
 
-    def field(self, direction: Floats) -> Floats:
+    def field(self, direction: Floats) -> Column:
         along, height = direction[..., 0], np.maximum(direction[..., 2], 0.0)
         dipole = np.cos(np.pi / 2 * along) / np.sqrt(np.maximum(1 - along**2, 1e-12))
         phase = 2 * math.pi * self.height_wavelengths
@@ -59,9 +58,9 @@ class Window:
     sidelobe_db: float
     pulls = False
 
-    def field(self, direction: Floats) -> Floats:
+    def field(self, direction: Floats) -> Column:
         inside = direction[..., 2] >= math.cos(math.radians(self.half_angle_deg)) - 1e-12
-        return np.where(inside, 1.0, 10 ** (-self.sidelobe_db / 20))
+        return where(inside, 1.0, 10 ** (-self.sidelobe_db / 20))
 
 
 @dataclass(frozen=True)
@@ -78,12 +77,12 @@ class SquaredCosecant:
     sidelobe_db: float
     pulls = False
 
-    def field(self, direction: Floats) -> Floats:
+    def field(self, direction: Floats) -> Column:
         across = -direction[..., 0] if self.line else direction[..., 1]
         angle, low = np.arctan2(across, direction[..., 2]), math.radians(self.low_deg)
         shaped = math.sin(low) / np.sin(np.clip(angle, low, np.pi / 2))
         inside = (angle >= -1e-9) & (angle <= math.radians(self.high_deg) + 1e-9)
-        return np.where(inside, shaped, 10 ** (-self.sidelobe_db / 20))
+        return where(inside, shaped, 10 ** (-self.sidelobe_db / 20))
 
 
 class MeasuredCut:
@@ -104,14 +103,14 @@ class MeasuredCut:
         self._axis, self._span_deg = axis, (theta_deg[0], theta_deg[-1])
         self._spline = make_smoothing_spline(theta_deg, 10 ** ((level_db - level_db.max()) / 20))
 
-    def lacks(self, direction: Floats) -> NDArray[np.bool_]:
+    def lacks(self, direction: Floats) -> Column:
         """Whether the field there rests on an angle past an end of the cut."""
         theta_deg, cosine = self._polar(direction)
         theta_deg, (low, high) = theta_deg - 1e-6, self._span_deg
         past = ((theta_deg > high) & (cosine > -0.999)) | ((theta_deg > -low) & (cosine < 0.999))
-        return np.asarray(past)
+        return past
 
-    def field(self, direction: Floats) -> Floats:
+    def field(self, direction: Floats) -> Column:
         theta_deg, cosine = self._polar(direction)
         near, far = (self._spline(np.clip(way * theta_deg, *self._span_deg)) for way in (1, -1))
         field: Floats = np.maximum((near + far) / 2 + cosine * (near - far) / 2, 1e-4)

@@ -5,8 +5,9 @@
 
 import numpy as np
 
-from controller.antenna.aperture import RIM
-from controller.antenna.frames import Floats, ground_vector, to_array
+from controller.antenna.columns import Floats
+from controller.antenna.frames import ground_vector, to_array
+from controller.antenna.geometry import RIM
 
 
 def elevation_line(mount: Floats, el_deg: float, points: int = 721) -> Floats:

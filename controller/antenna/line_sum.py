@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.aperture import centred
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
+from controller.antenna.grid import centred
 
 _TERMS = 10
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from controller.antenna.aperture import RIM, Aperture
 from controller.antenna.beamwidth import line_factor
-from controller.antenna.frames import Floats
-from controller.antenna.pattern import grating_lobes
+from controller.antenna.columns import Floats
+from controller.antenna.geometry import RIM
+from controller.antenna.grid import Grid
 
 _SAMPLES_PER_LOBE = 64
 
@@ -30,9 +30,9 @@ def sidelobe_db(weights: Floats) -> float:
     return 20 * math.log10(-found.fun)
 
 
-def secondary_maxima(aperture: Aperture, t: Floats) -> Floats:
+def secondary_maxima(aperture: Grid, t: Floats) -> Floats:
     """Section II-C: rows of T for those in the unit circle, nearest the normal first."""
-    lobes = grating_lobes(aperture, t, 1 + RIM)
+    lobes = aperture.replicas(t, 1 + RIM)
     return np.asarray(lobes[np.argsort(np.hypot(*lobes.T), kind="stable")])
 
 

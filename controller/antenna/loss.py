@@ -1,10 +1,21 @@
 """What a beam loses against its design, from an aperture's phases and amplitudes."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from controller.antenna.excitation import Excitation, Singles
-from controller.antenna.frames import Floats
+from controller.antenna.columns import (
+    Column,
+    Floats,
+    Marks,
+    Singles,
+    amended,
+    larger,
+    log10,
+    picked,
+    rows_of,
+    smaller,
+    sqrt,
+)
+from controller.antenna.excitation import Excitation
 from controller.antenna.peak import Peak
 
 # An element this far below the strongest (30 dB) counts as dead.
@@ -14,52 +25,54 @@ _GAP, _SPREAD = 10 ** (-1 / 20), 10 ** (-6 / 20)
 _HOT_SHARE = 0.02  # So much of the aperture may be too strong without condemning the rest.
 
 
-def loss_db(ratio: Floats) -> Floats:
+def loss_db(ratio: Column) -> Column:
     """A ratio of fields as a loss, from 0 to 300 dB."""
-    return np.asarray(-20 * np.log10(np.clip(ratio, 1e-15, 1.0)) + 0.0)
+    return -20 * log10(smaller(larger(ratio, 1e-15), 1.0)) + 0.0
 
 
-def gain_loss_db(excitation: Excitation, peak: Peak, expected: Singles | None = None) -> Floats:
+def gain_loss_db(excitation: Excitation, peak: Peak, expected: Singles | None = None) -> Column:
     """The peak against the design's. The rms of the healthy elements is the loss common to all.
 
     `expected` is the field that each element's code should leave, where codes differ in loss.
     """
-    level: Floats | float = 1.0
-    if (amplitudes := excitation.amplitudes) is not None:
-        healthy = _healthy(excitation, amplitudes, expected).astype(np.float32)
-        power = excitation.weigh(amplitudes * amplitudes * healthy)[:, 0, 0].astype(float)
-        share = excitation.weigh(healthy)[:, 0, 0].astype(float)
-        level = np.sqrt(power / np.maximum(share, 1e-30))
-    x, y = excitation.aperture.weights
-    return loss_db(np.abs(peak.field) / np.maximum(level * x.sum() * y.sum(), 1e-30))
+    geometry, amplitudes = excitation.geometry, excitation.amplitudes
+    total = geometry.spread[0]
+    common = sqrt(excitation.power / total)
+    if amplitudes is not None:
+        levels, doubtful = amplitudes, False
+        if expected is not None:
+            # An element that was expected to be dead, and is not, is compared as it stands.
+            levels = np.divide(amplitudes, expected, amplitudes.copy(), where=expected > 0)
+            doubtful = _spans(amplitudes, DEAD_BELOW)
+        if (rows := rows_of(_spans(levels, _GAP) | doubtful)) is not None:
+            some = picked(amplitudes, rows)
+            healthy = _healthy(some, picked(levels, rows), geometry.weights).astype(np.float32)
+            sums = geometry.weigh(np.stack([some * some * healthy, healthy], axis=-2))
+            common = amended(common, rows, sqrt(sums[0] / larger(sums[6], 1e-30)))
+    return loss_db(peak.level / larger(common * total, 1e-30))
 
 
-def scatter(excitation: Excitation, peak: Peak) -> Floats:
+def scatter(excitation: Excitation, peak: Peak) -> Column:
     """The rms of what the currents hold beyond the design's taper, against the peak."""
-    x, y = excitation.aperture.weights
-    power = total = x.sum() * y.sum()
-    if (amplitudes := excitation.amplitudes) is not None:
-        power = excitation.weigh(amplitudes * amplitudes)[:, 0, 0].astype(float)
-    excess = power * total / np.maximum(np.abs(peak.field), 1e-30) ** 2 - 1
-    return np.asarray(np.sqrt(np.maximum(excess, 0.0)))
+    level = larger(peak.level, 1e-30)
+    excess = excitation.power * excitation.geometry.spread[0] / (level * level) - 1
+    return sqrt(larger(excess, 0.0))
 
 
-def _healthy(
-    excitation: Excitation, amplitudes: Singles, expected: Singles | None
-) -> NDArray[np.bool_]:
+def _spans(levels: Singles, ratio: float) -> Column:
+    """Whether the weakest is no more than that share of the strongest."""
+    if levels.ndim == 1:  # Finding where they are is the quicker way to them.
+        return bool(levels[levels.argmin()] <= ratio * levels[levels.argmax()])
+    return levels.min(axis=-1) <= ratio * levels.max(axis=-1)
+
+
+def _healthy(amplitudes: Singles, levels: Singles, weights: Floats) -> Marks:
     """No level is known absolutely, so the strongest group of elements is taken to be healthy."""
-    levels = amplitudes.reshape(len(amplitudes), -1)
-    healthy = levels > DEAD_BELOW * levels.max(axis=1, keepdims=True)
-    if expected is not None:
-        # An element that was expected to be dead, and is not, is compared as it stands.
-        levels = np.divide(amplitudes, expected, amplitudes.copy(), where=expected > 0).reshape(
-            levels.shape
-        )
-    uneven = np.flatnonzero(levels.min(axis=1) < _GAP * levels.max(axis=1))
-    ranked = np.sort(levels[uneven], axis=1)
+    levels = levels.reshape(-1, len(weights))
+    healthy = (amplitudes > DEAD_BELOW * amplitudes.max(-1, keepdims=True)).reshape(levels.shape)
+    ranked = np.sort(levels, axis=1)
     split = (ranked[:, :-1] < _GAP * ranked[:, 1:]).any(axis=1)
-    for row in uneven[split | (ranked[:, 0] < _SPREAD * ranked[:, -1])].tolist():
-        weights = np.outer(*excitation.aperture.weights).ravel()
+    for row in np.flatnonzero(split | (ranked[:, 0] < _SPREAD * ranked[:, -1])).tolist():
         healthy[row] &= levels[row] >= _weakest(levels[row, healthy[row]], weights[healthy[row]])
     return np.asarray(healthy.reshape(amplitudes.shape))
 

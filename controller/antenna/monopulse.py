@@ -4,31 +4,31 @@ import math
 
 import numpy as np
 
-from controller.antenna.aperture import Aperture, centred
 from controller.antenna.beamwidth import half_width, line_factor
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
+from controller.antenna.grid import Grid, centred
 
 # Beams A, B, C and D of figure 14: A − C is a difference along x, and A − B one along y.
 _CORNERS = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)], float)
 
 
-def stack(aperture: Aperture, t: Floats, count: int) -> Floats:
+def stack(aperture: Grid, t: Floats, count: int) -> Floats:
     """Figure 13: rows of T along y, centred on `t`, that cross at half power."""
-    step = 2 * half_width(aperture.weights[1], aperture.spacing_wavelengths[1])
+    step = 2 * half_width(aperture.tapers[1], aperture.spacing_wavelengths[1])
     beams: Floats = t + np.outer(centred(count), [0.0, step])
     return beams
 
 
-def cluster(aperture: Aperture, t: Floats) -> Floats:
+def cluster(aperture: Grid, t: Floats) -> Floats:
     """Figure 14: the T of A, B, C and D around `t`. Neighbours cross at half power."""
-    axes = zip(aperture.weights, aperture.spacing_wavelengths, strict=True)
+    axes = zip(aperture.tapers, aperture.spacing_wavelengths, strict=True)
     beams: Floats = t + _CORNERS * np.array([half_width(*axis) for axis in axes])
     return beams
 
 
-def fields(aperture: Aperture, beams: Floats, t: Floats) -> Floats:
+def fields(aperture: Grid, beams: Floats, t: Floats) -> Floats:
     """Eq. 1 over its peak, for each of these beams, at T."""
-    axes = aperture.weights, aperture.spacing_wavelengths
+    axes = aperture.tapers, aperture.spacing_wavelengths
     return np.array([math.prod(map(line_factor, *axes, t - beam)) for beam in beams])
 
 
@@ -38,9 +38,9 @@ def error_signals(voltages: Floats) -> Floats:
     return signals
 
 
-def offset(aperture: Aperture, signals: Floats) -> Floats:
+def offset(aperture: Grid, signals: Floats) -> Floats:
     """Eq. 10's τ from the cluster's centre that gives these signals; NaN beyond its beams."""
-    return np.array(list(map(_offset, aperture.weights, aperture.spacing_wavelengths, signals)))
+    return np.array(list(map(_offset, aperture.tapers, aperture.spacing_wavelengths, signals)))
 
 
 def _offset(weights: Floats, spacing_wavelengths: float, signal: float) -> float:

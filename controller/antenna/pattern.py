@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.aperture import Aperture, centred
-from controller.antenna.excitation import advances
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
+from controller.antenna.grid import Grid, advances, centred
 from controller.antenna.line_sum import LineSum
 
 Phasors = NDArray[np.complex64]
@@ -16,14 +15,14 @@ Phasors = NDArray[np.complex64]
 _MOST_WAVES = 1 << 21  # Elements times directions along one axis. Past this, FFTs are cheaper.
 
 
-def currents_of(aperture: Aperture, delays: Floats, amplitudes: Floats | None = None) -> Phasors:
+def currents_of(aperture: Grid, delays: Floats, amplitudes: Floats | None = None) -> Phasors:
     """Eq. 1's terms for delays in radians. The taper alone, in phase, sums to 1."""
-    taper = np.outer(*aperture.weights)
+    taper = np.outer(*aperture.tapers)
     currents = taper / taper.sum() * np.exp(-1j * delays)
     return np.asarray(currents if amplitudes is None else currents * amplitudes, np.complex64)
 
 
-def array_factor(aperture: Aperture, currents: Phasors, tx: Floats, ty: Floats) -> Phasors:
+def array_factor(aperture: Grid, currents: Phasors, tx: Floats, ty: Floats) -> Phasors:
     """Eq. 1 at [i, j] for T = (tx[i], ty[j]), with its phase referred to the middle of column 0.
 
     The sum is separable, so the whole grid is two matrix products. Rows either side of the middle
@@ -51,7 +50,7 @@ def _long_array_factor(currents: Phasors, turns_x: Floats, turns_y: Floats) -> P
     return advances(turns_x, centred(nx)) @ rows.T
 
 
-def cut_sum(aperture: Aperture, currents: Phasors, axis: int, across: float) -> LineSum:
+def cut_sum(aperture: Grid, currents: Phasors, axis: int, across: float) -> LineSum:
     """Eq. 1 along `axis`, where the other axis has T = `across`. The plane sums to one line."""
     turns = np.array([across * aperture.spacing_wavelengths[1 - axis]])
     waves = advances(turns, centred(aperture.shape[1 - axis]))[0].astype(complex)
@@ -65,27 +64,3 @@ def level_db(field: NDArray[Any], floor_db: float) -> Floats:
     np.log(level, out=level)  # numpy vectorises this, and not log10.
     level *= 20 / math.log(10)
     return level
-
-
-def peak_t(aperture: Aperture, currents: Phasors, near: Floats) -> Floats:
-    """Where eq. 1 is highest; of that peak's grating replicas, the one nearest `near`."""
-    shape = np.where(aperture.steers, 4 * np.array(aperture.shape), 1)
-    period = 1 / np.array(aperture.spacing_wavelengths)
-    coarse = np.abs(np.fft.ifft2(currents, shape.tolist()))
-    step = period / shape * aperture.steers
-    t = np.array(np.unravel_index(coarse.argmax(), coarse.shape)) * step
-    for _ in range(3):
-        around = t + np.linspace(-1, 1, 17)[:, None] * step
-        field = np.abs(array_factor(aperture, currents, around[:, 0], around[:, 1]))
-        t, step = around[np.unravel_index(field.argmax(), field.shape), (0, 1)], step / 8
-    nearest: Floats = t + np.rint((near - t) / period) * period * aperture.steers
-    return nearest
-
-
-def grating_lobes(aperture: Aperture, t: Floats, reach: float) -> Floats:
-    """Section II-C's secondary maxima of a beam at T, out to `reach` from the origin."""
-    spacing = np.array(aperture.spacing_wavelengths)
-    most = np.ceil((reach + np.abs(t)) * spacing).astype(int) * aperture.steers
-    orders = np.mgrid[-most[0] : most[0] + 1, -most[1] : most[1] + 1].reshape(2, -1).T
-    lobes: Floats = t + orders[orders.any(axis=1)] / spacing
-    return lobes.compress(np.hypot(*lobes.T) <= reach, axis=0)

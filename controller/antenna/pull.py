@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from controller.antenna.accuracy import mean_square_position
-from controller.antenna.aperture import Aperture, within
 from controller.antenna.beamwidth import HALF_POWER_X
+from controller.antenna.columns import Floats
 from controller.antenna.elements import Element
-from controller.antenna.excitation import axes_of
-from controller.antenna.frames import Floats
+from controller.antenna.geometry import within
+from controller.antenna.grid import Grid, centred
 
 _PROBE = 1e-6
 
@@ -45,7 +45,7 @@ def largest_pull(array_width: float, element_width: float) -> float:
     return first_order_pull(half_power_slope(element_width), peak_curvature(array_width))
 
 
-def corrected_t(aperture: Aperture, element: Element, target: Floats, reach: float) -> Floats:
+def corrected_t(aperture: Grid, element: Element, target: Floats, reach: float) -> Floats:
     """Where to put the array factor's peak, so that eq. 23's product peaks at the target.
 
     This solves eq. 24 as it stands, of which eq. 26 is the first order: the array factor's log
@@ -63,20 +63,21 @@ def corrected_t(aperture: Aperture, element: Element, target: Floats, reach: flo
             element.field(aperture.direction(inside + way, target)) for way in (nudge, -nudge)
         )
         slope = np.log(np.maximum(up, 1e-300) / np.maximum(down, 1e-300)) / (2 * _PROBE)
-        tilt_per_t = aperture.tilt_per_t[axis]
-        falls, tilts = _log_slopes(aperture, axis)
-        corrected[:, axis] += np.interp(-slope / tilt_per_t, falls, tilts) / tilt_per_t
+        swing_per_t = aperture.swing_per_t[axis]
+        falls, swings = _log_slopes(aperture, axis)
+        corrected[..., axis] += np.interp(-slope / swing_per_t, falls, swings) / swing_per_t
     return within(corrected, reach)
 
 
 @lru_cache(maxsize=16)
-def _log_slopes(aperture: Aperture, axis: int) -> tuple[Floats, Floats]:
+def _log_slopes(aperture: Grid, axis: int) -> tuple[Floats, Floats]:
     """−F_a′ across the main lobe, out to where a uniform one has fallen by 4 dB; and where."""
-    positions, weights = axes_of(aperture)[axis].positions, aperture.weights[axis]
-    tilts = np.pi * np.linspace(-1, 1, 513) ** 3
+    weights = aperture.tapers[axis]
+    positions = centred(len(weights)) / len(weights)
+    swings = np.pi * np.linspace(-1, 1, 513) ** 3
     falls = [
-        (weights * positions * np.sin(tilt * positions)).sum()
-        / (weights * np.cos(tilt * positions)).sum()
-        for tilt in tilts
+        (weights * positions * np.sin(swing * positions)).sum()
+        / (weights * np.cos(swing * positions)).sum()
+        for swing in swings
     ]
-    return np.array(falls), tilts
+    return np.array(falls), swings

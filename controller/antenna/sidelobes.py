@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.aperture import Aperture, centred, within
+from controller.antenna.columns import Column, Floats, larger, no, rows_of
 from controller.antenna.elements import Element, Isotropic, Window
-from controller.antenna.excitation import advances
-from controller.antenna.frames import Floats
+from controller.antenna.geometry import within
+from controller.antenna.grid import Grid, advances, centred
 
 # With no limit set, a lobe matters if it tops the beam by 1 dB, or is a stray within 6 dB of it.
 TOPS_THE_BEAM, STRAY = 10 ** (1 / 20), 10 ** (-6 / 20)
@@ -35,21 +35,19 @@ class Lobes(NamedTuple):
 
 
 def may_matter(
-    aperture: Aperture, element: Element, t: Floats, scatter: Floats, element_field: Floats
-) -> NDArray[np.bool_]:
+    aperture: Grid, element: Element, t: Floats, scatter: Column, element_field: Column
+) -> Column:
     """False for each beam where a bound shows that no lobe tops it and none is a stray.
 
     `scatter` is the rms of what the currents hold beyond the design's taper, against the beam. By
     Cauchy and Schwarz, errors can add no more than that to the array factor in any direction.
     """
-    favour = _crest(element)[1] / np.maximum(element_field, 1e-30)
-    may: NDArray[np.bool_] = (favour > TOPS_THE_BEAM) | (
-        scatter * favour >= STRAY * (1 - 1 / _RAISED)
-    )
-    if may.any():
+    favour = _crest(element)[1] / larger(element_field, 1e-30)
+    may = (favour > TOPS_THE_BEAM) | (scatter * favour >= STRAY * (1 - 1 / _RAISED))
+    if rows_of(may) is not None:
         null_t, design = _skirt(aperture)
         low = (design + scatter) * favour < STRAY
-        may &= ~low | aperture.grating_lobe_in_view(t, beyond=null_t)
+        may = may & (no(low) | aperture.grating_lobe_in_view(t, beyond=null_t))
     return may
 
 
@@ -64,12 +62,12 @@ class _Hilltops(NamedTuple):
         return _Hilltops(*(column[rows] for column in self))
 
 
-class Survey:
+class LobeSearch:
     """One beam's whole pattern. `currents` are eq. 1's terms toward `aimed` on the T plane."""
 
     def __init__(
         self,
-        aperture: Aperture,
+        aperture: Grid,
         element: Element,
         currents: NDArray[np.complex64],
         aimed: Floats,
@@ -210,7 +208,7 @@ class Survey:
             x, y = (
                 np.abs(waves @ weights) / weights.sum()
                 for waves, weights in zip(
-                    self._waves(places - peak), self._aperture.weights, strict=True
+                    self._waves(places - peak), self._aperture.tapers, strict=True
                 )
             )
             design = np.maximum(design, x * y)
@@ -229,14 +227,14 @@ class Survey:
     def _element_field(self, t: Floats) -> Floats:
         if isinstance(self._element, Isotropic):
             return np.ones(len(t))
-        return self._element.field(self._aperture.direction(t, self._target))
+        return np.asarray(self._element.field(self._aperture.direction(t, self._target)))
 
 
 def _on_circle(radius: Floats | float, angles: Floats) -> Floats:
     return np.asarray(radius * np.stack([np.cos(angles), np.sin(angles)], axis=-1))
 
 
-def _grid_sizes(aperture: Aperture) -> tuple[int, int]:
+def _grid_sizes(aperture: Grid) -> tuple[int, int]:
     """Samples in one period: several to a lobe, and enough across the view to show the element."""
     from scipy.fft import next_fast_len
 
@@ -258,10 +256,10 @@ def _crest(element: Element) -> tuple[Floats, float]:
 
 
 @lru_cache(maxsize=16)
-def _skirt(aperture: Aperture) -> tuple[float, float]:
+def _skirt(aperture: Grid) -> tuple[float, float]:
     """How far the design's main lobe reaches on the T plane, and its highest field beyond."""
     reaches, levels = [], [0.0]
-    for weights, spacing in zip(aperture.weights, aperture.spacing_wavelengths, strict=True):
+    for weights, spacing in zip(aperture.tapers, aperture.spacing_wavelengths, strict=True):
         if len(weights) > 1:
             size = 16 * len(weights)
             field = np.abs(np.fft.rfft(weights, size)) / weights.sum()

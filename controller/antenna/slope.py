@@ -2,48 +2,46 @@
 
 import numpy as np
 
-from controller.antenna.excitation import RADIANS_PER_WORD, Excitation, to_words
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats, arctan2, joined, larger, parts
+from controller.antenna.excitation import Excitation
 from controller.antenna.peak import Peak
+from controller.antenna.words import to_radians
 
 
 def slope_error(excitation: Excitation, peak: Peak) -> Floats:
-    """Δψ as (x, y) in radians per element: the plane of least squares, weighted by amplitude.
+    """Δψ as (x, y) in radians per spacing: the plane of least squares, weighted by amplitude.
 
-    The peak's ramp is taken off first and added back after, so that no phase needs unwrapping.
+    The peak's plane is taken off first and added back after, so that no phase needs unwrapping.
     """
-    mean = -np.angle(peak.field)[:, None]
-    down = to_words(peak.tilt[:, :1] * excitation.x.positions + mean)
-    across = to_words(peak.tilt[:, 1:] * excitation.y.positions)
-    words = excitation.errors - down[:, :, None]
-    words -= across[:, None, :]
-    left = words.view(np.int32).astype(np.float32)
+    geometry = excitation.geometry
+    plane = geometry.plane(peak.swing, -arctan2(peak.imaginary, peak.real))
+    left = to_radians(np.subtract(excitation.errors, plane, plane))
     if excitation.amplitudes is not None:
         left *= excitation.amplitudes
-    total = np.maximum(excitation.in_phase, 1e-30)[:, None, None]
-    sums = excitation.weigh(left) * RADIANS_PER_WORD / total
-    spread = excitation.spread / total
-    x, y = spread[:, 1, 0], spread[:, 0, 1]
+    total = larger(excitation.in_phase, 1e-30)
+    mean, by_x, by_y = [each / total for each in geometry.weigh(left[..., None, :])[:3]]
+    x, y, xx, yy, xy = [each / total for each in excitation.spread[1:]]
     # The small constant leaves the slope alone along an axis with only one live element.
-    xx, yy = spread[:, 2, 0] - x * x + 1e-8, spread[:, 0, 2] - y * y + 1e-8
-    xy = spread[:, 1, 1] - x * y
-    along_x, along_y = sums[:, 1, 0] - x * sums[:, 0, 0], sums[:, 0, 1] - y * sums[:, 0, 0]
-    fitted = np.stack([yy * along_x - xy * along_y, xx * along_y - xy * along_x], axis=1)
-    fitted /= np.maximum(xx * yy - xy * xy, 1e-16)[:, None]
-    slope: Floats = (peak.tilt + fitted) / np.array(excitation.aperture.shape)
-    return slope
+    xx, yy, xy = xx - x * x + 1e-8, yy - y * y + 1e-8, xy - x * y
+    by_x, by_y, determinant = by_x - x * mean, by_y - y * mean, larger(xx * yy - xy * xy, 1e-16)
+    (swing_x, swing_y), (extent_x, extent_y) = parts(peak.swing), parts(geometry.extent)
+    return joined(
+        (swing_x + (yy * by_x - xy * by_y) / determinant) / extent_x,
+        (swing_y + (xx * by_y - xy * by_x) / determinant) / extent_y,
+    )
 
 
 def slope_covariance(excitation: Excitation) -> Floats:
-    """Of that Δψ, as 2 × 2 for each aperture, if each phase has its own noise of one radian."""
-    aperture = excitation.aperture
-    weights = np.outer(*aperture.weights).reshape(1, -1)
+    """Of that Δψ, as xx, yy and xy, if each phase has its own noise of one radian."""
+    weights, places = excitation.geometry.weights, excitation.geometry.places
     if excitation.amplitudes is not None:
-        weights = weights * excitation.amplitudes.reshape(len(excitation), -1)
-    weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-30)
-    places = np.indices(aperture.shape).reshape(2, -1)
-    arms = places - (weights[:, None] * places).sum(axis=2, keepdims=True)
-    levers = arms * weights[:, None]
-    spread, noise = ((levers[:, :, None] * each[:, None]).sum(axis=3) for each in (arms, levers))
+        weights = weights * excitation.amplitudes
+    weights = (weights / np.maximum(weights.sum(axis=-1, keepdims=True), 1e-30))[..., None, :]
+    arms = places - (weights * places).sum(axis=-1, keepdims=True)
+    levers = arms * weights
+    spread, noise = (
+        (levers[..., None, :] * each[..., None, :, :]).sum(axis=-1) for each in (arms, levers)
+    )
     inverse = np.linalg.inv(spread + 1e-9 * np.eye(2))
-    return np.array(np.broadcast_to(inverse @ noise @ inverse, (len(excitation), 2, 2)))
+    covariance = inverse @ noise @ inverse
+    return np.asarray(covariance[..., (0, 1, 0), (0, 1, 1)])

@@ -1,75 +1,93 @@
-"""What the replay loop needs from any device."""
+"""The little that a device must be able to do. See docs/drivers.md."""
 
-from collections import Counter
-from collections.abc import Sequence
-from typing import Protocol
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Literal
 
-from controller.link.readings import Reading
-from firmware_proto.delivery import Beam
+from numpy.typing import ArrayLike
+
+from controller.errors import InputError
+from controller.steering.encoder import Codes
 
 
-class Driver(Protocol):
+@dataclass(frozen=True, kw_only=True)
+class Capabilities:
+    """What a device can tell, and how quick it is.
+
+    `reads` is the best that it gives back. `beam_s` is about how long it takes to set and read one
+    beam, and `switch_s` how long its shifters take to switch. `memoryless` shifters have no
+    hysteresis. A device that is only a simulation gives its model's name as `simulates`.
+    """
+
+    reads: Literal["none", "codes", "phases"] = "none"
+    beam_s: float = 0.0
+    switch_s: float = 0.0
+    memoryless: bool = False
+    simulates: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.reads not in ("none", "codes", "phases"):
+            raise InputError(f'reads is "none", "codes" or "phases"; not {self.reads!r}.')
+        if not (0 <= self.beam_s <= 3600 and 0 <= self.switch_s <= 3600):
+            raise InputError("beam_s and switch_s are in seconds, from 0 to 3600.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """What a device says of the beam that is set. Leave out what it cannot tell.
+
+    `codes` are in channel order. `delays_deg` are at the aperture, in element order, and positive
+    for a lag. `amplitudes` are fields against each element's design value, on any common scale.
+    """
+
+    codes: ArrayLike | None = None
+    delays_deg: ArrayLike | None = None
+    amplitudes: ArrayLike | None = None
+
+
+class Driver(ABC):
+    """Subclass this to steer your own hardware, and give it to `Controller(rig, driver=…)`.
+
+    Raise OSError for trouble that opening the device again may mend, and LinkError for any other.
+    Only one thread calls it at a time, though not always the same one.
+    """
+
+    capabilities = Capabilities()
+    checklist = "Check the device and its cable."  # what a message advises once recovery has failed
+    first_channel = 0  # how a message numbers the channels
+
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        return type(self).__name__
 
-    @property
-    def counts(self) -> Counter[str]:
-        """Requests, and each cause of trouble on the link."""
+    def open(self) -> None:  # noqa: B027
+        """Connect, and set the device up."""
 
-    @property
-    def memoryless(self) -> bool:
-        """Whether the shifters are known to have no hysteresis."""
+    @abstractmethod
+    def stage(self, codes: Codes) -> None:
+        """Load a code for each channel, without moving the beam. It may never be committed."""
 
-    @property
-    def reads_phases(self) -> bool: ...
+    @abstractmethod
+    def commit(self) -> None:
+        """Switch to the staged codes."""
 
-    @property
-    def simulates(self) -> str | None:
-        """The name that a simulated bank gives itself, which is that of its shifters' model."""
-
-    @property
-    def wants_ramps(self) -> bool:
-        """Whether the device takes ramps, on a line slow enough for them to pay."""
-
-    def burst(self, beam: Beam) -> int:
-        """How many such beams to send together, when none needs reading back."""
-
-    @property
-    def switch_s(self) -> float:
-        """The shifters' switching time, where the device states it."""
-
-    @property
-    def dwell_cost_s(self) -> float:
-        """About how long the link takes to set one beam and read it back."""
-
-    @property
-    def lead_s(self) -> float:
-        """How long a staged beam's commit is on the wire."""
-
-    @property
-    def applied_s(self) -> float:
-        """When the last beam reached the device, by `time.perf_counter`."""
-
-    def stage(self, beam: Beam) -> None:
-        """Send ahead whatever of this beam can be sent without radiating it."""
-
-    def set_beams(self, beams: Sequence[Beam], *, read: bool, ahead: Beam | None = None) -> Reading:
-        """Radiate each beam in turn, and read back the last. `ahead` is likely to come next."""
-
-    def read_back(self, *, afresh: bool = False) -> Reading:
-        """Read the beam that is set, against the last one sent, if any was.
-
-        A device may give the measurement that it last gave, unless it is asked `afresh`.
-        """
-
-    def confirm(self) -> None:
-        """Raise LinkError, soon, unless the device is there and can still hold the last beam."""
+    def read(self) -> Reading | None:
+        """Ask the device about the beam that is set; None if it gave no answer worth having."""
+        return None
 
     def read_power(self) -> float | None:
         """What the device's far-field probe reads, in dB, if it has one."""
+        return None
 
-    def held_codes(self) -> bytes | None:
-        """The packed codes that the device says it holds, if it can tell."""
+    def close(self) -> None:  # noqa: B027
+        """Let go of the device, and leave its beam as it is."""
 
-    def close(self) -> None:
-        """Let go of the bank, and leave its beam as it is."""
+    def check(self) -> None:  # noqa: B027
+        """Raise, as `read` would, if the device has gone or has lost its settings."""
+
+    def recover(self, trouble: Exception) -> None:
+        """Get the device back after that trouble. The whole beam is then set again."""
+        with suppress(OSError):
+            self.close()
+        self.open()

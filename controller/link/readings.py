@@ -1,54 +1,97 @@
-"""What came back from a device for one beam."""
+"""What came back from a device, as columns with a row for each beam."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.antenna.columns import Column, Rows, picked
 from controller.antenna.loss import DEAD_BELOW
+from controller.antenna.words import Words
 
 Evidence = Literal["simulated", "measured", "codes", "none"]
+Levels = NDArray[np.uint16]
+
+# A beam's fate. An unconfirmed one was in a device that lost its memory before it had reported.
+ON_TIME, LATE, DROPPED, UNCONFIRMED = range(4)
+_TO_WORDS = np.array(16, np.uint32)
 
 
-class Timing(NamedTuple):
-    lateness_s: float
-    late: bool
-    dropped: bool = False
+class Readings(NamedTuple):
+    """A column that is a plain value holds for every beam. NaN marks what is not known."""
+
+    beams: int
+    evidence: Evidence = "none"  # of those that were read
+    read: Column = False
+    holds_codes: Column = True  # False if the device says that it holds others than were sent
+    delays: Levels | None = None  # in 2**-16 turn, in element order
+    amplitudes: Levels | None = None  # on any common scale
+    noise_deg: Column = np.nan  # rms, of each delay, where several readbacks were averaged
+    common_loss_db: Column = 0.0  # what all of a beam's elements are known to have lost
+    lateness_s: Column = np.nan  # only in real time
+    fate: Column = ON_TIME
+
+    def rows(self, rows: Rows | int) -> "Readings":
+        """Some of the beams or, for a plain number, a lone one."""
+        if rows is ...:
+            return self
+        beams = 1 if isinstance(rows, int) else len(rows)
+        return Readings(beams, self.evidence, *[picked(column, rows) for column in self[2:]])
+
+    def words(self) -> Words:
+        """The delays, in the words that the controller works in."""
+        assert self.delays is not None
+        words = self.delays.astype(np.uint32)
+        words <<= _TO_WORDS
+        return words
+
+    def between(self, start: int, stop: int) -> "Readings":
+        columns = [picked(column, slice(start, stop)) for column in self[2:]]
+        return Readings(stop - start, self.evidence, *columns)
 
 
-class Reading(NamedTuple):
-    evidence: Evidence
-    holds_codes: bool = True  # False if the device says that it holds others than were sent
-    delays: NDArray[np.uint16] | None = None  # in 2**-16 turn, in element order
-    amplitudes: NDArray[np.uint16] | None = None  # on any common scale
-    timing: Timing | None = None  # only in real time
-    noise_deg: float | None = None  # rms, of each delay, where several readbacks were averaged
-    common_loss_db: float = 0.0  # what all of its elements are known to have lost
+def gathered(some: Sequence[Readings]) -> Readings:
+    """Those of consecutive beams, as one."""
+    if len(some) < 2:
+        return some[0] if some else Readings(0)
+    counts, evidence, *columns = zip(*some, strict=True)
+    best: Any = next((kind for kind in evidence if kind != "none"), "none")
+    return Readings(sum(counts), best, *(_gathered(column, counts) for column in columns))
 
 
-NOTHING = Reading("none")
-UNSETTLED = Reading("none")  # The wait before it was cut short. Told from NOTHING by identity.
+def _gathered(pieces: Sequence[Column], counts: Sequence[int]) -> Column:
+    like = next((piece for piece in pieces if isinstance(piece, np.ndarray)), None)
+    if like is None:
+        return None if pieces[0] is None else np.repeat(pieces, counts)
+    return np.concatenate(
+        [
+            piece
+            if isinstance(piece, np.ndarray)
+            else np.full((count, *like.shape[1:]), piece or 0, like.dtype)
+            for piece, count in zip(pieces, counts, strict=True)
+        ]
+    )
 
 
-def averaged(readings: Sequence[Reading], stated_deg: float | None) -> Reading:
+def averaged(readbacks: Sequence[Readings], stated_deg: float | None) -> Readings:
     """Readbacks of one beam as one. A device that repeats a measurement has made it only once.
 
     The noise of each is `stated_deg`, unless none is stated or they scatter by twice as much.
     """
-    distinct = {each.delays.tobytes(): each.delays for each in readings if each.delays is not None}
-    first = readings[0]._replace(holds_codes=all(each.holds_codes for each in readings))
+    distinct = {each.delays.tobytes(): each.delays for each in readbacks if each.delays is not None}
+    first = readbacks[0]._replace(holds_codes=all(each.holds_codes for each in readbacks))
     if len(distinct) < 2:
         return first
-    phasors = np.exp(np.array(list(distinct.values())) * (2j * np.pi / 65536))
+    phasors = np.exp(np.concatenate(list(distinct.values())) * (2j * np.pi / 65536))
     mean, live = phasors.mean(axis=0), np.ones(phasors.shape[1], np.bool_)
     if first.amplitudes is not None:
-        levels = np.mean([each.amplitudes for each in readings if each.amplitudes is not None], 0)
+        levels = np.mean([each.amplitudes for each in readbacks if each.amplitudes is not None], 0)
         first = first._replace(amplitudes=np.rint(levels).astype(np.uint16))
-        live = levels >= DEAD_BELOW * levels.max()
+        live = levels[0] >= DEAD_BELOW * levels.max()
     scatter = np.angle(phasors * mean.conj(), deg=True)[:, live]
     noise_deg = float(np.sqrt(np.square(scatter).sum(axis=0).mean() / (len(distinct) - 1)))
     if stated_deg is not None and noise_deg < 2 * stated_deg:
         noise_deg = stated_deg
     delays = np.rint(np.angle(mean) * (65536 / 2 / np.pi)).astype(np.int32).astype(np.uint16)
-    return first._replace(delays=delays, noise_deg=noise_deg / len(distinct) ** 0.5)
+    return first._replace(delays=delays[None], noise_deg=noise_deg / len(distinct) ** 0.5)

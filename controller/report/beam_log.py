@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from controller.antenna.beam import find_beam
-from controller.antenna.excitation import Excitation, Singles, to_words
-from controller.antenna.frames import Floats, ground_angles, to_ground
+from controller.antenna.columns import Floats, Singles
+from controller.antenna.excitation import Excitation
+from controller.antenna.frames import ground_angles, to_ground
 from controller.antenna.loss import gain_loss_db
+from controller.antenna.words import to_words
 from controller.files.lines import CsvFile
 from controller.rig.rig import Rig
 from firmware_proto import Commit
@@ -38,7 +40,8 @@ class BeamLog:
         """The delays are those at `tuned_hz`, or at the design frequency if that is 0."""
         rig = self._rig.read_at(tuned_hz or self._rig.settings.array.frequency_hz)
         aperture, count = rig.observed, len(commits)
-        excitation = Excitation(aperture, to_words(np.radians(delays_deg)), amplitudes)
+        words = to_words(np.radians(delays_deg.reshape(count, -1)))
+        excitation = Excitation(aperture, words, amplitudes.reshape(count, -1))
         normal = np.tile([0.0, 0.0, 1.0], (count, 1))
         beam = find_beam(excitation, np.zeros((count, 2)), normal, rig.element)
         direction = np.where(excitation.in_phase[:, None] > 0, beam.direction, np.nan)

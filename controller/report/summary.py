@@ -5,7 +5,7 @@ from array import array
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from operator import attrgetter
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,8 @@ from controller.report.wording import (
     describe,
     predicted_to_miss,
 )
-from controller.verify.result import Result
+from controller.run.pace import Timing
+from controller.verify.result import Result, Results
 
 _ANGLES = ("error_deg", "eq37_deg", "limit_deg", "predicted_deg")
 _OTHERS = ("gain_loss_db", "pointing_loss_db", "element_loss_db", "sidelobe_db", "uncertainty_deg")
@@ -51,6 +52,7 @@ class Summary:
     link_counts: dict[str, int] = field(default_factory=dict)
     approach_s: float | None = None
     shifter_model: str | None = None
+    timing: Timing | None = None
     worst: Result | None = None
     predicted_misses: int = 0
     _lateness_s: "array[float]" = field(default_factory=lambda: array("f"))
@@ -58,16 +60,19 @@ class Summary:
         default_factory=lambda: {name: _Spread() for name in (*_ANGLES, *_OTHERS)}
     )
 
-    def add(self, results: list[Result]) -> None:
-        sent = [result for result in results if result.status != "unreachable"]
-        self.statuses.update(result.status for result in results)
-        self.evidence.update(result.evidence for result in sent)
-        self.flags.update(word for result in results for word in result.flags.split())
+    def add(self, results: Results) -> None:
+        sent = [status != "unreachable" for status in results["status"]]
+        self.statuses.update(results["status"])
+        self.evidence.update(compress(results["evidence"], sent))
+        self.flags.update(" ".join(results["flags"]).split())
         for name, spread in self.spreads.items():
-            spread.add(map(attrgetter(name), sent))
-        self.predicted_misses += sum(map(predicted_to_miss, sent))
-        self._lateness_s.extend(r.lateness_s for r in results if r.lateness_s is not None)
-        self.worst = max(filter(None, [self.worst, *sent]), key=severity, default=None)
+            spread.add(results[name])  # A dwell that was not sent has none of these.
+        self._lateness_s.extend(each for each in results["lateness_s"] if each is not None)
+        rows = results.rows()
+        self.predicted_misses += sum(map(predicted_to_miss, rows))
+        self.worst = max(
+            filter(None, [self.worst, *compress(rows, sent)]), key=severity, default=None
+        )
 
     def lateness_s(self) -> dict[str, float] | None:
         if not self._lateness_s:
@@ -88,6 +93,7 @@ class Summary:
                 or not counts["pass"] + counts["fail"]
             ),
             "late dwells were dropped": dropped,
+            "some beams may never have been radiated": self.flags["unconfirmed"],
             "dwells were unreachable; see --skip-unreachable": not skip_unreachable
             and counts["unreachable"] > dropped,
         }
@@ -111,6 +117,7 @@ class Summary:
             **figures,
             "worst_dwell": self.worst.as_dict() if self.worst else None,
             "lateness_s": self.lateness_s(),
+            "timed_by": self.timing.by if self.timing else None,
             "approach_s": self.approach_s,
             "link": self.link_counts,
             "shifter_model": self.shifter_model,
@@ -154,6 +161,8 @@ class Summary:
         if lateness_s := self.lateness_s():
             text = "median {:.3f} ms, 99th percentile {:.3f} ms, worst {:.3f} ms"
             lines.append(("Lateness", text.format(*(1e3 * each for each in lateness_s.values()))))
+        if self.timing and self._lateness_s:
+            lines.append(("Timed by", self.timing.how))
         if self.approach_s is not None:
             lines.append(("Approach", f"{self.approach_s * 1e3:.3f} ms more for each beam"))
         if self.predicted_misses:

@@ -7,9 +7,7 @@ from typing import Any, TextIO
 
 from controller.files.lines import CsvFile
 from controller.files.output import as_cell
-from controller.verify.result import COLUMNS, Result, cells_of
-
-_LABEL = COLUMNS.index("label")
+from controller.verify.result import COLUMNS, Results
 
 
 class CsvResults:
@@ -21,15 +19,9 @@ class CsvResults:
     def count(self) -> int:
         return self._file.count
 
-    def add(self, results: list[Result]) -> None:
-        self._file.add(map(_guarded, results))
-
-
-def _guarded(result: Result) -> tuple[object, ...]:
-    cells: tuple[object, ...] = cells_of(result)
-    if result.label:
-        return (*cells[:_LABEL], as_cell(result.label), *cells[_LABEL + 1 :])
-    return cells
+    def add(self, results: Results) -> None:
+        labels = [label and as_cell(label) for label in results["label"]]
+        self._file.add(results.replaced("label", labels).cells())
 
 
 class JsonResults:
@@ -39,8 +31,9 @@ class JsonResults:
         self._rows = tempfile.SpooledTemporaryFile(1 << 20, buffering=0)  # noqa: SIM115
         self._count = 0
 
-    def add(self, results: list[Result]) -> None:
-        data = "".join(json.dumps(result.as_dict()) + "\n" for result in results).encode()
+    def add(self, results: Results) -> None:
+        rows = (dict(zip(COLUMNS, cells, strict=True)) for cells in results.cells())
+        data = "".join(json.dumps(row) + "\n" for row in rows).encode()
         try:
             while data:
                 data = data[self._rows.write(data) :]

@@ -53,6 +53,10 @@ ADVICE = {
     "endfire": "eq. 37 no longer applies and its limit is very wide: judge error_deg yourself",
     "late": "missed its time",
     "dropped": "too late, so not sent",
+    "unconfirmed": (
+        "the device lost its memory before it reported this beam, so it may or may not have been "
+        "radiated; with link.blocks = false, such a beam is sent again"
+    ),
     "seam": "the first beam after a resume; a ferrite's history differs from here",
     "keep-out": "in a sector of steering.keep_out; not sent",
     "behind": "behind the array, as [mount] places it; not sent",

@@ -1,12 +1,8 @@
 """Targets as one array face sees them."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from controller.antenna.excitation import Words
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Column, Floats, Rows, picked
 
 # Why a target is unreachable, as its flag and in words. The first is no obstacle.
 OBSTACLES = (
@@ -18,18 +14,18 @@ OBSTACLES = (
 )
 
 
-@dataclass(frozen=True)
-class Aim:
-    matrix: Floats  # from the ground to the array, for each dwell
+class Aim(NamedTuple):
+    matrix: Floats  # from the ground to the array: one for all, or one for each dwell
     target: Floats  # in the array's frame
     t: Floats  # where the array factor should peak: past the target, if a pull is corrected
-    psi: Words  # the wanted (ψx, ψy)
-    scan_deg: Floats
-    obstacle: NDArray[np.intp]  # a place in OBSTACLES
+    scan_deg: Column
+    obstacle: Column  # a place in OBSTACLES
 
     @property
-    def reachable(self) -> NDArray[np.bool_]:
-        return np.asarray(self.obstacle == 0)
+    def reachable(self) -> Column:
+        return self.obstacle == 0
 
-    def __getitem__(self, rows: slice | NDArray[np.intp]) -> "Aim":
-        return Aim(*(column[rows] for column in vars(self).values()))
+    def rows(self, rows: Rows | slice | int) -> "Aim":
+        matrix, *columns = self
+        own = picked(matrix, rows) if matrix.ndim > 2 else matrix
+        return Aim(own, *[picked(column, rows) for column in columns])

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, ValidationError
 
-from controller.antenna.excitation import RADIANS_PER_WORD, to_words
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
+from controller.antenna.words import RADIANS_PER_WORD, to_words
 from controller.errors import InputError
 from controller.files.output import replacing
 from controller.files.text import open_text
@@ -79,8 +79,7 @@ def travel(response: Response, settings: Settings) -> Floats:
 
 
 def response_of(found: Calibration, settings: Settings, table: Response | None) -> Response | None:
-    shape = settings.array.nx, settings.array.ny
-    count, base = shape[0] * shape[1], uncalibrated(settings, table)
+    count, base = settings.array.nx * settings.array.ny, uncalibrated(settings, table)
     curves, bits, offsets_deg = map(np.array, (found.curves_deg, found.bits_deg, found.offsets_deg))
     faults = found.stuck + found.dead
     if not (found.gain or faults or curves.any() or bits.any() or offsets_deg.any()):
@@ -104,7 +103,7 @@ def response_of(found: Calibration, settings: Settings, table: Response | None) 
         alive = np.ones((count, len(codes)), np.float32)
         alive[found.dead] = 0
         gains = alive if gains is None else alive * gains
-    offsets = to_words(np.radians(offsets_deg)).reshape(shape) if offsets_deg.any() else None
+    offsets = to_words(np.radians(offsets_deg)) if offsets_deg.any() else None
     return Response(np.ascontiguousarray(delays), gains, offsets, stride)
 
 

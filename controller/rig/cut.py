@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from controller.antenna.columns import Floats
 from controller.antenna.elements import MeasuredCut
-from controller.antenna.frames import Floats
 from controller.errors import InputError
 from controller.files.columns import Block, Column
 from controller.files.headings import ANGLE, DECIBELS, FREQUENCY, HERTZ, Role

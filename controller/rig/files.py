@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
 from controller.errors import InputError
 from controller.files.source import Options, Source
 

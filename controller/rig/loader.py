@@ -104,12 +104,12 @@ def _bank_spec_of(rig: Rig, sim: SimSettings) -> BankSpec:
         toward = to_array(rig.mount, ground_vector(*probe.direction_deg))
     x, y = (
         weights * np.exp(1j * psi * np.arange(len(weights)))
-        for weights, psi in zip(rig.aperture.weights, rig.aperture.psi(toward), strict=True)
+        for weights, psi in zip(rig.aperture.tapers, rig.aperture.psi(toward), strict=True)
     )
     return BankSpec(
         *rig.shape,
         encoder.bits,
-        encoder.feed,
+        rig.feed.kind,
         encoder.sense,
         sim,
         states,

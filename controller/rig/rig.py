@@ -1,19 +1,18 @@
 """A rig: an array, its mount and its shifters, ready to steer."""
 
 import copy
-import math
 import warnings
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from controller.antenna.angles import finite_columns
-from controller.antenna.aperture import RIM, Aperture
+from controller.antenna.angles import are_plain, finite_columns
+from controller.antenna.columns import Column, Floats, parts, rows_of, smaller, where
 from controller.antenna.elements import MeasuredCut
-from controller.antenna.excitation import RADIANS_PER_WORD, Words, to_words
+from controller.antenna.feed import Feed
 from controller.antenna.frames import (
-    Floats,
     ground_vector,
     in_sector,
     mount_matrix,
@@ -21,6 +20,8 @@ from controller.antenna.frames import (
     to_array,
     to_ground,
 )
+from controller.antenna.geometry import RIM
+from controller.antenna.grid import Grid
 from controller.antenna.pull import corrected_t
 from controller.errors import InputError
 from controller.rig.aim import OBSTACLES, Aim
@@ -31,6 +32,7 @@ from controller.rig.origin import Origin
 from controller.rig.settings import Settings
 from controller.rig.shifter_table import ShifterTable, read_shifter_table
 from controller.steering.encoder import Codes, Encoder
+from controller.steering.wanted import Wanted
 from controller.steering.wiring import Wiring
 
 _ELEMENTS_PER_BATCH = 1 << 18  # More would spread numpy's overhead no further, and leave the cache.
@@ -52,8 +54,9 @@ class Rig:
             None  # The loader's spec for a simulator, which alone looks inside.
         )
         self.sources = [origin.path]  # and every other file that it was made from
-        self.wiring = Wiring(self.shape, settings.wiring.channels)
-        self.aperture = Aperture(*self.shape, array.spacing, array.taper, array.sidelobe_db)
+        self.wiring = Wiring(array.nx * array.ny, settings.wiring.channels)
+        self.aperture = Grid(*self.shape, array.spacing, array.taper, array.sidelobe_db)
+        self.feed = Feed(settings.feed.kind, self.shape)
         self.element, self._file_notes = element_of(array, origin)
         self._watches_cut = isinstance(self.element, MeasuredCut)  # until it has warned once
         if isinstance(self.element, MeasuredCut):
@@ -69,7 +72,7 @@ class Rig:
         self.encoder = Encoder(
             self.aperture,
             shifter.bits,
-            settings.feed.kind,
+            self.feed,
             shifter.sense,
             settings.steering.rounding,
             response,
@@ -77,14 +80,6 @@ class Rig:
         # How far a slope error at the tolerance can move the beam on the T plane (eq. 33).
         d_r = self.aperture.d_r[self.aperture.steers].min()
         self.tolerance_t = float(np.radians(settings.verify.phase_tolerance_deg) / d_r)
-        limits = settings.steering
-        to_psi = np.append(self.aperture.d_r * self.aperture.steers / RADIANS_PER_WORD, 1)
-        special = limits.keep_out or limits.element_correction
-        self._plain = None if special else (self.mount * to_psi[:, None]).tolist()
-        self._lowest_deg, self._least_z = (
-            limits.min_el_deg,
-            math.cos(math.radians(limits.max_scan_deg)),
-        )
         self.batch = min(1024, max(1, _ELEMENTS_PER_BATCH // (array.nx * array.ny)))
 
     def __repr__(self) -> str:
@@ -94,8 +89,7 @@ class Rig:
         """`observed` is the array at the readback's frequency, with its spacing there."""
         array = self.settings.array
         self.detuning = frequency_hz / array.frequency_hz - 1
-        x, y = (spacing * (1 + self.detuning) for spacing in array.spacing)
-        self.observed = replace(self.aperture, spacing_wavelengths=(x, y))
+        self.observed = _detuned(self.aperture, self.detuning) if self.detuning else self.aperture
 
     def read_at(self, frequency_hz: float) -> "Rig":
         """The same rig, with its phases read at this frequency."""
@@ -137,7 +131,7 @@ class Rig:
         nx, ny = self.shape
         faces = f"{len(self.faces)} faces of " if self.faces else ""
         off = f", read {self.detuning:+.2%} off its frequency" if self.detuning else ""
-        return f"{faces}{nx} × {ny}, {self.encoder.bits} bits, {self.encoder.feed} feed{off}"
+        return f"{faces}{nx} × {ny}, {self.encoder.bits} bits, {self.feed.kind} feed{off}"
 
     def notes(self) -> list[str]:
         """What a verdict on this rig takes on trust, and what in it is likely to be a mistake."""
@@ -175,11 +169,11 @@ class Rig:
         Raises InputError if a direction is unreachable.
         """
         self.alone()
-        if isinstance(az_deg, int | float) and isinstance(el_deg, int | float):
-            level = all(isinstance(a, float) and not a for a in (heading_deg, pitch_deg, roll_deg))
-            if level and (psi := self._plain_psi(az_deg, el_deg)) is not None:
-                one: Codes = self.encoder.codes(psi)[0]
-                return one
+        if are_plain(az_deg, el_deg, heading_deg, pitch_deg, roll_deg):
+            attitude_deg = [heading_deg, pitch_deg, roll_deg]
+            turned = np.array(attitude_deg, float) if any(attitude_deg) else None
+            if (aim := self.aim(az_deg, el_deg, turned)).reachable:
+                return self.encoder.codes(Wanted.of(self.aperture, aim.t)).reshape(self.shape)
         angles = finite_columns(
             az_deg=az_deg,
             el_deg=el_deg,
@@ -192,46 +186,28 @@ class Rig:
         for row in np.flatnonzero(aim.obstacle)[:1]:
             why = OBSTACLES[aim.obstacle[row]][1]
             raise InputError(f"azimuth {az[row]:g}°, elevation {el[row]:g}° is unreachable: {why}.")
-        codes = np.empty((len(az), *self.shape), np.uint16)
+        codes = np.empty((len(az), self.aperture.count), np.uint16)
         for start in range(0, len(az), self.batch):
             rows = slice(start, start + self.batch)
-            codes[rows] = self.encoder.codes(aim.psi[rows])
+            codes[rows] = self.encoder.codes(Wanted.of(self.aperture, aim.t[rows]))
         return codes.reshape(*angles[0].shape, *self.shape)
 
-    def _plain_psi(self, az_deg: float, el_deg: float) -> Words | None:
-        """`aim` for one direction, in plain floats for speed; None if it is not plain."""
-        if self._plain is None or not (self._lowest_deg <= el_deg <= 90 and math.isfinite(az_deg)):
-            return None
-        az, el = math.radians(az_deg % 360.0), math.radians(el_deg)
-        north, west, up = math.cos(el) * math.cos(az), -math.cos(el) * math.sin(az), math.sin(el)
-        x, y, z = [row[0] * north + row[1] * west + row[2] * up for row in self._plain]
-        if z <= self._least_z:
-            return None
-        return np.array([[round(x) & 0xFFFFFFFF, round(y) & 0xFFFFFFFF]], np.uint32)
+    def past_cut(self, target: Floats) -> Column:
+        return isinstance(self.element, MeasuredCut) and self.element.lacks(target)
 
-    def past_cut(self, target: Floats) -> NDArray[np.bool_]:
-        if isinstance(self.element, MeasuredCut):
-            return self.element.lacks(target)
-        return np.zeros(len(target), bool)
-
-    def aim(self, az_deg: Floats, el_deg: Floats, attitude_deg: Floats | None = None) -> Aim:
-        ground = ground_vector(az_deg, el_deg)
-        if attitude_deg is None:
-            matrix = np.broadcast_to(self.mount, (len(ground), 3, 3))
-        else:
-            matrix = self.mount @ platform_matrix(attitude_deg)
+    def aim(self, az_deg: Column, el_deg: Column, attitude_deg: Floats | None = None) -> Aim:
+        ground, limits = ground_vector(az_deg, el_deg), self.settings.steering
+        matrix = self.mount if attitude_deg is None else self.mount @ platform_matrix(attitude_deg)
         target = to_array(matrix, ground)
         scan_deg = self.aperture.scan_deg(target)
-        limits = self.settings.steering
-        obstacle = np.zeros(len(ground), np.intp)
         # Past 90°, a flipped pass comes down again on the other side.
-        obstacle[np.minimum(el_deg, 180 - el_deg) < limits.min_el_deg - _SLACK_DEG] = 3
-        obstacle[scan_deg > limits.max_scan_deg + _SLACK_DEG] = 2
+        obstacle = where(smaller(el_deg, 180 - el_deg) < limits.min_el_deg - _SLACK_DEG, 3, 0)
+        obstacle = where(scan_deg > limits.max_scan_deg + _SLACK_DEG, 2, obstacle)
         for sector in limits.keep_out:
             seen = ground if sector.frame == "ground" else to_ground(self.mount, target)
-            obstacle[in_sector(seen, sector.az_deg, sector.el_deg)] = 4
-        obstacle[target[:, 2] < -RIM] = 1
-        if self._watches_cut and self.past_cut(target[obstacle == 0]).any():
+            obstacle = where(in_sector(seen, sector.az_deg, sector.el_deg), 4, obstacle)
+        obstacle = where(parts(target)[2] < -RIM, 1, obstacle)
+        if self._watches_cut and rows_of(self.past_cut(target) & (obstacle == 0)) is not None:
             self._watches_cut = False
             warnings.warn(
                 f"a scan goes past the end of the cut in {self.settings.array.element}, where the "
@@ -242,4 +218,10 @@ class Rig:
         t = self.aperture.t_plane(target)
         if limits.element_correction:
             t = corrected_t(self.aperture, self.element, target, max(0.5, 1 - self.tolerance_t))
-        return Aim(matrix, target, t, to_words(t * self.aperture.d_r), scan_deg, obstacle)
+        return Aim(matrix, target, t, scan_deg, obstacle)
+
+
+@lru_cache(maxsize=16)
+def _detuned(aperture: Grid, detuning: float) -> Grid:
+    x, y = (spacing * (1 + detuning) for spacing in aperture.spacing_wavelengths)
+    return replace(aperture, spacing_wavelengths=(x, y))

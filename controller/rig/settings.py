@@ -4,11 +4,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from controller.antenna.aperture import Taper
+from controller.antenna.grid import Taper
 from controller.rig.section import Section, optional_section
 from controller.rig.text_settings import TextSettings
 from controller.steering.encoder import Rounding
-from firmware_proto.description import MAX_ELEMENTS, Feed, Sense
+from firmware_proto.description import MAX_ELEMENTS, FeedKind, Sense
 
 FORMAT = 1
 ELEMENTS = ("isotropic", "cosine", "dipole", "window", "csc2")
@@ -95,7 +95,7 @@ class MountSettings(Section):
 
 
 class FeedSettings(Section):
-    kind: Feed = "parallel"
+    kind: FeedKind = "parallel"
     line_wavelengths: int = Field(1, ge=0, le=1000)
 
 
@@ -167,6 +167,7 @@ class LinkSettings(Section):
     url: str | None = Field(None, min_length=1)
     baud: int = Field(115200, ge=50, le=100_000_000)
     ramp: bool = True
+    blocks: bool = True
     framing: str = Field("8N1", pattern=r"^[78][NEO][12]$")
     recover_s: float = Field(15.0, ge=0, le=86400)
     settle_s: float = Field(0.0, ge=0, le=3600)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.antenna.excitation import to_words
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
+from controller.antenna.words import to_words
 from controller.errors import InputError
 from controller.files.headings import ANGLE, DECIBELS, ELEMENT, FREQUENCY, Role
 from controller.files.source import Source

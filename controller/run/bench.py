@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
 from controller.errors import InputError
-from controller.link.readings import Evidence, Reading
+from controller.link.readings import Evidence, Readings
 from controller.rig.rig import Rig
 from controller.steering.encoder import Codes
-from firmware_proto import unpack_codes
 
 
 @dataclass(frozen=True)
@@ -29,21 +28,20 @@ class Readback:
 
 
 def checked_codes(rig: Rig, codes: ArrayLike) -> Codes:
-    """One code for all, a flat list in element order, or nx × ny."""
+    """One code for all, a flat list in element order, or nx × ny; as a flat list."""
     given, (nx, ny) = np.asarray(codes), rig.shape
     if given.size not in (1, nx * ny) or (given.ndim > 1 and given.shape != rig.shape):
         raise InputError(f"give one code for all, or {nx} × {ny} = {nx * ny}; not {given.size}.")
     top = rig.encoder.states - 1
     if given.dtype.kind not in "iu" or given.min() < 0 or given.max() > top:
         raise InputError(f"codes are whole decimal numbers from 0 to {top}.")
-    return np.resize(given.astype(np.uint16), rig.shape)
+    return np.resize(given.astype(np.uint16), nx * ny)
 
 
-def readback_of(rig: Rig, packed: bytes | None, reading: Reading) -> Readback:
+def readback_of(rig: Rig, held: Codes | None, reading: Readings) -> Readback:
     codes = delays_deg = amplitudes = None
-    if packed is not None:
-        count = rig.shape[0] * rig.shape[1]
-        codes = rig.wiring.to_elements(unpack_codes(packed, count, rig.encoder.bits))
+    if held is not None:
+        codes = rig.wiring.to_elements(held).reshape(rig.shape)
     if reading.delays is not None:
         delays_deg = reading.delays.reshape(rig.shape).astype(float) * (360 / 65536)
     if reading.amplitudes is not None:

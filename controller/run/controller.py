@@ -12,18 +12,20 @@ from numpy.typing import ArrayLike
 
 from controller.errors import InputError, LinkError
 from controller.link.connect import connect
-from controller.link.readings import UNSETTLED, Reading
+from controller.link.driver import Driver
+from controller.link.readings import Readings
 from controller.rig.loader import load_rig
+from controller.rig.plan import check_playable
 from controller.rig.rig import Rig
 from controller.run.bench import Readback, checked_codes, readback_of
 from controller.run.face import Face
+from controller.run.loop import Played, plans_for
 from controller.run.owner import Job, Owner
-from controller.run.pace import Pace, Timetable, pace_warnings
+from controller.run.pace import Pace, Timetable
 from controller.run.record import open_record
 from controller.run.run import OnDwell, Run
-from controller.run.sharing import check_playable, plans_for
 from controller.schedule.reading import read_schedule
-from controller.schedule.schedule import Schedule
+from controller.schedule.schedule import Batch, Schedule, lone_batch
 from controller.steering.encoder import Codes
 from controller.verify.result import Result
 
@@ -46,23 +48,30 @@ class Controller:
         rig: Rig | str | os.PathLike[str],
         link: str | None = None,
         *,
+        driver: Driver | None = None,
         trace: Callable[[str], None] | None = None,
         clear_fault: bool = False,
         park: bool = True,
     ) -> None:
-        """`trace` is given each line of traffic. `park=False` forgoes the rig's safe beam."""
+        """A `driver` of your own takes the place of the link. `trace` is given each line of a
+        link's traffic. `park=False` forgoes the rig's safe beam."""
         self.rig = rig = rig if isinstance(rig, Rig) else load_rig(rig)
-        if link not in (None, "sim"):
-            rig.alone()
-        if link is None:
+        if driver is not None and not isinstance(driver, Driver):
+            raise InputError("driver must be an instance of a subclass of controller.Driver.")
+        if driver is not None and (link is not None or trace is not None):
+            raise InputError("a driver has no link and no traffic to trace. Give only the driver.")
+        device = link if driver is None else driver
+        if device is None:
             _check_own_links(rig)
+        elif device != "sim":
+            rig.alone()
         self._faces: list[Face] = []
         self._owner = owner = Owner()
         with ExitStack() as opened:
             for each in rig.faces or [rig]:
-                driver = connect(each, link, trace, clear_fault, lambda: owner.hurried)
-                opened.enter_context(closing(driver))
-                self._faces.append(Face(each, driver, lambda: owner.interrupted))
+                own = connect(each, device, trace, clear_fault, lambda: owner.hurried)
+                opened.enter_context(closing(own))
+                self._faces.append(Face(each, own, lambda: owner.interrupted))
             opened.pop_all()
         self._measuring: Job | None = None
         self._steered = 0
@@ -83,16 +92,18 @@ class Controller:
 
     @property
     def link(self) -> str:
-        return ", ".join(dict.fromkeys(face.driver.name for face in self._faces))
+        return ", ".join(dict.fromkeys(face.link.name for face in self._faces))
 
     @property
     def reads_phases(self) -> bool:
-        return all(face.driver.reads_phases for face in self._faces)
+        return all(face.reads_phases for face in self._faces)
 
     @property
     def shifter_model(self) -> str | None:
         """What a simulated bank says that it models; None for a real one."""
-        models = dict.fromkeys(filter(None, (face.driver.simulates for face in self._faces)))
+        models = dict.fromkeys(
+            filter(None, (face.link.capabilities.simulates for face in self._faces))
+        )
         return ", ".join(models) or None
 
     @property
@@ -102,9 +113,7 @@ class Controller:
     @property
     def link_counts(self) -> dict[str, int]:
         """Requests sent, and each cause of trouble that the link rode out."""
-        return dict(
-            sum((Counter(dict(face.driver.counts)) for face in self._faces), Counter[str]())
-        )
+        return dict(sum((Counter(dict(face.link.counts)) for face in self._faces), Counter[str]()))
 
     @property
     def approach_s(self) -> float | None:
@@ -125,23 +134,16 @@ class Controller:
     ) -> Result:
         """Set one beam and verify it. Calls count as dwells, `dwell_s` apart by default."""
         dwell_s = self.rig.settings.steering.dwell_s
-        one = Schedule.of(
-            az_deg,
-            el_deg,
-            time_s=round(self._steered * dwell_s, 9) if time_s is None else time_s,
-            label=None if label is None else [label],
-            heading_deg=heading_deg,
-            pitch_deg=pitch_deg,
-            roll_deg=roll_deg,
-        )
-        if len(one) != 1:
-            raise InputError("steer takes one direction. For several, use run(Schedule.of(...)).")
-        (batch,) = one.batches(1, dwell_s)
+        time_s = round(self._steered * dwell_s, 9) if time_s is None else time_s
+        batch = lone_batch(az_deg, el_deg, time_s, label, (heading_deg, pitch_deg, roll_deg))
         with self._owner.between("steer"):
-            (plan,) = plans_for(self._faces, [batch._replace(first=self._steered)])
-            readings = plan.face.play_burst(plan, 0) if plan.beams else []
+            ((face, plan),) = plans_for(self._faces, [Batch(self._steered, *batch[1:])])
+            trimmed = face.trimmed(plan, 0) if plan.rows else None
+            readings = face.play_one(face.block(plan), 0, trimmed) if plan.rows else Readings(0)
             self._steered += 1
-        return plan.face.judge(plan, 0, readings)[0]
+        # A beam whose settling was cut short by a stop is set, but was not read.
+        played = Played.of(face, plan, readings or Readings(1), [trimmed] if trimmed else [])
+        return played.judged().rows()[0]
 
     def run(self, schedule: ScheduleLike, **options: Unpack[RunOptions]) -> list[Result]:
         """Play a schedule, and give a result for each dwell. The options are those of `replay`."""
@@ -162,7 +164,7 @@ class Controller:
         `on_dwell` is given each sent dwell's result while its beam is set. A `pace` that cannot
         be kept raises a warning. With `resume`, the results already in the `record` come first.
         """
-        return self.prepare(schedule, pace, record, resume, overwrite).results(on_dwell)
+        return _as_rows(self.prepare(schedule, pace, record, resume, overwrite, on_dwell))
 
     def prepare(
         self,
@@ -171,6 +173,7 @@ class Controller:
         record: str | os.PathLike[str] | None,
         resume: bool,
         overwrite: bool,
+        on_dwell: OnDwell | None = None,
     ) -> Run:
         """End what is playing, and give a run that is checked but has moved no beam."""
         if isinstance(schedule, str | os.PathLike):
@@ -182,7 +185,7 @@ class Controller:
         # Once it has freed a block this large, glibc keeps each batch's memory for the next.
         np.empty(30 << 20, np.uint8)
         timetable = Timetable(pace, schedule, dwell_s) if pace else None
-        run = Run(self._owner, self._faces, schedule, timetable, lambda: self.link_counts)
+        run = Run(self._owner, self._faces, schedule, timetable, lambda: self.link_counts, on_dwell)
         self._owner.begin(run)
         recorded = open_record(
             record,
@@ -194,11 +197,10 @@ class Controller:
         )
         if recorded is not None:
             run.record_in(recorded)
-        if timetable:
-            needs = [face.needs_s() for face in self._faces]
-            needs_s = {part: max(each[part] for each in needs) for part in needs[0]}
-            for warning in pace_warnings(timetable, schedule, dwell_s, needs_s):
-                warnings.warn(warning, stacklevel=3)
+        with self._owner.step(run):
+            doubts = [] if run.halted else run.choose_timing()
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=3)
         for face in self._faces:
             face.start_run()
         return run
@@ -220,12 +222,12 @@ class Controller:
             self._measuring = None
             self._owner.end(job)
 
-    def radiate(self, codes: Codes) -> Reading:
-        """`set_codes` for `measuring`: nx × ny codes known to be in range, read back raw."""
+    def radiate(self, codes: Codes) -> Readings:
+        """`set_codes` for `measuring`: a flat list of codes known to be in range, read back raw."""
         job = self._measuring or Job()
         with self._owner.step(job):
-            reading = UNSETTLED if job.halted else self._face.radiate_codes(codes)
-        if reading is UNSETTLED:
+            reading = None if job.halted else self._face.radiate_codes(codes)
+        if reading is None:
             raise LinkError(f"the measurement on {self.link} was stopped.")
         if not reading.holds_codes:
             raise LinkError(f"{self.link} holds other codes than were sent.")
@@ -233,20 +235,20 @@ class Controller:
 
     def read_power(self) -> float | None:
         """What the device's far-field probe reads, in dB; None if it has none."""
-        return self._face.driver.read_power()
+        return self._face.link.read_power()
 
     def read_back(self) -> Readback:
-        driver = self._face.driver
-        return readback_of(self.rig, driver.held_codes(), driver.read_back())
+        link = self._face.link
+        return readback_of(self.rig, link.held_codes(), link.read())
 
     def confirm(self) -> None:
         """Raise LinkError, without waiting for a recovery, if a face may have lost its beam."""
         for face in self._faces:
-            face.driver.confirm()
+            face.link.confirm()
 
     def walk(self, channel: int, *, step: int = 1) -> Iterator[tuple[int, Readback]]:
         """Take one channel through its codes, with the others at 0. Each waits for the caller."""
-        codes = np.zeros(self.rig.shape, np.uint16)
+        codes = np.zeros(self.rig.aperture.count, np.uint16)
         if not 0 <= channel < codes.size or step < 1:
             raise InputError(f"channels run from 0 to {codes.size - 1}, and step is at least 1.")
         with self.measuring() as job:
@@ -255,11 +257,11 @@ class Controller:
                 with self._owner.step(job):
                     if job.halted:
                         return
-                    found = self._set_codes(codes)
+                    found = self._set_codes(codes.copy())
                 yield code, found
 
     def stop(self) -> None:
-        """End the run, and cut its waits short. Safe from another thread or a signal handler."""
+        """End the run, and empty any queue. Safe from another thread or a signal handler."""
         self._owner.stop()
 
     def park(self) -> None:
@@ -274,19 +276,25 @@ class Controller:
         with self._owner.seized("close") as closing_down, ExitStack() as steps:
             closing_down.halted = True  # Nothing follows that needs the safe beam to have settled.
             for face in self._faces:
-                steps.callback(face.driver.close)
+                steps.callback(face.link.close)
             for face in self._faces:
                 if parks and face.rig.settings.safe.on_exit:
                     steps.callback(face.park)
 
     def _set_codes(self, codes: Codes) -> Readback:
-        reading = self._face.radiate_codes(codes)
-        return readback_of(self.rig, self._face.driver.held_codes(), reading)
+        reading = self._face.radiate_codes(codes) or Readings(1)
+        return readback_of(self.rig, self._face.link.held_codes(), reading)
 
     @property
     def _face(self) -> Face:
         self.rig.alone()
         return self._faces[0]
+
+
+def _as_rows(run: Run) -> Iterator[list[Result]]:
+    with closing(run.results()) as played:
+        for results in played:
+            yield results.rows()
 
 
 def _check_own_links(rig: Rig) -> None:

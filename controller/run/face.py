@@ -1,73 +1,71 @@
-"""One array face and its link: plans beams for dwells, sets them, and judges what came back."""
+"""One array face and its link: from a plan to the blocks that it sends, and one beam in full."""
 
 import math
 import time
-from collections.abc import Callable, Sequence
-from itertools import takewhile
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.antenna.excitation import Words
 from controller.antenna.loss import DEAD_BELOW
+from controller.antenna.words import Words
 from controller.errors import InputError, LinkError
-from controller.link.driver import Driver
-from controller.link.readings import NOTHING, UNSETTLED, Reading, averaged
+from controller.link.link import Block, Halted, Link, TimedQueue
+from controller.link.readings import Readings, averaged
 from controller.rig.aim import Aim
+from controller.rig.plan import Plan, plan_of
 from controller.rig.rig import Rig
 from controller.schedule.schedule import Batch
 from controller.steering.encoder import Codes
 from controller.steering.feedback import Feedback
-from controller.verify.result import Result
-from controller.verify.verdict import judge
-from firmware_proto import Commit
-from firmware_proto.delivery import Beam
-from firmware_proto.packing import pack_beams, pack_codes
-from firmware_proto.ramp import ramp_codes, ramp_words
 
 _LONGEST_NAP_S = 0.2  # A wait for a beam to settle notices a stop this soon.
 
 
-class Plan(NamedTuple):
-    """`rows`, `codes`, `beams` and `foreseen` are those of the batch's reachable dwells."""
+class Trimmed(NamedTuple):
+    """A closed loop's codes for one beam, and the errors that they make up for."""
 
-    face: "Face"
-    batch: Batch
-    aim: Aim
-    rows: list[int]
     codes: Codes
-    beams: list[Beam]
-    foreseen: Words | None  # In closed loop, the shifters' errors that the codes allow for.
+    allowed_for: Words
 
 
 class Face:
-    def __init__(self, rig: Rig, driver: Driver, interrupted: Callable[[], bool]) -> None:
+    def __init__(self, rig: Rig, link: Link, interrupted: Callable[[], bool]) -> None:
         """A wait for the beam to settle is cut short once `interrupted`."""
-        if rig.settings.steering.closed_loop and not driver.reads_phases:
+        settings = rig.settings
+        self.reads_phases = link.capabilities.reads == "phases"
+        if settings.steering.closed_loop and not self.reads_phases:
             raise InputError(
                 f"{rig.path}: steering.closed_loop needs phases read back, and "
-                f"{driver.name} gives none."
+                f"{link.name} gives none."
             )
-        self.rig, self.driver = rig, driver
+        self.rig, self.link = rig, link
         self.approaches, self.approach_s = 0, 0.0
         self.moved = False
         self._interrupted = interrupted
-        self._settle_s = rig.settings.link.settle_s
+        self._settle_s = settings.link.settle_s
+        self._readbacks = settings.verify.average if self.reads_phases else 1
         self._time_ns = self._extra_beams = 0
-        self._preset: bytes | None = None
-        if (side := rig.settings.shifter.approach) != "direct":
+        self._preset: Codes | None = None
+        if (side := settings.shifter.approach) != "direct":
             code = rig.encoder.states - 1 if side == "above" else 0
-            self._preset = self._pack(np.full(rig.shape, code, np.uint16))
+            self._preset = np.full((1, rig.aperture.count), code, np.uint16)
+        plain = rig.encoder.plain and rig.wiring.straight and not settings.steering.closed_loop
+        self._ramps = plain and settings.link.ramp and link.takes_ramps
+        needs = {
+            "steering.closed_loop": settings.steering.closed_loop,
+            "shifter.approach": self._preset is not None,
+            "link.settle_s": self._settle_s,
+            "verify.average": self._readbacks > 1,
+        }
+        # The key, if any, under which the host has work to do between one beam and the next.
+        self.tended_by = next((key for key, need in needs.items() if need), None)
         self.start_run()
 
     def start_run(self) -> None:
         self._fresh = True
         closed = self.rig.settings.steering.closed_loop
-        self._feedback = (
-            Feedback(self.rig.shape, self.rig.encoder.feed, self.rig.encoder.bits)
-            if closed
-            else None
-        )
+        self._feedback = Feedback(self.rig.feed, self.rig.encoder.bits) if closed else None
 
     @property
     def stages_ahead(self) -> bool:
@@ -77,97 +75,92 @@ class Face:
     @property
     def has_memory(self) -> bool:
         """Whether a beam depends on those before it, in the shifters or in the closed loop."""
-        return not self.driver.memoryless or self._feedback is not None
+        return not self.link.capabilities.memoryless or self._feedback is not None
 
-    def needs_s(self) -> dict[str, float]:
+    def timed_queue(self) -> TimedQueue | str:
+        """The device's, or else why the host must time each beam."""
+        if self.tended_by:
+            return f"{self.tended_by} needs it between beams"
+        return self.link.timed_queue(self._ramps)
+
+    def needs_s(self, queue: TimedQueue | None) -> dict[str, float]:
         """The time that each part takes over a dwell."""
         beams = 1 if self._preset is None else 2
-        reads = self.rig.settings.verify.average if self.driver.reads_phases else 1
+        link_s = (beams + self._readbacks - 1) * (queue or self.link).beam_s + self._settle_s
         return {
-            "the link": (beams + reads - 1) * self.driver.dwell_cost_s + self._settle_s,
-            "switching the shifters": beams * self.driver.switch_s,
+            "the link": link_s,
+            "switching the shifters": beams * self.link.capabilities.switch_s,
         }
 
-    def plan(self, batch: Batch) -> Plan:
-        rig, dwells = self.rig, batch.dwells
-        aim = rig.aim(dwells.az_deg, dwells.el_deg, dwells.attitude_deg)
-        rows = np.flatnonzero(aim.reachable)
+    def plan(self, batch: Batch, aim: Aim | None = None) -> Plan:
+        return plan_of(self.rig, batch, aim, encode=self._feedback is None)
+
+    def block(self, plan: Plan) -> Block:
+        first, every = plan.batch.first, self.rig.settings.verify.readback_every
+        times_s, dwells = plan.batch.time_s.tolist(), [first + row for row in plan.rows]
+        return Block(
+            self.rig.wiring.to_channels(plan.codes),
+            [dwell & 0xFFFFFFFF for dwell in dwells],
+            [round(times_s[row] * 1e9) for row in plan.rows],
+            [every > 0 and dwell % every == 0 for dwell in dwells],
+            plan.wanted.psi if self._ramps else None,
+            self._fresh,
+        )
+
+    def sending(self, block: Block) -> Block:
+        """Note that some of this block may be radiated from now on."""
+        if block.dwells:
+            self._fresh, self.moved = False, True
+        return block
+
+    def radiated(self, time_ns: int) -> None:
+        self._time_ns = time_ns
+
+    def play(self, block: Block, start: int, halted: Halted) -> Iterator[Readings]:
+        """Some beams from `start` on, for a face that is not `tended_by` anything."""
+        for readings in self.link.play(self.sending(block), start, halted):
+            if readings.beams:
+                start += readings.beams
+                self.radiated(block.times_ns[start - 1])
+                yield readings
+
+    def trimmed(self, plan: Plan, place: int) -> Trimmed | None:
+        """In closed loop, one of a plan's beams, by all that the loop has learnt until now."""
         if self._feedback is None:
-            codes, foreseen = rig.encoder.codes(aim.psi[rows]), None
-            packed = pack_beams(rig.wiring.to_channels(codes), rig.encoder.bits)
-        else:  # `ready` fills these in, a dwell at a time.
-            codes = np.zeros((len(rows), *rig.shape), np.uint16)
-            foreseen, packed = np.zeros(codes.shape, np.uint32), [b""] * len(rows)
-        times_ns = np.rint(batch.time_s[rows] * 1e9).astype(np.int64).tolist()
-        ramps = self._ramps(aim.psi[rows], codes)
-        beams = [
-            Beam(beam, Commit((batch.first + row) & 0xFFFFFFFF, time_ns), ramp)
-            for row, time_ns, beam, ramp in zip(rows.tolist(), times_ns, packed, ramps, strict=True)
-        ]
-        return Plan(self, batch, aim, rows.tolist(), codes, beams, foreseen)
+            return None
+        wanted = plan.wanted.rows(slice(place, place + 1))
+        codes = self.rig.encoder.codes(wanted, self._feedback.trim(wanted.delays[0]))
+        return Trimmed(codes, self._feedback.error()[None])
 
-    def _ramps(self, psi: Words, codes: Codes) -> list[tuple[int, int] | None]:
-        """The ramp of each beam for which the device would make just these codes from it."""
-        rig, encoder = self.rig, self.rig.encoder
-        if not (rig.settings.link.ramp and self.driver.wants_ramps) or self._feedback is not None:
-            return [None] * len(psi)
-        steps = psi if encoder.sense == "delay" else -psi
-        made = ramp_codes(steps, *rig.shape, encoder.bits, encoder.feed)
-        sent = rig.wiring.to_channels(codes)
-        same = (made.reshape(sent.shape) == sent).all(axis=1).tolist()
-        return [(x, y) if ok else None for (x, y), ok in zip(steps.tolist(), same, strict=True)]
-
-    def ready(self, plan: Plan, place: int) -> Beam:
-        """One of a plan's beams, trimmed by all that the loop has learnt until now."""
-        if self._feedback is not None and plan.foreseen is not None:
-            psi = plan.aim.psi[[plan.rows[place]]]
-            trim = self._feedback.trim(ramp_words(psi, *self.rig.shape)[0])
-            plan.codes[place] = self.rig.encoder.codes(psi, trim)[0]
-            plan.foreseen[place] = self._feedback.error()
-            plan.beams[place] = plan.beams[place]._replace(packed=self._pack(plan.codes[place]))
-        return plan.beams[place]
-
-    def play(self, plan: Plan, place: int) -> Reading:
-        """Radiate a beam that is `ready`."""
-        following = plan.beams[place + 1 : place + 2] if self.stages_ahead else []
-        beam = plan.beams[place]
-        reading = self._radiate(beam, *following, read=self._reads(beam))
-        limits = self.rig.settings.verify
-        if limits.average > 1 and reading.delays is not None:
-            readings = [reading]
-            while len(readings) < limits.average:
+    def play_one(self, block: Block, place: int, trimmed: Trimmed | None) -> Readings | None:
+        """One beam, with all that the host does for it. None if that was cut short."""
+        beam, ahead = block.part(place, place + 1), None
+        if trimmed is not None:
+            beam = beam._replace(codes=self.rig.wiring.to_channels(trimmed.codes))
+        if self.stages_ahead and place + 1 < len(block.dwells):
+            ahead = block.part(place + 1, place + 2)
+        readings = self._radiate(beam, ahead)
+        if readings is None or readings.delays is None:
+            return readings
+        if self._readbacks > 1:
+            readbacks = [readings]
+            while len(readbacks) < self._readbacks:
                 if self._interrupted():
-                    return UNSETTLED
-                readings.append(self.driver.read_back(afresh=True))
-            reading = averaged(readings, limits.phase_noise_deg)
-        if self._feedback is not None and reading.delays is not None:
-            found = reading.delays.astype(np.uint32).reshape(self.rig.shape)
-            found <<= 16
-            live = None
-            if (levels := reading.amplitudes) is not None:
-                live = levels.reshape(found.shape) > DEAD_BELOW * levels.max()
-            self._feedback.learn(self.rig.encoder.delays(plan.codes[place]), found, live)
-        return reading
+                    return None
+                readbacks.append(self.link.read(afresh=True))
+            readings = averaged(readbacks, self.rig.settings.verify.phase_noise_deg)
+        if self._feedback is not None and trimmed is not None:
+            levels = readings.amplitudes
+            live = None if levels is None else levels[0] > DEAD_BELOW * levels.max()
+            expected = self.rig.encoder.delays(trimmed.codes)
+            self._feedback.learn(expected[0], readings.words()[0], live)
+        return readings
 
-    def play_burst(self, plan: Plan, place: int) -> list[Reading]:
-        """Radiate one beam or, where none needs a wait, all up to the next to be read back."""
-        beam = self.ready(plan, place)
-        if self._reads(beam) or self._fresh or self._settle_s or not self.stages_ahead:
-            return [self.play(plan, place)]
-        rest = plan.beams[place : place + self.driver.burst(beam)]
-        burst = list(takewhile(lambda each: not self._reads(each), rest))
-        self._time_ns = burst[-1].commit.time_ns
-        return [self.driver.set_beams(burst, read=False)] * len(burst)
-
-    def _reads(self, beam: Beam) -> bool:
-        every = self.rig.settings.verify.readback_every
-        return every > 0 and beam.commit.dwell % every == 0
-
-    def radiate_codes(self, codes: Codes) -> Reading:
+    def radiate_codes(self, codes: Codes) -> Readings | None:
         """A beam that is no dwell of a schedule. It leaves the schedule's time where it was."""
         self._extra_beams += 1
-        commit = Commit(-self._extra_beams & 0xFFFFFFFF, self._time_ns)
-        return self._radiate(Beam(self._pack(codes), commit))
+        channels, dwell = self.rig.wiring.to_channels(codes), -self._extra_beams & 0xFFFFFFFF
+        return self._radiate(Block(channels[None], [dwell], [self._time_ns], [True]))
 
     def park(self) -> None:
         """Set the safe beam, if the rig has one."""
@@ -175,43 +168,30 @@ class Face:
         if not safe.beam_deg:
             return
         try:
-            reading = self.radiate_codes(self.rig.codes(*safe.beam_deg))
-            if not (self.driver.read_back() if reading is UNSETTLED else reading).holds_codes:
-                raise LinkError(f"{self.driver.name} holds other codes.")
+            readings = self.radiate_codes(self.rig.codes(*safe.beam_deg).ravel())
+            if not (readings or self.link.read()).holds_codes:
+                raise LinkError(f"{self.link.name} holds other codes.")
         except LinkError as error:
             raise LinkError(f"The safe beam was NOT set: {error}") from None
 
-    def judge(self, plan: Plan, start: int, readings: Sequence[Reading]) -> list[Result]:
-        """The results from beam `start` up to the first beam that has no reading yet."""
-        stop = start + len(readings)
-        bounds = [0, *plan.rows[1:], len(plan.batch.dwells)]
-        first, last = bounds[start], bounds[stop] if plan.rows else bounds[-1]
-        foreseen = None if plan.foreseen is None else plan.foreseen[start:stop]
-        batch, aim = plan.batch.part(first, last), plan.aim[first:last]
-        return judge(self.rig, batch, aim, plan.codes[start:stop], readings, foreseen)
-
-    def _radiate(self, beam: Beam, ahead: Beam | None = None, *, read: bool = True) -> Reading:
+    def _radiate(self, beam: Block, ahead: Block | None = None) -> Readings | None:
         """Set a beam, let it settle, and read it back."""
-        self._time_ns, self.moved = beam.commit.time_ns, True
-        first = beam.commit._replace(fresh=True) if self._fresh else beam.commit
-        self._fresh = False
+        if beam.fresh != self._fresh:  # The first of its block may have been dropped.
+            beam = beam._replace(fresh=self._fresh)
+        self.radiated(self.sending(beam).times_ns[0])
         if self._preset is not None:
             started_s = time.perf_counter()
-            self.driver.set_beams([Beam(self._preset, first)], read=False)
-            time.sleep(self.driver.switch_s)
+            self.link.set(beam._replace(codes=self._preset, read=[False], psi=None))
+            time.sleep(self.link.capabilities.switch_s)
             self.approaches += 1
             self.approach_s += time.perf_counter() - started_s
-        elif first.fresh:
-            beam = beam._replace(commit=first)
+            beam = beam._replace(fresh=False)
         if not self._settle_s:
-            return self.driver.set_beams([beam], read=read, ahead=ahead)
-        self.driver.set_beams([beam], read=False, ahead=ahead)
+            return self.link.set(beam, ahead)
+        unread = self.link.set(beam._replace(read=[False]), ahead)
         naps = math.ceil(self._settle_s / _LONGEST_NAP_S)
         for _ in range(naps):
             if self._interrupted():
-                return UNSETTLED
+                return None
             time.sleep(self._settle_s / naps)
-        return self.driver.read_back() if read else NOTHING
-
-    def _pack(self, codes: Codes) -> bytes:
-        return pack_codes(self.rig.wiring.to_channels(codes), self.rig.encoder.bits)
+        return self.link.read() if beam.read[0] else unread

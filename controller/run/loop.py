@@ -1,96 +1,187 @@
-"""Plays planned beams: as fast as they will go, or on time."""
+"""Shares dwells among the faces, and plays their beams: as fast as they will go, or on time."""
 
 import time
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby, pairwise
+from operator import itemgetter
+from typing import NamedTuple
 
-from controller.link.readings import UNSETTLED, Reading, Timing
-from controller.run.face import Face, Plan
+import numpy as np
+
+from controller.link.link import Block, Deadlines, TimedQueue
+from controller.link.readings import DROPPED, LATE, ON_TIME, Readings, gathered
+from controller.rig.plan import Plan, aim_of
+from controller.run.face import Face, Trimmed
 from controller.run.owner import Job, Owner
 from controller.run.pace import Timetable, wait_until
-from firmware_proto.delivery import Beam
+from controller.schedule.schedule import Batch
+from controller.verify.result import Results
+from controller.verify.verdict import judge
 
 # Verdicts are cheaper in batches, but a slow link should still show and save them as it goes.
-_REPORT_EVERY_S = 0.25
+_REPORT_EVERY_S = 0.2
 # Staging is one more round trip. With less time than this in hand, it would only add lateness.
 _STAGING_S = 0.002
 
-# A plan, a place among its beams, and the readings of the beams from there on.
-Finished = tuple[Plan, int, list[Reading]]
+
+class Played(NamedTuple):
+    """Consecutive dwells, with a reading for each of their beams."""
+
+    face: Face
+    plan: Plan
+    readings: Readings
+
+    @classmethod
+    def of(cls, face: Face, plan: Plan, readings: Readings, trims: Sequence[Trimmed]) -> "Played":
+        if trims:
+            codes, allowed_for = map(np.concatenate, zip(*trims, strict=True))
+            plan = plan._replace(codes=codes, allowed_for=allowed_for)
+        return cls(face, plan, readings)
+
+    def judged(self) -> Results:
+        return judge(self.face.rig, self.plan, self.readings)
+
+
+def plans_for(faces: Sequence[Face], batches: Iterable[Batch]) -> Iterator[tuple[Face, Plan]]:
+    """Each dwell goes to the face that scans least. A plan is a stretch that one face takes."""
+    for batch in batches:
+        if len(faces) == 1:
+            yield faces[0], faces[0].plan(batch)
+            continue
+        aims = [aim_of(face.rig, batch) for face in faces]
+        # A face that can reach comes before all that cannot. Of equals, the first listed wins.
+        ranks = [np.round(aim.scan_deg, 9) + 360 * ~aim.reachable for aim in aims]
+        chosen = np.argmin(ranks, axis=0)
+        changes = (np.flatnonzero(np.diff(chosen)) + 1).tolist()
+        for start, stop in pairwise([0, *changes, len(chosen)]):
+            face, aim = faces[chosen[start]], aims[chosen[start]]
+            yield face, face.plan(batch.part(start, stop), aim.rows(slice(start, stop)))
 
 
 @dataclass
 class Player:
-    """`singly` gives each beam's reading while that beam is still set."""
+    """`singly` gives each beam's reading while that beam is still set.
+
+    In real time, a face that is in `queues` has its beams timed by its device.
+    """
 
     owner: Owner
     job: Job
     singly: bool = False
     timetable: Timetable | None = None
+    queues: Mapping[Face, TimedQueue] = field(default_factory=dict)
 
-    def play(self, plans: Iterable[Plan]) -> Iterator[Finished]:
-        """Readings in order. Those of finished dwells come out before any failure is raised."""
-        for plan in plans:
-            if self.job.halted:
-                return
-            yield from self._play_plan(plan)
+    def play(self, plans: Iterable[tuple[Face, Plan]]) -> Iterator[Played]:
+        """Dwells in order. Those that are finished come out before any failure is raised."""
+        for face, own in groupby(plans, itemgetter(0)):
+            if face in self.queues:
+                yield from self._queued(face, map(itemgetter(1), own))
+                continue
+            for _, plan in own:
+                if self._halted():
+                    return
+                yield from self._stepped(face, plan)
 
-    def _play_plan(self, plan: Plan) -> Iterator[Finished]:
-        beams = plan.beams
-        start, reported_s = 0, time.perf_counter()
-        readings: list[Reading] = []
-        while (place := start + len(readings)) < len(beams) and not self.job.halted:
-            if readings and self._time_to_report(reported_s, beams[place]):
-                yield plan, start, readings
-                start, readings, reported_s = place, [], time.perf_counter()
+    def _halted(self) -> bool:
+        return self.job.halted
+
+    def _queued(self, face: Face, plans: Iterator[Plan]) -> Iterator[Played]:
+        """The bank is held until its queue is empty, so that nothing else meets a queued beam."""
+        assert self.timetable is not None
+        table, pace, sent = self.timetable, self.timetable.pace, deque[tuple[Plan, Block]]()
+        lead_s, start = face.link.beam_s, 0
+
+        def blocks() -> Iterator[Block]:
+            for plan in plans:
+                sent.append((plan, face.sending(face.block(plan))))
+                yield sent[-1][1]
+
+        due = Deadlines(
+            lambda times_s: table.deadline_s(times_s, lead_s), pace.late_s, pace.drop_late
+        )
+        with self.owner.step(self.job):
+            for readings in self.queues[face].play(blocks(), due, self._halted):
+                taken = 0
+                while sent and (taken < readings.beams or not sent[0][0].rows):
+                    plan, block = sent[0]
+                    stop = min(len(plan.rows), start + readings.beams - taken)
+                    own = readings.between(taken, taken + stop - start)
+                    yield Played(face, plan.part(start, stop), own)
+                    taken, start = taken + own.beams, stop
+                    if own.beams:
+                        face.radiated(block.times_ns[stop - 1])
+                    if stop == len(plan.rows):
+                        start = 0
+                        sent.popleft()
+
+    def _stepped(self, face: Face, plan: Plan) -> Iterator[Played]:
+        """The bank is let go between steps, and no beam is then on its way."""
+        block, start, place, reported_s = face.block(plan), 0, 0, time.perf_counter()
+        readings: list[Readings] = []
+        trims: list[Trimmed] = []
+
+        def finished() -> Played:
+            return Played.of(face, plan.part(start, place), gathered(readings), trims)
+
+        while place < len(plan.rows) and not self._halted():
+            if readings and self._time_to_report(reported_s, block.times_ns[place]):
+                yield finished()
+                start, readings, trims, reported_s = place, [], [], time.perf_counter()
                 continue
             try:
                 with self.owner.step(self.job):
-                    readings += self._radiate(plan, place)
+                    trimmed = face.trimmed(plan, place)
+                    for some in self._step(face, block, place, trimmed):
+                        readings.append(some)
+                        trims += [trimmed] if trimmed else []
+                        place += some.beams
             except BaseException:
                 if readings:
-                    yield plan, start, readings
+                    yield finished()
                 raise
-        if readings or not beams:
-            yield plan, start, readings
+        if readings or not plan.rows:
+            yield finished()
 
-    def _time_to_report(self, reported_s: float, ahead: Beam) -> bool:
-        if self.singly:
-            return True
+    def _time_to_report(self, reported_s: float, next_ns: int) -> bool:
         next_s = time.perf_counter()
         if self.timetable is not None:
-            next_s = max(next_s, self.timetable.deadline_s(ahead.commit.time_ns / 1e9, 0.0))
-        return next_s - reported_s > _REPORT_EVERY_S
+            next_s = max(next_s, self.timetable.deadline_s(next_ns / 1e9, 0.0))
+        return self.singly or next_s - reported_s > _REPORT_EVERY_S
 
-    def _radiate(self, plan: Plan, place: int) -> list[Reading]:
-        """A reading for each dwell finished from this place: none if the job was halted first."""
-        face = plan.face
-        if self.job.halted:
-            return []
+    def _step(
+        self, face: Face, block: Block, place: int, trimmed: Trimmed | None
+    ) -> Iterable[Readings]:
+        """For the beams that are finished from this place: none if the job was halted first."""
+        if self._halted():
+            return ()
         if self.timetable is not None:
-            readings = self._on_time(self.timetable, face, plan, place)
-        elif self.singly:
-            face.ready(plan, place)
-            readings = [face.play(plan, place)]
+            readings = self._on_time(self.timetable, face, block, place, trimmed)
+        elif self.singly or face.tended_by:
+            readings = face.play_one(block, place, trimmed)
         else:
-            readings = face.play_burst(plan, place)
-        return readings if not readings or readings[0] is not UNSETTLED else []
+            return face.play(block, place, self._halted)
+        return [readings] if readings else []
 
-    def _on_time(self, table: Timetable, face: Face, plan: Plan, place: int) -> list[Reading]:
-        driver, beam = face.driver, face.ready(plan, place)
+    def _on_time(
+        self, table: Timetable, face: Face, block: Block, place: int, trimmed: Trimmed | None
+    ) -> Readings | None:
+        link, time_s = face.link, block.times_ns[place] / 1e9
 
         def send_s() -> float:
-            return table.deadline_s(beam.commit.time_ns / 1e9, driver.dwell_cost_s) - driver.lead_s
+            return float(table.deadline_s(time_s, link.beam_s)) - link.lead_s
 
         if face.stages_ahead and time.perf_counter() < send_s() - _STAGING_S:
-            driver.stage(beam)
-        if not wait_until(send_s, lambda: self.job.halted):
-            return []
+            link.stage(block.part(place, place + 1))
+        if not wait_until(send_s, self._halted):
+            return None
         due_s = send_s()
         behind_s = time.perf_counter() - due_s
         if table.pace.drop_late and behind_s > table.pace.late_s:
-            return [Reading("none", timing=Timing(behind_s, late=True, dropped=True))]
-        if (reading := face.play(plan, place)) is UNSETTLED:
-            return []
-        lateness_s = driver.applied_s - driver.lead_s - due_s
-        return [reading._replace(timing=Timing(lateness_s, late=lateness_s > table.pace.late_s))]
+            return Readings(1, lateness_s=round(behind_s, 7), fate=DROPPED)
+        if (readings := face.play_one(block, place, trimmed)) is None:
+            return None
+        lateness_s = round(link.applied_s - link.lead_s - due_s, 7)
+        fate = LATE if lateness_s > table.pace.late_s else ON_TIME
+        return readings._replace(lateness_s=lateness_s, fate=fate)

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 from controller.errors import InputError
 
+_STOP_S = 1.0  # Only a link that is down takes longer to stop.
+
 
 class Job:
     """A claim on the bank: a run, a walk, a calibration or one beam.
@@ -39,9 +41,13 @@ class Owner:
         return self.hurried or ((holder := self._holder) is not None and holder.halted)
 
     def stop(self) -> None:
+        """It returns once the job has let go of the bank, and so has emptied any queue."""
         self.hurried = True
         if (job := self._job) is not None:
             job.halted = True
+            # The lock is re-entrant, so a signal handler does not wait for its own thread.
+            if self._bank.acquire(timeout=_STOP_S):
+                self._bank.release()
 
     def begin(self, job: Job) -> None:
         with self.seized("a new run"):

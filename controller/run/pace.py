@@ -10,10 +10,11 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from controller.antenna.columns import Column
 from controller.errors import InputError
 from controller.schedule.schedule import Schedule
 
@@ -44,6 +45,13 @@ class Pace:
             raise InputError('start must be "schedule", or a datetime with a zone such as UTC.')
 
 
+class Timing(NamedTuple):
+    """Who kept a run's time: "device", "host", or "both" if faces differ; and how, in words."""
+
+    by: str
+    how: str
+
+
 class Timetable:
     """Every deadline counts from one origin, so lateness never adds up to a drift."""
 
@@ -61,8 +69,8 @@ class Timetable:
             except (ValueError, OverflowError, OSError):
                 raise InputError("the schedule's first date is not in the calendar.") from None
 
-    def deadline_s(self, time_s: float, lead_s: float) -> float:
-        """By `time.perf_counter`.
+    def deadline_s(self, time_s: Column, lead_s: float) -> Column:
+        """By `time.perf_counter`, for one of the schedule's times or several.
 
         A fixed start belongs to dwell 0. Otherwise the first beam to be sent, which in a resumed
         run is a later one, is due as soon as `lead_s` allows.
@@ -70,7 +78,8 @@ class Timetable:
         if self.start is not None:
             self._origin_s = self._follow_the_clock(self.start)
         elif self._origin_s is None:
-            self._first_s, self._origin_s = time_s, time.perf_counter() + lead_s + _HEAD_START_S
+            self._first_s = float(np.min(time_s))
+            self._origin_s = time.perf_counter() + lead_s + _HEAD_START_S
         return self._origin_s + (time_s - self._first_s) / self.pace.speed
 
     def _follow_the_clock(self, start: datetime) -> float:

@@ -18,9 +18,10 @@ from controller.files.text import check_regular
 from controller.rig.identity import differences, identity_of
 from controller.rig.rig import Rig
 from controller.run import record_format
+from controller.run.pace import Timing
 from controller.run.record_format import APPLICATION_ID, FORMAT, About, Damage, names_of
 from controller.schedule.schedule import Schedule
-from controller.verify.result import COLUMNS, Result, cells_of
+from controller.verify.result import COLUMNS, Result, Results
 
 _ROWS_AT_A_TIME = 4096
 _INSERT = f"INSERT INTO results ({names_of(COLUMNS)}) VALUES ({', '.join('?' * len(COLUMNS))})"
@@ -112,17 +113,22 @@ class RunRecord:
     def __len__(self) -> int:
         return self.about.rows
 
-    def add(self, results: list[Result], link_counts: Mapping[str, int]) -> None:
-        counts = dict(self._earlier_counts + Counter(link_counts))
-        after = self.about.model_copy(
-            update={"link_counts": counts, "rows": len(self) + len(results)}
-        )
+    def add(
+        self, results: Results, link_counts: Mapping[str, int], timing: Timing | None = None
+    ) -> None:
+        changes: dict[str, object] = {
+            "link_counts": dict(self._earlier_counts + Counter(link_counts)),
+            "rows": len(self) + len(results),
+        }
+        if timing is not None:
+            changes |= {"timed_by": timing.by, "timed_how": timing.how}
+        after = self.about.model_copy(update=changes)
         with _writing(self.path, len(self)), self._database:
-            self._database.executemany(_INSERT, map(cells_of, results))
-            record_format.store_keys(self._database, after, "link_counts", "rows")
+            self._database.executemany(_INSERT, results.cells())
+            record_format.store_keys(self._database, after, *changes)
         self.about = after
 
-    def batches(self) -> Iterator[list[Result]]:
+    def batches(self) -> Iterator[Results]:
         """The results that it held when it was opened, in order; a run may be adding more."""
         cells = ", ".join(f"[{name}]" if name in self._columns else "NULL" for name in COLUMNS)
         query = f"SELECT {cells} FROM results WHERE [index] >= ? AND [index] < ? ORDER BY [index]"
@@ -130,7 +136,7 @@ class RunRecord:
             with _reading(self.path):
                 bounds = first, min(first + _ROWS_AT_A_TIME, count)
                 rows = self._database.execute(query, bounds).fetchall()
-            yield [Result(*row) for row in rows]
+            yield Results.of(rows)
 
     def close(self) -> None:
         self._closing.close()
@@ -187,7 +193,7 @@ def open_record(
 def read_record(file: str | os.PathLike[str]) -> list[Result]:
     """The results in a run record."""
     with closing(RunRecord(Path(file))) as record:
-        return [result for batch in record.batches() for result in batch]
+        return [result for batch in record.batches() for result in batch.rows()]
 
 
 def _connect(path: Path) -> sqlite3.Connection:

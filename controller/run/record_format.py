@@ -38,6 +38,8 @@ class About(BaseModel):
     format_1_rows: int = 0
     shifter_model: str | None = None
     notes: list[str] = []
+    timed_by: str | None = None
+    timed_how: str | None = None
 
 
 def names_of(columns: tuple[str, ...]) -> str:

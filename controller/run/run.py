@@ -1,25 +1,25 @@
 """One run of a schedule: its threads, where its rows are kept, and how it ends."""
 
+import math
 import sys
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from itertools import takewhile
 from typing import Any
 
+from controller.link.link import TimedQueue
 from controller.run.background import Ahead, prompt_interpreter
 from controller.run.face import Face
-from controller.run.loop import Finished, Player
+from controller.run.loop import Played, Player, plans_for
 from controller.run.owner import Job, Owner
-from controller.run.pace import Timetable
+from controller.run.pace import Timetable, Timing, pace_warnings
 from controller.run.record import RunRecord
-from controller.run.sharing import plans_for
 from controller.schedule.schedule import Schedule
-from controller.verify.result import Result
+from controller.verify.result import Result, Results
 
-Keeper = Callable[[list[Result]], object]
+Keeper = Callable[[Results], object]
 OnDwell = Callable[[Result], object]
 
 _PLANS_AHEAD = 2
@@ -34,7 +34,7 @@ class Keepers:
         self._keepers = list(keepers)
         self.failure: OSError | None = None
 
-    def add(self, results: list[Result]) -> None:
+    def add(self, results: Results) -> None:
         for keeper in list(self._keepers):
             try:
                 keeper(results)
@@ -60,10 +60,14 @@ class Run(Job):
         schedule: Schedule,
         timetable: Timetable | None,
         counts: Callable[[], dict[str, int]],
+        on_dwell: OnDwell | None = None,
     ) -> None:
         super().__init__()
         self._owner, self._faces, self._schedule = owner, faces, schedule
         self._timetable, self._counts = timetable, counts
+        self._on_dwell = on_dwell
+        self._queues: dict[Face, TimedQueue] = {}
+        self._host_times: dict[str, None] = {}  # each reason why
         self._record: RunRecord | None = None
         self._threads: list[Ahead[Any]] = []
         self._held = ExitStack()
@@ -75,11 +79,38 @@ class Run(Job):
         self._record = record
         self._held.callback(record.close)
 
-    def results(
-        self, on_dwell: OnDwell | None = None, keepers: Sequence[Keeper] = ()
-    ) -> Generator[list[Result], None, None]:
+    def choose_timing(self) -> list[str]:
+        """Leave the timing to each device that can keep it, and say what cannot keep up."""
+        if self._timetable is None:
+            return []
+        for face in self._faces:
+            queue = "on_dwell needs it between beams" if self._on_dwell else face.timed_queue()
+            if isinstance(queue, str):
+                self._host_times[queue] = None
+            else:
+                self._queues[face] = queue
+        needs = [face.needs_s(self._queues.get(face)) for face in self._faces]
+        needs_s = {part: max(each[part] for each in needs) for part in needs[0]}
+        dwell_s = self._faces[0].rig.settings.steering.dwell_s
+        return pace_warnings(self._timetable, self._schedule, dwell_s, needs_s)
+
+    @property
+    def timing(self) -> Timing | None:
+        ways = {}
+        if self._queues:
+            doubts_s = filter(
+                math.isfinite, (queue.clock_doubt_s for queue in self._queues.values())
+            )
+            known = f"whose clock was known to ±{max(doubts_s, default=0.0) * 1e3:.3f} ms"
+            ways["device"] = f"the device's queue, {known}"
+        if self._host_times:
+            ways["host"] = f"the host, since {' and '.join(self._host_times)}"
+        by = "both" if len(ways) > 1 else "".join(ways)
+        return Timing(by, "; and on other faces by ".join(ways.values())) if ways else None
+
+    def results(self, keepers: Sequence[Keeper] = ()) -> Generator[Results, None, None]:
         """Play as this is iterated. The record's earlier rows come first, to the `keepers` too."""
-        given = 0
+        given, on_dwell = 0, self._on_dwell
         try:
             self.thread = threading.current_thread()
             kept = Keepers(keepers)
@@ -87,10 +118,12 @@ class Run(Job):
                 given += len(results)
                 yield results
             if (record := self._record) is not None:
-                kept = Keepers([lambda rows: record.add(rows, self._counts()), *keepers])
+                kept = Keepers(
+                    [lambda rows: record.add(rows, self._counts(), self.timing), *keepers]
+                )
             for results in self._played(given, on_dwell is not None, kept):
                 if on_dwell is not None:
-                    for result in (each for each in results if each.status != "unreachable"):
+                    for result in (each for each in results.rows() if each.status != "unreachable"):
                         with self._owner.calling_back(self):
                             on_dwell(result)
                 given += len(results)
@@ -115,15 +148,15 @@ class Run(Job):
                     for each in self._threads:
                         each.thread.join()
 
-    def _earlier(self) -> Iterator[list[Result]]:
+    def _earlier(self) -> Iterator[Results]:
         if self._record is not None:
             yield from self._record.batches()
 
-    def _played(self, first: int, singly: bool, kept: Keepers) -> Iterable[list[Result]]:
+    def _played(self, first: int, singly: bool, kept: Keepers) -> Iterable[Results]:
         size = min(face.rig.batch for face in self._faces)
         batches = self._schedule.batches(size, self._faces[0].rig.settings.steering.dwell_s, first)
         plans = takewhile(lambda _: not self.halted, plans_for(self._faces, batches))
-        player = Player(self._owner, self, singly, self._timetable)
+        player = Player(self._owner, self, singly, self._timetable, self._queues)
         if self._timetable is None or singly:
             return self._in_turn(self._kept(self._judged(player.play(plans), first), kept))
         with self._working:
@@ -140,7 +173,7 @@ class Run(Job):
         self._threads.append(Ahead(name, items, self, *bounds))
         return self._threads[-1]
 
-    def _in_turn(self, batches: Iterator[list[Result]]) -> Iterator[list[Result]]:
+    def _in_turn(self, batches: Iterator[Results]) -> Iterator[Results]:
         """Each is made in the caller's thread, and `finish` waits for the one being made."""
         while True:
             with self._working:
@@ -149,19 +182,21 @@ class Run(Job):
                 return
             yield results
 
-    def _judged(self, played: Iterable[Finished], first: int) -> Iterator[list[Result]]:
+    def _judged(self, played: Iterable[Played], first: int) -> Iterator[Results]:
         # After a resume, a face's first beam lacks the history that an unbroken run would give it.
         seams = {face for face in self._faces if first and face.has_memory}
-        for plan, start, readings in played:
-            results = plan.face.judge(plan, start, readings)
-            for place, row in enumerate(results if plan.face in seams else ()):
-                if row.status != "unreachable":
-                    seams.remove(plan.face)
-                    results[place] = replace(row, flags=f"{row.flags} seam".lstrip())
+        for some in played:
+            results = some.judged()
+            for place, status in enumerate(results["status"] if some.face in seams else ()):
+                if status != "unreachable":
+                    seams.remove(some.face)
+                    flags = results["flags"].copy()
+                    flags[place] = f"{flags[place]} seam".lstrip()
+                    results = results.replaced("flags", flags)
                     break
             yield results
 
-    def _kept(self, batches: Iterator[list[Result]], kept: Keepers) -> Iterator[list[Result]]:
+    def _kept(self, batches: Iterator[Results], kept: Keepers) -> Iterator[Results]:
         """A file that fails halts the beams, and those already sent still reach the others."""
         try:
             for results in batches:

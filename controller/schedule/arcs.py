@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.frames import Floats, arc_deg, ground_angles, ground_vector
+from controller.antenna.columns import Floats
+from controller.antenna.frames import arc_deg, ground_angles, ground_vector
 from controller.errors import InputError
 from controller.schedule.dwells import Dwells
 from controller.schedule.schedule import Schedule

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
 from controller.errors import InputError
 from controller.files.columns import Block
 from controller.files.headings import ATTITUDE, LABEL, Role

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
 from controller.errors import InputError
 
 # A commit carries its time as 64 bits of nanoseconds.

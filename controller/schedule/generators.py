@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.frames import Floats, ground_angles, ground_vector
+from controller.antenna.columns import Floats
+from controller.antenna.frames import ground_angles, ground_vector
 from controller.errors import InputError
 from controller.schedule.arcs import BLOCK, Resampling, check_count
 from controller.schedule.dwells import Dwells

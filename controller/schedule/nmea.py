@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
 from controller.errors import InputError
 from controller.files.dates import AmbiguousDateError, to_utc, wall_microseconds
 from controller.files.sheets import Lines

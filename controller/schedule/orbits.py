@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
 from controller.errors import InputError
 from controller.files.dates import iso_utc, parse_date
 from controller.schedule.arcs import BLOCK, check_count

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.antenna.angles import finite_columns
-from controller.antenna.frames import Floats
+from controller.antenna.angles import are_plain, finite_columns
+from controller.antenna.columns import Floats
 from controller.errors import InputError
 from controller.schedule.dwells import MAX_TIME_S, Dwells, check_time
 
@@ -121,3 +121,25 @@ class Schedule:
             for row in range(max(0, start - first), len(block), size):
                 yield whole.part(row, row + size)
             first += len(block)
+
+
+def lone_batch(
+    az_deg: float, el_deg: float, time_s: float, label: str | None, attitude_deg: Sequence[float]
+) -> Batch:
+    """One dwell. Plain numbers are spared the cost of a schedule, which checks all the others."""
+    if are_plain(az_deg, el_deg, time_s, *attitude_deg) and abs(time_s) <= MAX_TIME_S:
+        numbers = np.array([az_deg, el_deg, time_s], float)
+        dwells = Dwells(
+            numbers[:1],
+            numbers[1:2],
+            numbers[2:],
+            None if label is None else np.array([str(label)], object),
+            np.array([attitude_deg], float) if any(attitude_deg) else None,
+        )
+        return Batch(0, numbers[2:], dwells)
+    attitude = dict(zip(("heading_deg", "pitch_deg", "roll_deg"), attitude_deg, strict=True))
+    labels = None if label is None else [label]
+    schedule = Schedule.of(az_deg, el_deg, time_s=time_s, label=labels, **attitude)
+    if len(schedule) != 1:
+        raise InputError("steer takes one direction. For several, use run(Schedule.of(...)).")
+    return next(schedule.batches(1, 0.0))

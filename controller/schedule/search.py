@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.spatial import KDTree
 
-from controller.antenna.aperture import RIM, Aperture
-from controller.antenna.frames import Floats, ground_angles, ground_vector, to_array, to_ground
+from controller.antenna.columns import Floats
+from controller.antenna.frames import ground_angles, ground_vector, to_array, to_ground
+from controller.antenna.geometry import RIM
+from controller.antenna.grid import Grid
 from controller.errors import InputError
 from controller.schedule.arcs import check_count
 from controller.schedule.generators import Span, clockwise, evenly_timed
@@ -58,7 +60,7 @@ class _Sector:
 
 
 def search(
-    aperture: Aperture, mount: Floats, az_deg: Span, el_deg: Span, level_db: float, dwell_s: float
+    aperture: Grid, mount: Floats, az_deg: Span, el_deg: Span, level_db: float, dwell_s: float
 ) -> Schedule:
     """Beams inside a sector, with all of it within `level_db` of some beam's array factor."""
     sector = _Sector(clockwise(az_deg), (min(el_deg), max(el_deg)), mount)
@@ -83,14 +85,14 @@ def search(
     return evenly_timed(len(az), lambda index: (az[index], el[index]), dwell_s)
 
 
-def _factor(aperture: Aperture, axis: int, t: float) -> float:
+def _factor(aperture: Grid, axis: int, t: float) -> float:
     """Eq. 1 along one axis, this far from the beam on the T plane, against its peak."""
-    weights = aperture.weights[axis]
+    weights = aperture.tapers[axis]
     phases = np.arange(len(weights)) * aperture.d_r[axis] * t
     return float(abs(weights @ np.exp(1j * phases)) / weights.sum())
 
 
-def _half_width(aperture: Aperture, axis: int, field: float) -> float:
+def _half_width(aperture: Grid, axis: int, field: float) -> float:
     count = aperture.shape[axis]
     step = np.pi / aperture.d_r[axis] / (4 * count)
     for index in range(1, 4 * count + 1):

@@ -3,19 +3,19 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.excitation import Words
+from controller.antenna.words import Words
 from controller.steering.response import Draws
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-def draws_of(psi: Words, shape: tuple[int, int]) -> Draws:
-    """Dwells × nx × ny, from a generator seeded with the two ψ words."""
+def draws_of(psi: Words, count: int) -> Draws:
+    """Dwells × elements, from a generator seeded with the two ψ words."""
     wide = psi.astype(np.uint64)
     seeds = _mixed(wide[:, :1] << np.uint64(32) | wide[:, 1:])
-    draws = _mixed(seeds + np.arange(1, shape[0] * shape[1] + 1, dtype=np.uint64) * _GOLDEN)
+    draws = _mixed(seeds + np.arange(1, count + 1, dtype=np.uint64) * _GOLDEN)
     # Odd numbers lie evenly about ½, and never move a delay that is exactly on a state.
-    return (draws >> 48 | 1).astype(np.uint32).reshape(len(psi), *shape)
+    return (draws >> 48 | 1).astype(np.uint32)
 
 
 def _mixed(value: NDArray[np.uint64]) -> NDArray[np.uint64]:

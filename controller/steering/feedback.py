@@ -7,14 +7,10 @@ no feedback can remove, never winds it up, and one bad shifter cannot move the o
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from controller.antenna.excitation import RADIANS_PER_WORD, Words, to_words
-from controller.antenna.frames import Floats
-from controller.steering.feeds import shares, totals
-from firmware_proto.description import Feed
-
-Marks = NDArray[np.bool_]
+from controller.antenna.columns import Floats, Marks
+from controller.antenna.feed import Feed
+from controller.antenna.words import RADIANS_PER_WORD, Words, to_words
 
 # The share of each new surprise that is believed. At ½, the estimate has 58 % of the noise.
 _GAIN = 0.5
@@ -28,20 +24,19 @@ _FAR, _STILL, _DOUBTS = np.radians(60.0), np.radians(12.0), 2
 
 
 class Feedback:
-    def __init__(self, shape: tuple[int, int], feed: Feed, bits: int) -> None:
-        self._feed = feed
+    def __init__(self, feed: Feed, bits: int) -> None:
+        self._feed, shape = feed, feed.shifters.shape
         self._error = np.zeros(shape)
         self._rate = np.zeros(shape)
         self._doubts = np.zeros(shape, np.intp)
         self._anchor: tuple[Words, Words] | None = None  # asked and found, when it last moved
-        rows, spine = np.zeros((2, *shape), np.bool_)
-        rows[:, 1:], spine[1:, 0] = feed != "parallel", feed == "series"
-        self._chains = [chain for chain in (rows, spine) if chain.any()]
+        chains = (np.isin(feed.shifters, table) & feed.follows for table in feed.chains)
+        self._chains = [chain for chain in chains if chain.any()]
         self._last: Words = np.zeros(shape, np.uint32)  # what each shifter was last asked for
         self._margin = 2 * 2 * np.pi / 2**bits  # clear of the wrap, however codes are rounded
         # Steps of the golden ratio spread the waits evenly, with no two neighbours alike.
-        self._patience = _WAIT * (np.arange(rows.size).reshape(shape) * 0.618034 % 1)
-        self._may_wait = (rows | spine) & (self._margin < _WAIT / 2)
+        self._patience = _WAIT * (feed.shifters * 0.618034 % 1)
+        self._may_wait = feed.follows & (self._margin < _WAIT / 2)
 
     @property
     def stuck(self) -> Marks:
@@ -49,27 +44,17 @@ class Feedback:
 
     def error(self) -> Words:
         """The delay that each element is expected to have beyond what the codes ask."""
-        return totals(to_words(self._error + self._rate), self._feed)
+        return self._feed.totals(to_words(self._error + self._rate))
 
     def trim(self, wanted: Words) -> Words:
         """What to add to the wanted delays, so that the aperture has them."""
         asked = wanted - self.error()
-        each = shares(asked, self._feed)
+        each = self._feed.shares(asked)
         if self._anchor is None or np.array_equal(self._allowed(each, np.s_[:]), each):
             return asked - wanted
         # What one shifter cannot give, the next in its chain makes up.
-        nx, ny = asked.shape
-        spine = [
-            (np.s_[m, :1], np.s_[m - 1, :1] if m and self._feed == "series" else None)
-            for m in range(nx)
-        ]
-        rows = [
-            (np.s_[:, n], np.s_[:, n - 1] if self._feed != "parallel" else None)
-            for n in range(1, ny)
-        ]
-        places: list[tuple[Any, Any]] = [*spine, *rows]
-        for here, before in places:
-            reached = np.uint32(0) if before is None else asked[before]
+        for here in (column for table in self._feed.chains for column in table.T):
+            reached = self._feed.before(asked, here)
             asked[here] = reached + self._allowed(asked[here] - reached, here)
         return asked - wanted
 
@@ -94,12 +79,10 @@ class Feedback:
 
     def learn(self, expected: Words, found: Words, live: Marks | None = None) -> None:
         """Take one beam's delays: as its codes should give them, and as they were read back."""
-        asked, given = shares(expected, self._feed), shares(found, self._feed)
+        asked, given = self._feed.shares(expected), self._feed.shares(found)
         usable = np.ones(asked.shape, np.bool_)
         if live is not None:  # A dead element's phase is noise, in its own share and the next.
-            usable = live.copy()
-            usable[:, 1:] &= live[:, :-1] | (self._feed == "parallel")
-            usable[1:, 0] &= live[:-1, 0] | (self._feed != "series")
+            usable = live & (live[self._feed.parents] | ~self._feed.follows)
         self._watch(asked, given, usable)
         usable &= ~self.stuck
         self._error += self._rate

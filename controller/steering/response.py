@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.excitation import Singles, Words
+from controller.antenna.columns import Singles
+from controller.antenna.feed import Shifters
+from controller.antenna.words import Words
 
 States = NDArray[np.intp]
-Shifters = NDArray[np.intp]  # flat element numbers, m·ny + n
 # In 2**-16: a delay is rounded up if this, and its way from one state to the next, make a whole.
 Draws = Words
 EVEN = np.uint32(1 << 15)
@@ -30,7 +31,7 @@ class Response:
 
     delays: Words
     gains: Singles | None = None  # the field that each state passes; 0 for a dead element
-    offsets: Words | None = None  # nx × ny: a fixed delay at the aperture, after the feed
+    offsets: Words | None = None  # a fixed delay at each element, after the feed
     stride: int = 1
 
     @property

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from controller.errors import InputError
 from controller.files.output import replacing
-from controller.link.readings import NOTHING
+from controller.link.readings import Readings
 from controller.report.summary import Summary
 from controller.report.wording import describe
 from controller.rig.aim import OBSTACLES, Aim
+from controller.rig.plan import aim_of, check_playable, plan_of
 from controller.rig.rig import Rig
-from controller.run.sharing import check_playable
 from controller.schedule.schedule import Batch, Schedule
 from controller.steering.encoder import Codes
 from controller.verify.verdict import judge
@@ -41,8 +41,8 @@ def survey(rig: Rig, schedule: Schedule, advance: Callable[[int], object]) -> Re
             row, dwells = rows[0], batch.dwells
             where = f"az {dwells.az_deg[row]:g}°, el {dwells.el_deg[row]:g}°"
             first = f"#{batch.first + row} at {where}: {OBSTACLES[aim.obstacle[row]][1]}"
-        codes = rig.encoder.codes(aim.psi[aim.reachable])
-        summary.add(judge(rig, batch, aim, codes, [NOTHING] * len(codes)))
+        plan = plan_of(rig, batch, aim)
+        summary.add(judge(rig, plan, Readings(len(plan.rows))))
         advance(len(batch.dwells))
     missed, worst = summary.statuses["unreachable"], summary.worst
     return Reach(
@@ -75,8 +75,7 @@ def write_plan(rig: Rig, schedule: Schedule, kept: int, files: list[Path]) -> No
 
 def _aims(rig: Rig, schedule: Schedule) -> Iterator[tuple[Batch, Aim]]:
     for batch in schedule.batches(rig.batch, rig.settings.steering.dwell_s):
-        dwells = batch.dwells
-        yield batch, rig.aim(dwells.az_deg, dwells.el_deg, dwells.attitude_deg)
+        yield batch, aim_of(rig, batch)
 
 
 def _dwell_cells(batch: Batch, kept: NDArray[np.bool_]) -> Iterator[str]:
@@ -93,10 +92,8 @@ class _Table(NamedTuple):
 
     def blocks(self) -> Iterator[tuple[Iterator[str], Codes]]:
         """The cells of each kept dwell, and its codes in a flat row."""
-        nx, ny = self.rig.shape
         for batch, aim in _aims(self.rig, self.schedule):
-            codes = self.rig.encoder.codes(aim.psi[aim.reachable])
-            yield _dwell_cells(batch, aim.reachable), codes.reshape(len(codes), nx * ny)
+            yield _dwell_cells(batch, aim.reachable), plan_of(self.rig, batch, aim).codes
 
 
 def _write_csv(table: _Table, path: Path) -> None:
@@ -123,7 +120,7 @@ def _write_header(table: _Table, path: Path) -> None:
     sizes = {"DWELLS": table.kept, "NX": nx, "NY": ny, "CHANNELS": nx * ny, "BITS": encoder.bits}
     with path.open("w", newline="") as file:
         file.write(
-            f"/* Made by beamsteer plan: {encoder.feed} feed, codes {encoder.sense} the phase,"
+            f"/* Made by beamsteer plan: {encoder.feed.kind} feed, codes {encoder.sense} the phase,"
             " in channel order. */\n"
             f"#ifndef {macro}_PLAN_H\n#define {macro}_PLAN_H\n\n#include <stdint.h>\n\n"
         )
@@ -131,7 +128,7 @@ def _write_header(table: _Table, path: Path) -> None:
         kind = "uint8_t" if encoder.bits <= 8 else "uint16_t"
         file.write(f"\nstatic const {kind} {name}_codes[{macro}_DWELLS][{macro}_CHANNELS] = {{\n")
         for _, codes in table.blocks():
-            rows = table.rig.wiring.to_channels(codes.reshape(-1, nx, ny)).tolist()
+            rows = table.rig.wiring.to_channels(codes).tolist()
             file.writelines(f"    {{{', '.join(map(str, row))}}},\n" for row in rows)
         file.write("};\n\n/* Each row's place in the schedule. */\n")
         file.write(f"static const uint32_t {name}_index[{macro}_DWELLS] = {{\n")

@@ -6,40 +6,49 @@ from functools import lru_cache
 import numpy as np
 
 from controller.antenna.accuracy import worst_error
-from controller.antenna.aperture import Aperture
 from controller.antenna.beamwidth import half_width
-from controller.antenna.frames import Floats
+from controller.antenna.columns import (
+    DEGREES,
+    RADIANS,
+    Column,
+    larger,
+    sin,
+    smaller,
+    where,
+)
+from controller.antenna.grid import Grid
 from controller.rig.rig import Rig
 
 ENDFIRE_DEG = 90 - 1e-6
 
 
-def allowed_deg(rig: Rig, scan_deg: Floats) -> Floats:
+def allowed_deg(rig: Rig, scan_deg: Column) -> Column:
     """The tightest of the limits that the rig gives."""
-    limits, scan = rig.settings.verify, np.radians(scan_deg)
-    allowed = np.full(len(scan), limits.max_error_deg or np.inf)
+    limits, scan = rig.settings.verify, scan_deg * RADIANS
+    allowed = limits.max_error_deg or np.inf
     if limits.max_error_beamwidths:
         # Eq. 14, with a half-power point that lies past the rim taken at the rim.
-        ends = np.sin(scan) + np.array([[-1], [1]]) * _narrowest(rig.aperture)
-        inner, outer = np.degrees(np.arcsin(np.clip(ends, -1, 1)))
-        allowed = np.minimum(allowed, limits.max_error_beamwidths * (outer - inner))
+        sine, half = sin(scan), _narrowest(rig.aperture)
+        inner = np.arcsin(larger(sine - half, -1.0)) * DEGREES
+        outer = np.arcsin(smaller(sine + half, 1.0)) * DEGREES
+        allowed = smaller(allowed, limits.max_error_beamwidths * (outer - inner))
     if limits.limits_the_slope:
         # At a scan of 90° eq. 37 is unbounded, so the exact effect of the tolerance is the bar.
         at_rim = math.acos(max(0.0, 1 - rig.tolerance_t))
-        by_eq37 = np.where(scan_deg < ENDFIRE_DEG, worst_error(rig.tolerance_t, scan), at_rim)
-        allowed = np.minimum(allowed, np.degrees(by_eq37))
+        by_eq37 = where(scan_deg < ENDFIRE_DEG, worst_error(rig.tolerance_t, scan), at_rim)
+        allowed = smaller(allowed, by_eq37 * DEGREES)
     return allowed
 
 
-def stated_deg(rig: Rig, scan_deg: Floats, allowed: Floats) -> Floats:
+def stated_deg(rig: Rig, scan_deg: Column, allowed: Column) -> Column:
     """The column `limit_deg`: empty where eq. 37 alone would set it, and is unbounded."""
     if rig.settings.verify.limits_the_error:
         return allowed
-    return np.where(scan_deg < ENDFIRE_DEG, allowed, np.nan)
+    return where(scan_deg < ENDFIRE_DEG, allowed, np.nan)
 
 
 @lru_cache(maxsize=16)
-def _narrowest(aperture: Aperture) -> float:
+def _narrowest(aperture: Grid) -> float:
     """Δτ along the axis where it is least, so that a fan beam gets no slack from its wide side."""
-    axes = zip(aperture.weights, aperture.spacing_wavelengths, strict=True)
+    axes = zip(aperture.tapers, aperture.spacing_wavelengths, strict=True)
     return min(half_width(weights, spacing) for weights, spacing in axes if len(weights) > 1)

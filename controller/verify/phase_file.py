@@ -14,18 +14,19 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
 from controller.errors import InputError
 from controller.files.columns import Block
 from controller.files.headings import ANGLE, DECIBELS, ELEMENT, Role
 from controller.files.source import Options, Source
 from controller.files.table import Table
-from controller.link.readings import Reading
+from controller.link.readings import Readings
+from controller.rig.plan import plan_of
 from controller.rig.rig import Rig
 from controller.schedule.dwells import Dwells
 from controller.schedule.readers.tables import SCHEDULE, dwells_of
 from controller.schedule.schedule import Batch, Schedule
-from controller.verify.result import Result
+from controller.verify.result import Result, Results
 from controller.verify.verdict import judge
 
 Phases = Literal["delay", "s21"]
@@ -68,7 +69,7 @@ def verify_phases(
     The other options are those of `read_schedule`.
     """
     source = Source(Path(file), Options(columns, select, date_order, units, zone))
-    return [result for some in PhaseFile(source, rig, phases).results() for result in some]
+    return [result for some in PhaseFile(source, rig, phases).results() for result in some.rows()]
 
 
 class PhaseFile:
@@ -108,26 +109,25 @@ class PhaseFile:
                 "The file has no levels, so each element is taken to be as the rig describes."
             )
 
-    def results(self) -> Iterator[list[Result]]:
+    def results(self) -> Iterator[Results]:
         """A batch at a time."""
         rig = self._rig
         self._spool.seek(0)
         for whole in self._targets.batches(rig.batch, rig.settings.steering.dwell_s):
             for batch, read_at in _by_frequency(rig, whole):
-                dwells = batch.dwells
-                held = self._spool.read(len(dwells) * self._record.itemsize)
-                aim = rig.aim(dwells.az_deg, dwells.el_deg, dwells.attitude_deg)
-                rows = np.flatnonzero(aim.reachable)
-                own = list(map(self._reading, np.frombuffer(held, self._record)[rows]))
-                yield judge(read_at, batch, aim, rig.encoder.codes(aim.psi[rows]), own)
+                held = self._spool.read(len(batch.dwells) * self._record.itemsize)
+                plan = plan_of(rig, batch)
+                yield judge(
+                    read_at, plan, self._readings(np.frombuffer(held, self._record)[plan.rows])
+                )
 
-    def _reading(self, record: np.void) -> Reading:
-        reading = Reading("measured", True, record["delays"])
+    def _readings(self, records: NDArray[np.void]) -> Readings:
+        readings = Readings(len(records), "measured", True, delays=records["delays"])
         if self._level is None:
-            return reading
-        drop_db = self._best_db - float(record["peak_db"])
-        common_db = drop_db if drop_db > _STEADY_DB else 0.0
-        return reading._replace(amplitudes=record["levels"], common_loss_db=common_db)
+            return readings
+        drop_db = self._best_db - records["peak_db"]
+        common_db = np.where(drop_db > _STEADY_DB, drop_db, 0.0)
+        return readings._replace(amplitudes=records["levels"], common_loss_db=common_db)
 
     def _has(self, role: str) -> bool:
         if self._by_row or not (columns := self._table.series.get(role)):
@@ -166,7 +166,7 @@ class PhaseFile:
                 records["peak_db"] = peak_db = level_db.max(axis=1)
                 levels = 10 ** ((level_db - peak_db[:, None]) / 20)
                 # The measurement includes the taper.
-                levels /= np.outer(*self._rig.aperture.weights).ravel()
+                levels /= self._rig.aperture.weights
                 records["levels"] = np.rint(65535 * levels / levels.max(axis=1, keepdims=True))
                 self._best_db = max(self._best_db, float(peak_db.max()))
                 self._least_db = min(self._least_db, float(level_db.min()))

@@ -3,95 +3,103 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controller.antenna.beam import Beam
-from controller.antenna.excitation import Excitation, Rows, Singles
-from controller.antenna.frames import Floats
+from controller.antenna.columns import (
+    Column,
+    Floats,
+    Singles,
+    across,
+    filled,
+    larger,
+    length,
+    no,
+    one_by_one,
+    parts,
+    picked,
+    unknown,
+    where,
+    with_value,
+)
+from controller.antenna.excitation import Excitation
 from controller.antenna.loss import gain_loss_db, loss_db, scatter
 from controller.antenna.peak import climb
-from controller.antenna.sidelobes import TOPS_THE_BEAM, Survey, may_matter
+from controller.antenna.sidelobes import TOPS_THE_BEAM, LobeSearch, may_matter
 from controller.rig.aim import Aim
 from controller.rig.rig import Rig
 
-Marks = NDArray[np.bool_]
 _EQUAL = 10 ** (-1 / 20)
 
 
 class Quality(NamedTuple):
-    """NaN marks what is not known. The last three are marks, as 1 and 0."""
+    """NaN marks what is not known. The last three are marks."""
 
-    gain_loss_db: Floats
-    pointing_loss_db: Floats
-    sidelobe_db: Floats
-    high_lobe: Floats
-    image: Floats
-    grating_lobe: Floats
+    gain_loss_db: Column
+    pointing_loss_db: Column
+    sidelobe_db: Column
+    high_lobe: Column
+    image: Column
+    grating_lobe: Column
 
 
 def quality_of(
     rig: Rig, aim: Aim, excitation: Excitation, beam: Beam, expected: Singles | None
 ) -> Quality:
     """`expected` is the field that each element's code should leave, where codes differ in loss."""
-    aperture, element, count = excitation.aperture, rig.element, len(excitation)
-    # An aperture that is wholly dead has no beam.
-    dark = np.where(excitation.in_phase > 0, 0.0, np.nan)
-    seen = np.flatnonzero(~np.isnan(beam.direction[:, 2] + dark))
-    summit = np.abs(beam.peak.field)
+    aperture, element, summit = rig.observed, rig.element, beam.peak.level
+    lit = excitation.in_phase > 0  # An aperture that is wholly dead has no beam.
+    seen = lit & no(unknown(parts(beam.direction)[2]))
 
-    def factor_at(t: Floats, rows: Rows) -> Floats:
-        tilt = (t - aim.t[rows]) * aperture.tilt_per_t
-        return np.abs(excitation.moments(tilt, rows)[:, 0, 0])
+    def factor_at(direction: Floats) -> Column:
+        swing = (aperture.t_plane(direction) - aim.t) * aperture.swing_per_t
+        moments = aperture.moments(excitation.currents, swing)
+        return length(moments[0], moments[6])
 
-    t = aperture.t_plane(beam.direction[seen])
-    target_field, beam_field = element.field(aim.target[seen]), element.field(beam.direction[seen])
-    at_target = np.abs(excitation.as_aimed[seen, 0, 0])
-    at_beam = summit[seen]
+    target_field, beam_field = element.field(aim.target), element.field(beam.direction)
+    at_target, at_beam = length(excitation.as_aimed[0], excitation.as_aimed[6]), summit
     if not element.pulls:  # The beam's flank may lie across a step in the element's pattern.
-        beam_field = np.maximum(beam_field, target_field)
-    elif len(seen):
-        at_beam = factor_at(t, seen)
+        beam_field = larger(beam_field, target_field)
+    else:
+        at_beam = factor_at(beam.direction)
         if rig.settings.steering.element_correction:
-            at_target = factor_at(aperture.t_plane(aim.target[seen]), seen)
-    level = np.maximum(at_beam * beam_field, 1e-30)
-    pointing_loss_db, sidelobe_db = np.full((2, count), np.nan)
-    pointing_loss_db[seen] = loss_db(at_target * target_field / level)
+            at_target = factor_at(aim.target)
+    level = larger(at_beam * beam_field, 1e-30)
 
-    image, high_lobe = np.zeros((2, count))
-    twin_t = beam.t.copy()
-    if rig.encoder.bits == 1 and len(seen):
-        image[seen], twin_t[seen] = _image(excitation, aim.t[seen], beam, seen)
-    limit_db = rig.settings.verify.max_sidelobe_db
-    wanted = np.arange(len(seen))
+    image, twin_t = seen & False, beam.t
+    if rig.encoder.bits == 1:
+        image, twin_t = _image(excitation, aim.t, beam)
+    searched, limit_db = seen, rig.settings.verify.max_sidelobe_db
     if limit_db is None:
-        left = scatter(excitation, beam.peak)[seen]
-        wanted = wanted[may_matter(aperture, element, beam.t[seen], left, level / summit[seen])]
-    for place, row in zip(wanted.tolist(), seen[wanted].tolist(), strict=True):
-        currents = excitation.currents(np.array([row]))[0]
-        lobes = Survey(aperture, element, currents, aim.t[row], aim.target[row]).lobes(
-            t[place], level[place], np.array([beam.t[row], twin_t[row]]), summit[row]
+        left, element_field = scatter(excitation, beam.peak), level / larger(summit, 1e-30)
+        searched = seen & may_matter(aperture, element, beam.t, left, element_field)
+    sidelobe_db, high_lobe = filled(beam.t, np.nan), seen & False
+    for row in one_by_one(searched):
+        currents = aperture.terms(excitation.currents[row])
+        lobes = LobeSearch(aperture, element, currents, aim.t[row], aim.target[row]).lobes(
+            aperture.t_plane(beam.direction[row]),
+            picked(level, row),
+            np.array([beam.t[row], twin_t[row]]),
+            picked(summit, row),
         )
-        sidelobe_db[row] = 20 * np.log10(lobes.highest)
-        if limit_db is None:
-            high_lobe[row] = lobes.stray or lobes.highest > TOPS_THE_BEAM
-        else:
-            high_lobe[row] = sidelobe_db[row] > limit_db
+        lobe_db = 20 * np.log10(lobes.highest)
+        high = lobes.stray or lobes.highest > TOPS_THE_BEAM
+        sidelobe_db = with_value(sidelobe_db, row, lobe_db)
+        high_lobe = with_value(high_lobe, row, high if limit_db is None else lobe_db > limit_db)
     return Quality(
-        gain_loss_db(excitation, beam.peak, expected) + dark,
-        pointing_loss_db,
+        where(lit, gain_loss_db(excitation, beam.peak, expected), np.nan),
+        where(seen, loss_db(at_target * target_field / level), np.nan),
         sidelobe_db,
         high_lobe,
-        image,
-        aperture.grating_lobe_in_view(beam.t).astype(float),
+        image & seen,
+        aperture.grating_lobe_in_view(beam.t),
     )
 
 
-def _image(excitation: Excitation, aimed: Floats, beam: Beam, rows: Rows) -> tuple[Marks, Floats]:
+def _image(excitation: Excitation, aimed: Floats, beam: Beam) -> tuple[Column, Floats]:
     """One-bit currents are real, so eq. 1 is as high at −T as at T: is that a beam, and where?"""
-    aperture, t = excitation.aperture, beam.t[rows]
-    twin = climb(excitation, (-t - aimed) * aperture.tilt_per_t, rows)
-    twin_t = aimed + twin.tilt * aperture.steers / aperture.tilt_per_t
-    period = 2 * np.pi * np.array(aperture.shape)
-    apart = (twin.tilt - beam.peak.tilt[rows] + period / 2) % period - period / 2
-    equal = np.abs(twin.field) >= _EQUAL * np.abs(beam.peak.field[rows])
-    return equal & (np.hypot(*apart.T) > 1), np.where(equal[:, None], twin_t, t)
+    geometry = excitation.geometry
+    twin = climb(geometry, excitation.currents, (-beam.t - aimed) * geometry.swing_per_t)
+    apart = length(*parts(geometry.nearest_replica(twin.swing - beam.peak.swing)))
+    equal = twin.level >= _EQUAL * beam.peak.level
+    twin_t = aimed + twin.swing * geometry.t_per_swing
+    return equal & (apart > 1), np.where(across(equal), twin_t, beam.t)

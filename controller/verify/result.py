@@ -1,6 +1,7 @@
-"""One row of results. docs/results.md defines each column."""
+"""Results, as named columns and as rows. docs/results.md defines each column."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, make_dataclass
 from operator import attrgetter
 from typing import Any, Literal
 
@@ -49,3 +50,42 @@ class Result:
 
 COLUMNS = tuple(field.name for field in fields(Result))
 cells_of = attrgetter(*COLUMNS)
+# A frozen class is ten times slower to fill, so rows are filled as its twin, and then frozen.
+_Draft = make_dataclass("_Draft", COLUMNS, slots=True)
+
+
+class Results:
+    """Consecutive dwells, as a list for each column. A column that is left out is empty."""
+
+    def __init__(self, columns: dict[str, list[Any]]) -> None:
+        self._columns, self._empty = columns, [None] * len(columns["index"])
+
+    @classmethod
+    def of(cls, rows: Sequence[Sequence[Any]]) -> "Results":
+        """From the cells of one row or more."""
+        return cls(dict(zip(COLUMNS, map(list, zip(*rows, strict=True)), strict=True)))
+
+    def __len__(self) -> int:
+        return len(self._empty)
+
+    def __getitem__(self, name: str) -> list[Any]:
+        return self._columns.get(name, self._empty)
+
+    def replaced(self, name: str, values: list[Any]) -> "Results":
+        return Results(self._columns | {name: values})
+
+    def cells(self) -> Iterator[tuple[Any, ...]]:
+        """Each row's, in the order of COLUMNS."""
+        return zip(*self._in_order(), strict=True)
+
+    def row(self, place: int) -> Result:
+        return Result(*(column[place] for column in self._in_order()))
+
+    def rows(self) -> list[Result]:
+        rows: list[Any] = list(map(_Draft, *self._in_order()))
+        for row in rows:
+            row.__class__ = Result
+        return rows
+
+    def _in_order(self) -> list[list[Any]]:
+        return [self._columns.get(name, self._empty) for name in COLUMNS]

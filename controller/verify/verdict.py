@@ -1,82 +1,75 @@
 """From numbers to a status and its causes."""
 
-from collections.abc import Sequence
-from typing import Any
+from functools import lru_cache, reduce
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.antenna.excitation import Words
-from controller.antenna.frames import Floats
+from controller.antenna.columns import (
+    RADIANS,
+    Column,
+    all_amended,
+    cells,
+    joined,
+    larger,
+    log10,
+    no,
+    picked,
+    rows_of,
+    sin,
+    unknown,
+    where,
+)
+from controller.antenna.frames import arc_deg
 from controller.files.dates import iso_utc
-from controller.link.readings import NOTHING, Reading
+from controller.link.readings import DROPPED, LATE, UNCONFIRMED, Readings
 from controller.rig.aim import OBSTACLES, Aim
+from controller.rig.plan import Plan
 from controller.rig.rig import Rig
 from controller.schedule.schedule import Batch
-from controller.steering.encoder import Codes
 from controller.verify.limits import allowed_deg, stated_deg
 from controller.verify.measure import Measurement, Prediction, measure, predict
-from controller.verify.quality import Marks, Quality, quality_of
-from controller.verify.result import COLUMNS, Result, Status
+from controller.verify.quality import Quality, quality_of
+from controller.verify.result import Results, Status
 
 _CAUSES = ("rounding", "element-pull", "squint", "hardware", "noise")
 _DECIMALS = 9
+_BITS = 1 << np.arange(32)
 # Noise moves a beam this many uncertainties (4.5 standard deviations) once in 25,000 dwells.
 _BEYOND_NOISE = 2.25
+_UNMEASURED = Measurement(np.full(3, np.nan), *[np.nan] * (len(Measurement._fields) - 1))
 
 
-def judge(
-    rig: Rig,
-    batch: Batch,
-    aim: Aim,
-    codes: Codes,
-    readings: Sequence[Reading],
-    foreseen: Words | None = None,
-) -> list[Result]:
-    """A row for each dwell. `codes` and `readings` are those of the reachable ones.
+class _Verdicts(NamedTuple):
+    figures: dict[str, Column]  # by the name of their column
+    marks: dict[str, Column]  # by their flag, and as `_words` takes them
 
-    `foreseen` is the delay that the controller expected at each element beyond its codes'.
-    """
-    count = len(batch.dwells)
-    sent = np.flatnonzero(aim.reachable)
-    statuses: list[Status] = ["unreachable"] * count
-    flags = [OBSTACLES[obstacle][0] for obstacle in aim.obstacle.tolist()]
-    evidence = [NOTHING.evidence] * count
-    lateness_s: list[float | None] = [None] * count
-    columns = _dwell_columns(batch) | {"scan_deg": np.round(aim.scan_deg, _DECIMALS).tolist()}
-    if len(sent):
-        figures, verdicts = _judge_sent(rig, aim[sent], codes, readings, foreseen)
-        numbers = np.full((len(figures), count), np.nan)
-        numbers[:, sent] = list(figures.values())
-        for row, reading, verdict in zip(sent.tolist(), readings, verdicts, strict=True):
-            evidence[row], (statuses[row], flags[row]) = reading.evidence, verdict
-            if timing := reading.timing:
-                lateness_s[row] = round(timing.lateness_s, 7)
-                if timing.dropped:
-                    statuses[row], flags[row], numbers[:, row] = (
-                        "unreachable",
-                        "late dropped",
-                        np.nan,
-                    )
-                elif timing.late:
-                    flags[row] = f"{flags[row]} late".lstrip()
-        cells = np.round(numbers, _DECIMALS).astype(object)
-        cells[np.isnan(numbers)] = None
-        columns |= zip(figures, cells.tolist(), strict=True)
+
+def judge(rig: Rig, plan: Plan, readings: Readings) -> Results:
+    """A row for each dwell of the plan, given a reading for each of its beams."""
+    count, sent = len(plan.batch.dwells), plan.rows
+    columns = _dwell_columns(plan.batch)
+    found = _judge_beams(rig, plan, readings) if sent else {}
+    if len(sent) == count:
+        return Results(columns | found)
     columns |= {
-        "evidence": evidence,
-        "status": statuses,
-        "flags": flags,
-        "lateness_s": lateness_s,
-        "face": [None if status == "unreachable" else rig.face_name for status in statuses],
+        "scan_deg": cells([plan.aim.scan_deg], _DECIMALS)[0],
+        "evidence": ["none"] * count,
+        "status": ["unreachable"] * count,
+        "flags": [OBSTACLES[obstacle][0] for obstacle in plan.aim.obstacle.tolist()],
     }
-    empty = [None] * count
-    return list(map(Result, *(columns.get(name, empty) for name in COLUMNS)))
+    for name, values in found.items():
+        every = columns.setdefault(name, [None] * count)
+        for row, value in zip(sent, values, strict=True):
+            every[row] = value
+    return Results(columns)
 
 
-def _dwell_columns(batch: Batch) -> dict[str, Sequence[Any]]:
+def _dwell_columns(batch: Batch) -> dict[str, list[Any]]:
     dwells = batch.dwells
-    columns: dict[str, Sequence[Any]] = {
-        "index": range(batch.first, batch.first + len(dwells)),
+    columns: dict[str, list[Any]] = {
+        "index": list(range(batch.first, batch.first + len(dwells))),
         "time_s": batch.time_s.tolist(),
         "az_deg": dwells.az_deg.tolist(),
         "el_deg": dwells.el_deg.tolist(),
@@ -93,118 +86,155 @@ def _dwell_columns(batch: Batch) -> dict[str, Sequence[Any]]:
     return columns
 
 
-def _judge_sent(
-    rig: Rig, aim: Aim, codes: Codes, readings: Sequence[Reading], foreseen: Words | None
-) -> tuple[dict[str, Floats], list[tuple[Status, str]]]:
-    """The figures by their columns' names, and each dwell's status and flags."""
-    prediction = predict(rig, aim, codes, foreseen)
-    read = np.array([reading.delays is not None for reading in readings])
-    wrong_codes = np.array([not reading.holds_codes for reading in readings])
-    found, quality = _measure_where_read(rig, aim, readings, read, prediction)
-    common_db = np.array([reading.common_loss_db for reading in readings])
-    quality = quality._replace(gain_loss_db=quality.gain_loss_db + common_db)
-    allowed = allowed_deg(rig, aim.scan_deg)
-    element_db = 0.0 - 20 * np.log10(np.maximum(rig.element.field(aim.target), 1e-15))
+def _judge_beams(rig: Rig, plan: Plan, readings: Readings) -> dict[str, list[Any]]:
+    """The columns of the dwells that have a beam."""
+    aim, beams = plan.aim, [plan.wanted.delays, plan.codes, plan.allowed_for]
+    if len(plan.rows) == 1:
+        aim, readings = aim.rows(plan.rows[0]), readings.rows(0)
+        beams = [picked(each, 0) for each in beams]
+    elif len(plan.rows) < len(plan.batch.dwells):
+        aim = aim.rows(np.array(plan.rows))
+    figures, marks = _verdicts(rig, aim, predict(rig, aim, *beams), readings)  # type: ignore[arg-type]
+    if rows_of(dropped := readings.fate == DROPPED) is not None:
+        figures = {name: where(dropped, np.nan, values) for name, values in figures.items()}
+    figures["scan_deg"] = aim.scan_deg
+    figures["lateness_s"] = readings.lateness_s
+    columns: dict[str, list[Any]] = dict(
+        zip(figures, cells([*figures.values()], _DECIMALS), strict=True)
+    )
+    names, face = tuple(marks), rig.face_name
+    if readings.beams == 1:
+        words = [_words(names, tuple(marks.values()), readings.evidence, face)]
+    else:
+        table = joined(np.zeros(readings.beams, np.bool_), *marks.values())[:, 1:]
+        _, firsts, kinds = np.unique(table @ _BITS[: len(names)], True, True)
+        known = [
+            _words(names, tuple(each), readings.evidence, face) for each in table[firsts].tolist()
+        ]
+        words = [known[kind] for kind in kinds.tolist()]
+    columns["status"], columns["flags"], columns["evidence"], columns["face"] = map(
+        list, zip(*words, strict=True)
+    )
+    return columns
 
-    error = found.error_deg
-    dark = read & np.isnan(quality.gain_loss_db)
-    invisible = read & np.isnan(error) & ~dark
+
+@lru_cache(maxsize=1024)
+def _words(
+    names: tuple[str, ...], marks: tuple[bool, ...], evidence: str, face: str | None
+) -> tuple[Status, str, str, str | None]:
+    """A dwell's status, flags, evidence and face. A mark whose name is in capitals is no flag."""
+    marked = list(compress(names, marks))
+    if "dropped" in marked:
+        return "unreachable", "late dropped", "none", None
+    status: Status = "fail" if "FAILS" in marked else "pass" if "PROVED" in marked else "unverified"
+    flags = " ".join(name for name in marked if name.islower())
+    return status, flags, evidence if "READ" in marked else "none", face
+
+
+def _verdicts(rig: Rig, aim: Aim, prediction: Prediction, readings: Readings) -> _Verdicts:
+    limits = rig.settings.verify
+    phases = readings.read if readings.delays is not None else False
+    found, quality = _measure_where_read(rig, aim, readings, phases, prediction)
+    allowed, error = allowed_deg(rig, aim.scan_deg), found.error_deg
+    gain_db, pointing_db = quality.gain_loss_db + readings.common_loss_db, quality.pointing_loss_db
+    element_db = 0.0 - 20 * log10(larger(rig.element.field(aim.target), 1e-15))
+
+    # What makes a beam unusable, wherever it points.
+    weak = no(gain_db <= limits.max_gain_loss_db)
+    off_target = (gain_db + pointing_db > limits.max_gain_loss_db) & no(weak)
+    shaded = element_db >= limits.max_element_loss_db - 1e-9
+    poor = weak | off_target | quality.high_lobe | shaded
+
+    lit, wrong_codes = phases & no(unknown(gain_db)), no(readings.holds_codes)
+    invisible = lit & unknown(error)
     astray = invisible | (error > allowed)
-    faults = _faults(rig, quality, element_db)
-    poor = np.any(list(faults.values()), axis=0)
-    faults = {word: marked & read for word, marked in faults.items()}
-    missed = astray | (faults["off-target"] & (quality.pointing_loss_db > quality.gain_loss_db))
-    marks = dict(zip(_CAUSES, _causes(prediction, found, allowed) & missed, strict=True))
-    marks["hardware"] |= wrong_codes
-    apart = np.abs(found.unpulled_deg - found.eq37_deg)
+    missed = astray | (phases & off_target & (pointing_db > gain_db))
+    marks: dict[str, Column] = dict.fromkeys(_CAUSES, False)
+    if rows_of(missed) is not None:
+        causes = _causes(rig, aim, prediction, found, allowed)
+        marks = {word: missed & marked for word, marked in zip(_CAUSES, causes, strict=True)}
+    apart = abs(found.unpulled_deg - found.eq37_deg)
     marks |= {
-        "gain": faults["gain"],
+        "hardware": marks["hardware"] | wrong_codes,
+        "gain": phases & weak,
         "wrong-codes": wrong_codes,
         "invisible": invisible,
-        "grating-lobe": quality.grating_lobe == 1,
-        "off-model": read & ~dark & ~(apart <= np.maximum(found.unpulled_deg, allowed) / 10),
+        "grating-lobe": quality.grating_lobe,
+        "off-model": lit & no(apart <= larger(found.unpulled_deg, allowed) / 10),
         # Here a slope error within the tolerance can take the beam out of visible space.
-        "endfire": np.sin(np.radians(aim.scan_deg)) + rig.tolerance_t >= 1,
-        **faults,
-        "image": quality.image == 1,
-        "marginal": np.abs(error - allowed) <= found.uncertainty_deg,
-        "predicted-poor": poor & ~read,
+        "endfire": sin(aim.scan_deg * RADIANS) + rig.tolerance_t >= 1,
+        "off-target": phases & off_target,
+        "sidelobe": phases & quality.high_lobe,
+        "element-loss": phases & shaded,
+        "image": quality.image,
+        "marginal": abs(error - allowed) <= found.uncertainty_deg,
+        "predicted-poor": poor & no(phases),
         "past-cut": rig.past_cut(aim.target),
+        "late": readings.fate == LATE,
+        "dropped": readings.fate == DROPPED,
+        "unconfirmed": readings.fate == UNCONFIRMED,
+        "READ": readings.read,
+        "FAILS": astray | (phases & poor) | wrong_codes,
+        # Where the uncertainty alone is over the limit, not even an error of 0 supports a pass.
+        "PROVED": phases & no(found.uncertainty_deg > allowed),
     }
-    flags = [""] * len(readings)
-    words = list(marks)
-    for place, row in zip(*np.nonzero(list(marks.values())), strict=True):
-        flags[row] = f"{flags[row]} {words[place]}".lstrip()
-    failed = (astray | (poor & read) | wrong_codes).tolist()
-    # Where the uncertainty alone is over the limit, not even an error of 0 could support a pass.
-    supported = read & ~(found.uncertainty_deg > allowed)
-    verdicts: list[tuple[Status, str]] = [
-        ("fail" if fails else "pass" if verified else "unverified", text)
-        for fails, verified, text in zip(failed, supported.tolist(), flags, strict=True)
-    ]
-    figures = {name: values for name, values in found._asdict().items() if name in COLUMNS}
-    figures |= {
-        name: np.where(read, values, np.nan)
-        for name, values in quality._asdict().items()
-        if name in COLUMNS
-    }
-    figures |= {
+    figures = {
+        "beam_az_deg": found.beam_az_deg,
+        "beam_el_deg": found.beam_el_deg,
+        "error_deg": error,
+        "dpsi_deg": found.dpsi_deg,
+        "epsilon_deg": found.epsilon_deg,
+        "eq37_deg": found.eq37_deg,
+        "uncertainty_deg": found.uncertainty_deg,
+        "gain_loss_db": where(phases, gain_db, np.nan),
+        "pointing_loss_db": where(phases, pointing_db, np.nan),
+        "sidelobe_db": where(phases, quality.sidelobe_db, np.nan),
         "limit_deg": stated_deg(rig, aim.scan_deg, allowed),
-        "predicted_deg": prediction.error_deg,
+        "predicted_deg": arc_deg(aim.target, prediction.beam.direction),
         "element_loss_db": element_db,
     }
-    return figures, verdicts
+    return _Verdicts(figures, marks)
 
 
 def _measure_where_read(
-    rig: Rig, aim: Aim, readings: Sequence[Reading], read: Marks, prediction: Prediction
+    rig: Rig, aim: Aim, readings: Readings, phases: Column, prediction: Prediction
 ) -> tuple[Measurement, Quality]:
-    """Where nothing was read, the quality is that which the codes predict."""
-    expected = prediction.excitation.amplitudes
-    if read.all():
-        return measure(rig, aim, readings, prediction.beam.direction, expected)
-    found = np.full((len(Measurement._fields), len(readings)), np.nan)
-    quality = np.array(quality_of(rig, aim, prediction.excitation, prediction.beam, expected))
-    if len(rows := np.flatnonzero(read)):
-        found[:, rows], quality[:, rows] = measure(
-            rig,
-            aim[rows],
-            [readings[row] for row in rows.tolist()],
-            prediction.beam.direction[rows],
-            None if expected is None else expected[rows],
-        )
-    return Measurement(*found), Quality(*quality)
+    """Where no phases were read, the quality is that which the codes predict."""
+    excitation, expected = prediction.excitation, prediction.excitation.amplitudes
+    read, unread = rows_of(phases), rows_of(no(phases))
+    if read is None:
+        return _UNMEASURED, quality_of(rig, aim, excitation, prediction.beam, expected)
+    if unread is None:
+        return measure(rig, aim, readings, prediction.wanted, expected)
+    own = aim.rows(read), readings.rows(read), prediction.wanted[read], picked(expected, read)
+    found, measured = measure(rig, *own)
+    beam = prediction.beam.rows(unread)
+    foretold = quality_of(rig, aim.rows(unread), excitation[unread], beam, picked(expected, unread))
+    count = len(phases)
+    nothing = Measurement(*(np.full((count, *np.shape(each)), np.nan) for each in _UNMEASURED))
+    quality = Quality(*(np.empty(count, each.dtype) for each in measured))
+    quality = all_amended(all_amended(quality, read, measured), unread, foretold)
+    return all_amended(nothing, read, found), quality
 
 
-def _faults(rig: Rig, quality: Quality, element_db: Floats) -> dict[str, Marks]:
-    """What makes a beam unusable, wherever it points."""
-    limits = rig.settings.verify
-    weak = ~(quality.gain_loss_db <= limits.max_gain_loss_db)
-    at_target_db = quality.gain_loss_db + quality.pointing_loss_db
-    return {
-        "gain": weak,
-        "off-target": (at_target_db > limits.max_gain_loss_db) & ~weak,
-        "sidelobe": quality.high_lobe == 1,
-        "element-loss": element_db >= limits.max_element_loss_db - 1e-9,
-    }
-
-
-def _causes(prediction: Prediction, found: Measurement, allowed: Floats) -> Marks:
+def _causes(
+    rig: Rig, aim: Aim, prediction: Prediction, found: Measurement, allowed: Column
+) -> list[Column]:
     """Each cause that breaks the limit on its own, and always the largest."""
-    noise = found.surprise_deg <= _BEYOND_NOISE * found.widest_uncertainty_deg
-    sizes: Floats = np.stack(
-        [
-            prediction.rounding_deg,
-            prediction.pull_deg,
-            prediction.squint_deg,
-            np.where(noise, 0.0, found.surprise_deg),
-            np.where(noise, found.surprise_deg, 0.0),
-        ]
-    )
+    designed, aimed = prediction.designed, rig.aperture.direction(aim.t, aim.target)
+    rounding = arc_deg(aimed, designed.unpulled)  # the error without the element's pull
+    pull = abs(arc_deg(designed.unpulled, designed.direction) - arc_deg(aim.target, aimed))
+    squint = arc_deg(designed.direction, prediction.beam.direction)
+    surprise = arc_deg(prediction.beam.direction, found.direction)
+    noise = surprise <= _BEYOND_NOISE * found.widest_uncertainty_deg
     # A peak outside visible space is the codes' doing if they predict it, else the hardware's.
-    foreseen = np.isnan(prediction.rounding_deg)
-    sizes[1:, foreseen] = 0
-    sizes[3, np.isnan(prediction.squint_deg)] = 0
-    sizes[np.isnan(sizes)] = np.inf
-    marks: Marks = (sizes > allowed) | (sizes == sizes.max(axis=0))
-    return marks
+    others = (
+        pull,
+        squint,
+        where(noise | unknown(squint), 0.0, surprise),
+        where(noise, surprise, 0.0),
+    )
+    sizes = [rounding, *(where(unknown(rounding), 0.0, size) for size in others)]
+    sizes = [where(unknown(size), np.inf, size) for size in sizes]
+    largest = reduce(larger, sizes)
+    return [(size > allowed) | (size == largest) for size in sizes]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from firmware_proto import Ability, Commit, Device
 from firmware_proto.channel import Channel, Request
-from firmware_proto.delivery import Beam, Delivery
+from firmware_proto.delivery import Delivery, PackedBeam
 from firmware_proto.messages import U32, Kind
 from firmware_proto.session import Session
 from hwsim.bank import SimulatedBank
@@ -61,8 +61,8 @@ def test_every_beam_is_radiated_whole_once_and_in_order(seed):
         pass
     session = Session(answers[0][1], 5)
     line.channel.token, line.channel.window = session.token, 1000
-    beams = [Beam(line.random.randbytes(100), Commit(dwell, dwell)) for dwell in range(12)]
-    decoy = Beam(bytes(100), Commit(99, 99))
+    beams = [PackedBeam(line.random.randbytes(100), Commit(dwell, dwell)) for dwell in range(12)]
+    decoy = PackedBeam(bytes(100), Commit(99, 99))
     for start in range(0, 12, 2):
         group = beams[start : start + 2]
         ahead = line.random.choice([None, decoy, beams[(start + 2) % 12]])

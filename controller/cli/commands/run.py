@@ -64,6 +64,7 @@ def command(
                         advance(len(results))
             finally:
                 outcome.summary.link_counts = array.link_counts
+                outcome.summary.timing = run.timing
                 outcome.summary.approach_s = array.approach_s
             if ending.causes:
                 outcome.stopped = "interrupted"

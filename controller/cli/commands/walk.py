@@ -30,7 +30,7 @@ def command(
     """Walk one CHANNEL, counted from 0, through its codes, with all others at 0."""
     if channel >= (count := rig.shape[0] * rig.shape[1]):
         raise InputError(f"there is no channel {channel}; they run from 0 to {count - 1}.")
-    element = rig.wiring.element_on(channel)
+    element = divmod(rig.wiring.element_on(channel), rig.shape[1])
     names, rows = ["code", "held", "delay_deg"], []
     try:
         with connect() as array:

@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from controller.link.transports.transport import Silence, Transport
 from firmware_proto.channel import Answer, Channel, Request
@@ -25,17 +25,22 @@ class Exchange:
         self.heard_s = time.perf_counter()
         self._nonce = secrets.randbits(32)
 
-    def round(self, requests: Iterable[Request]) -> list[Answer]:
-        """Send each request once, until one is lost or refused."""
+    def round(
+        self, requests: Iterable[Request], take: Callable[[Request, Frame], None] | None = None
+    ) -> list[Answer]:
+        """Send each request once, until one is lost or refused. `take` gets each answer at once."""
         channel, transport, clock = self.channel, self.transport, time.perf_counter
         channel.begin(requests)
+        taken = 0
         while not channel.finished:
             while frame := channel.outgoing(clock()):
                 transport.send(frame)
             data = transport.receive(max(0.0, channel.deadline_s - clock()))
-            channel.receive(data, clock())
-        if channel.answers:
-            self.heard_s = clock()
+            channel.receive(data, now_s := clock())
+            while taken < len(channel.answers):
+                self.heard_s, taken = now_s, taken + 1
+                if take is not None:
+                    take(*channel.answers[taken - 1])
         return channel.answers
 
     def handshake(self, until_s: float) -> Session:
@@ -68,17 +73,28 @@ class Exchange:
         raise Silence("no answer")
 
     def deliver(self, session: Session, delivery: Delivery) -> None:
-        fruitless, progress_s = 0, time.perf_counter()
-        while not delivery.done:
-            before = delivery.progress
+        def one_round() -> None:
             delivery.take(self.round(delivery.requests()))
-            session.adapt(self.channel.lost, delivery.largest)
-            if delivery.done:
-                return
-            self.channel.counts["retries"] += 1
-            if delivery.progress != before:
-                fruitless, progress_s = 0, time.perf_counter()
-                continue
-            fruitless += 1
-            if fruitless > _MAX_FRUITLESS_ROUNDS or time.perf_counter() - progress_s > _STALL_S:
+            session.narrow(2 * delivery.largest) if self.channel.lost else session.widen(4)
+
+        self.insist(one_round, lambda: delivery.progress, lambda: delivery.done)
+
+    def insist(
+        self,
+        one_round: Callable[[], None],
+        progress: Callable[[], object],
+        done: Callable[[], bool],
+    ) -> None:
+        """Make rounds until done, for as long as their `progress` keeps changing."""
+        fruitless, progress_s = 0, time.perf_counter()
+        while not done():
+            stalled = fruitless and time.perf_counter() - progress_s > _STALL_S
+            if stalled or fruitless > _MAX_FRUITLESS_ROUNDS:
                 raise Silence("requests are refused" if self.channel.answers else "no answer")
+            before = progress()
+            one_round()
+            if self.channel.lost:
+                self.channel.counts["retries"] += 1
+            fruitless += 1
+            if progress() != before:
+                fruitless, progress_s = 0, time.perf_counter()

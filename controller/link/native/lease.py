@@ -1,23 +1,24 @@
 """Holding a bank: the handshake, keeping its lease alive, and recovering from a lost link."""
 
 import contextlib
-import itertools
 import threading
 import time
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from controller.errors import InputError, LinkError
 from controller.link.native.exchange import Exchange
-from controller.link.transports.transport import LinkDown, Patience, Silence, Transport
+from controller.link.recovery import Patience, Recovery
+from controller.link.transports.transport import LinkDown, Restarted, Silence, Transport
 from firmware_proto import Ability, Description
 from firmware_proto.channel import Request
-from firmware_proto.delivery import Beam, Delivery
+from firmware_proto.delivery import Delivery, PackedBeam
 from firmware_proto.messages import U32, U64, Commit, Kind
 from firmware_proto.session import Busy, ProtocolError, Session, SessionLost
 
 # An Arduino is deaf for seconds after its port opens, and a dead host's lease has to run out.
 CONNECT_S = 5.0
+_LOST, _IN_USE = "the device keeps losing its session", "is in use by another controller"
 _T = TypeVar("_T")
 
 
@@ -39,16 +40,21 @@ class Lease:
         readback_hz: int = 0,
     ) -> None:
         self.name = transport.name
-        self._patience, self._watchdog = patience, watchdog
+        self._watchdog = watchdog
         self._readback_hz = readback_hz
         self.exchange = Exchange(transport)
-        self._lock = threading.RLock()
-        self._closed = threading.Event()
-        self.radiated: Beam | None = None
-        self._radiated_in: Session | None = None
-        self._down_since_s: float | None = None
+        self._recovery = Recovery(
+            self.name,
+            patience,
+            self._mend,
+            lambda _: transport.checklist,
+            lambda: self.exchange.heard_s,
+        )
+        self.lock, self._closed = self._recovery.lock, self._recovery.closed
+        self.radiated: PackedBeam | None = None
+        self.radiated_in: Session | None = None
         self._unfit: ProtocolError | None = None  # It came back, but not as a bank to go on with.
-        self._session = self._connect()
+        self.session = self._connect()
         try:
             if mismatch := _mismatch(expected, self.about):
                 raise InputError(f"the bank on {self.name} does not match the rig: {mismatch}")
@@ -61,7 +67,7 @@ class Lease:
                     f"the bank on {self.name} reads no phases off its design frequency. "
                     "Remove verify.frequency_hz."
                 )
-            self._persist(lambda: self._guard(self._session, clear_fault))
+            self.persist(lambda: self._guard(self.session, clear_fault))
         except BaseException:
             self.close()
             raise
@@ -69,16 +75,24 @@ class Lease:
 
     @property
     def about(self) -> Description:
-        return self._session.about
+        return self.session.about
+
+    @property
+    def closed(self) -> bool:
+        return self._closed.is_set()
+
+    def holds(self, beam: PackedBeam | None, session: Session | None) -> None:
+        """Note the beam that a queue left set, and any new session in which it did."""
+        self.radiated, self.radiated_in = beam, session or self.radiated_in
 
     def close(self) -> None:
         if self._closed.is_set():
             return
         self._closed.set()
-        with self._lock:
+        with self.lock:
             # If the goodbye is lost, the lease still ends by itself.
             with contextlib.suppress(LinkDown):
-                for _ in range(0 if self._down_since_s else 3):
+                for _ in range(0 if self._recovery.down_since_s else 3):
                     self.exchange.channel.forget_timeouts()
                     if self.exchange.round([Request(Kind.GOODBYE)]):
                         break
@@ -108,7 +122,7 @@ class Lease:
         timeout_ms = 0
         if self._watchdog:
             timeout_ms = round(self._watchdog.timeout_s * 1000)
-            safe_beam = Beam(self._watchdog.safe_beam, Commit(0, 0))
+            safe_beam = PackedBeam(self._watchdog.safe_beam, Commit(0, 0))
             self.exchange.deliver(session, Delivery(session, ahead=safe_beam))
         if timeout_ms or session.fault:
             self.exchange.ask(session, Request(Kind.WATCHDOG, U32.pack(timeout_ms)))
@@ -117,91 +131,84 @@ class Lease:
 
     def _failure(self, error: Exception, waited_s: float) -> LinkError:
         if isinstance(error, Busy):
-            return LinkError(f"the bank on {self.name} is in use by another controller. Stop it.")
+            return LinkError(f"the bank on {self.name} {_IN_USE}. Stop it.")
         if isinstance(error, ProtocolError):
             return LinkError(f"the device on {self.name} failed: {error}.")
-        why = str(error) or "the device keeps losing its session"
-        checklist = self.exchange.transport.checklist
-        after = f" after {waited_s:g} s" if waited_s else ""
-        return LinkError(f"gave up on {self.name}{after}: {why}. {checklist}")
+        return self._recovery.failure(error, waited_s)
 
     def deliver(
-        self, beams: Sequence[Beam] = (), parts: int = 0, ahead: Beam | None = None
+        self, beams: Sequence[PackedBeam] = (), parts: int = 0, ahead: PackedBeam | None = None
     ) -> bytes:
         """Commit the beams, read back those parts, and stage the one `ahead`."""
-        with self._lock:
+        with self.lock:
             readback = self._deliver(beams, parts, ahead)
             self.radiated = beams[-1] if beams else self.radiated
         return readback
 
-    def _deliver(self, beams: Sequence[Beam], parts: int, ahead: Beam | None) -> bytes:
-        session = self._session
+    def _deliver(self, beams: Sequence[PackedBeam], parts: int, ahead: PackedBeam | None) -> bytes:
+        session = self.session
         delivery = Delivery(session, beams, parts, ahead)
 
         def attempt() -> bytes:
             nonlocal session, delivery, beams
-            if session is not self._session:
+            if session is not self.session:
                 # The bank may have lost its codes, so at least the latest beam is set again.
                 latest = beams[-1:] or ([self.radiated] if self.radiated else [])
-                session, beams = self._session, beams[delivery.applied :] or latest
+                session, beams = self.session, beams[delivery.applied :] or latest
                 delivery = Delivery(session, beams, parts, ahead)
             self.exchange.deliver(session, delivery)
             if beams:
-                self._radiated_in = session
+                self.radiated_in = session
             return delivery.readback
 
-        return self._persist(attempt)
+        return self.persist(attempt)
 
-    def _persist(self, attempt: Callable[[], _T], patience: Patience | None = None) -> _T:
+    def persist(self, attempt: Callable[[], _T], patience: Patience | None = None) -> _T:
         """Try until patience runs out, opening the link or shaking hands as needed."""
-        if self._closed.is_set():
-            raise LinkError(f"the link to {self.name} is closed.")
-        if self._unfit is not None:
-            raise self._failure(self._unfit, 0)
-        patience = patience or self._patience
-        trouble: Exception = Silence()
-        for tries in itertools.count(1):
-            tried_s = time.perf_counter()
+        return self._translated(self._recovery.persist, attempt, patience)
+
+    def _translated(self, loop: Callable[..., Any], attempt: Callable[[], _T], *more: object) -> _T:
+        """Run a recovery loop, with the protocol's troubles put in its terms."""
+
+        def attempt_once() -> _T:
             try:
-                if tries > 1:
-                    self._mend(trouble)
-                outcome = attempt()
-                self._down_since_s = None
-                return outcome
-            except (LinkDown, SessionLost, Busy) as error:
-                trouble = error
-            except ProtocolError as error:
-                raise self._failure(error, 0) from None
-            self._down_since_s = self._down_since_s or max(tried_s, self.exchange.heard_s)
-            overdue = time.perf_counter() - self._down_since_s >= patience.limit_s
-            # However late it is, a device that answers gets a reopen and a handshake.
-            if (overdue and (tries > 2 or isinstance(trouble, Silence))) or self._closed.is_set():
-                break
-        raise self._failure(trouble, patience.limit_s)
+                return attempt()
+            except SessionLost:
+                raise Restarted(_LOST) from None
+
+        try:
+            if self._unfit is not None and not self.closed:
+                raise self._unfit
+            outcome: _T = loop(attempt_once, *more)
+        except ProtocolError as error:
+            raise self._failure(error, 0) from None
+        return outcome
 
     def _mend(self, trouble: Exception) -> None:
         exchange = self.exchange
-        if isinstance(trouble, LinkDown):
+        if not isinstance(trouble, Restarted):
             # Opening a port resets an Arduino, so one that is merely silent is left open.
             if not isinstance(trouble, Silence):
-                time.sleep(0.1)
                 exchange.transport.open()
                 exchange.channel.counts["reconnects"] += 1
             exchange.channel.forget_timeouts()
             return
-        session = exchange.handshake(time.perf_counter())
+        try:
+            session = exchange.handshake(time.perf_counter())
+        except Busy:
+            raise Restarted(f"the bank {_IN_USE}") from None
         try:
             if mismatch := _mismatch(self.about, session.about):
                 raise ProtocolError(f"it came back as another bank: {mismatch}")
             if not session.about.offers(self.about.abilities):
                 raise ProtocolError("it came back with fewer abilities than it had")
             self._guard(session)
-        except LinkDown:
-            raise SessionLost from None  # The next try starts this session's set-up again.
+        except (LinkDown, SessionLost):
+            raise Restarted(_LOST) from None  # The next try starts this session's set-up again.
         except ProtocolError as error:
             self._unfit = error  # The channel now has its token, so it would answer the next ping.
             raise
-        self._session = session
+        self.session = session
         exchange.channel.counts["lost_sessions"] += 1
 
     def _keep_alive(self) -> None:
@@ -209,31 +216,23 @@ class Lease:
         if self._watchdog:
             period_s = min(period_s, self._watchdog.timeout_s / 4)
         while not self._closed.wait(period_s / 2):
-            with self._lock, contextlib.suppress(LinkError):  # The next beam will report it.
+            with self.lock, contextlib.suppress(LinkError):  # The next beam will report it.
                 if time.perf_counter() - self.exchange.heard_s >= period_s:
                     self.ping()
 
-    def ping(self, patience: Patience | None = None) -> None:
-        """A bank that has lost its session is given the last beam again."""
-
-        def attempt() -> None:
-            if self.radiated and self._radiated_in is not self._session:
-                self.exchange.deliver(self._session, Delivery(self._session, [self.radiated]))
-                self._radiated_in = self._session
-            self.exchange.ask(self._session, Request(Kind.PING))
-
-        with self._lock:
-            self._persist(attempt, patience)
+    def ping(self) -> None:
+        self.persist(self._ping)
 
     def confirm(self) -> None:
         """A ping that waits for no recovery, not even one that is under way."""
-        while not self._lock.acquire(timeout=0.05):
-            if self._down_since_s is not None:
-                raise LinkError(f"the link to {self.name} is down.")
-        try:
-            self.ping(Patience(0.0))
-        finally:
-            self._lock.release()
+        self._translated(self._recovery.at_once, self._ping)
+
+    def _ping(self) -> None:
+        """A bank that has lost its session is given the last beam again."""
+        if self.radiated and self.radiated_in is not self.session:
+            self.exchange.deliver(self.session, Delivery(self.session, [self.radiated]))
+            self.radiated_in = self.session
+        self.exchange.ask(self.session, Request(Kind.PING))
 
 
 def _mismatch(expected: Description, found: Description) -> str:

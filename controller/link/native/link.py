@@ -1,85 +1,162 @@
-"""The driver for devices that speak the protocol of docs/protocol.md."""
+"""The link to a device that speaks the protocol of docs/protocol.md."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import takewhile
 
+from controller.link.driver import Capabilities
+from controller.link.link import Block, Halted, Link, TimedQueue
+from controller.link.native.feeder import Feeder, ramp_words
 from controller.link.native.lease import Lease
-from controller.link.native.readback import parts_to_read, reading_of
-from controller.link.readings import Reading
-from firmware_proto import Ability
-from firmware_proto.delivery import Beam
+from controller.link.native.readback import Decoder
+from controller.link.native.timed import TimedFeeder
+from controller.link.readings import Readings
+from controller.steering.encoder import Codes
+from firmware_proto import Ability, unpack_codes
+from firmware_proto.delivery import PackedBeam
+from firmware_proto.entries import Form
 from firmware_proto.framing import OVERHEAD, wire_size
 from firmware_proto.messages import BeamRequest, Commit, Read
+from firmware_proto.packing import pack_beams
 
 _COMMIT_BYTES = wire_size(
     OVERHEAD + len(BeamRequest(0, None, None, Commit(0, 0), Read(0, 0, 0)).pack())
 )
-# A burst keeps the line full, and a run can stop only between bursts.
+# With no queue, a burst of unread beams keeps the line full. A run can stop only between bursts.
 _BURST_S, _MAX_BURST = 0.1, 32
 
 
-class NativeDriver:
-    def __init__(self, lease: Lease) -> None:
-        self._lease, self._about = lease, lease.about
-        self._parts = parts_to_read(lease.about)
+class NativeLink(Link):
+    def __init__(self, lease: Lease, *, blocks: bool = True) -> None:
+        """Without `blocks`, it leaves any queue of the device's unused."""
+        self._lease, self._about = lease, (about := lease.about)
+        self._decoder, self._blocks = Decoder(about), blocks
         self._byte_s = lease.exchange.transport.byte_s
         self.name, self.counts = lease.name, lease.exchange.channel.counts
-        self.memoryless = lease.about.offers(Ability.MEMORYLESS)
-        self.reads_phases = lease.about.offers(Ability.PHASES)
-        simulated = lease.about.offers(Ability.SIMULATED)
-        self.simulates = (lease.about.name or "unnamed") if simulated else None
-        self.wants_ramps = lease.about.offers(Ability.RAMP) and self._byte_s > 0
-        self.switch_s = lease.about.switch_us / 1e6
         self.lead_s = _COMMIT_BYTES * self._byte_s
+        self.capabilities = Capabilities(
+            reads="phases"
+            if about.offers(Ability.PHASES)
+            else "codes"
+            if self._decoder.parts
+            else "none",
+            switch_s=min(about.switch_us / 1e6, 3600),
+            memoryless=about.offers(Ability.MEMORYLESS),
+            simulates=(about.name or "unnamed") if about.offers(Ability.SIMULATED) else None,
+        )
+        # Elsewhere than on a slow line, a ramp would cost the device more than it saves.
+        self.takes_ramps = about.offers(Ability.RAMP) and self._byte_s > 0
+        self._fits: dict[int, bool] = {}  # by its form, whether a queue holds a beam
+        self._timed: dict[int, TimedFeeder] = {}
+        self._feeding: tuple[Block, int, Feeder] | None = None  # and the place to go on from
 
     @cached_property
-    def dwell_cost_s(self) -> float:
+    def beam_s(self) -> float:
         """Two round trips, to stage and to commit, and the longer of the beam and its readback."""
         trips_s = []
         for _ in range(3):
             started_s = time.perf_counter()
             self._lease.ping()
             trips_s.append(time.perf_counter() - started_s)
-        longer = max(self._about.beam_size, self._about.readback_sizes[self._parts])
-        return 2 * min(trips_s) + longer * self._byte_s
+        return 2 * min(trips_s) + max(self._about.beam_size, self._decoder.size) * self._byte_s
 
-    @property
-    def applied_s(self) -> float:
-        exchange = self._lease.exchange
-        return min(exchange.channel.commit_s, exchange.heard_s)
+    def play(self, block: Block, start: int, halted: Halted) -> Iterator[Readings]:
+        feeding, self._feeding = self._feeding, None
+        if feeding is not None and feeding[0] is block and feeding[1] == start:
+            feeder = feeding[2]
+        elif len(block.dwells) > start + 1 and (new := self._feeder(block)) is not None:
+            (feeder := new).add(block.part(start, len(block.dwells)))
+        else:
+            yield from self._one_by_one(block, start, halted)
+            return
+        for readings in feeder.stretch(halted):
+            start += readings.beams
+            yield readings
+        self._feeding = block, start, feeder
 
-    def burst(self, beam: Beam) -> int:
-        size = _COMMIT_BYTES + (0 if beam.ramp else len(beam.packed))
-        beam_s = size * self._byte_s + self.switch_s
-        return max(1, int(_BURST_S / max(beam_s, _BURST_S / _MAX_BURST)))
+    def timed_queue(self, ramps: bool) -> TimedQueue | str:
+        if not self._about.offers(Ability.BLOCKS | Ability.TIMED):
+            return super().timed_queue(ramps)
+        if not self._blocks:
+            return "link.blocks is false"
+        self._feeding, form = None, Form.RAMPS * ramps
+        if form not in self._timed:
+            self._timed[form] = TimedFeeder(self._lease, self._decoder, form)
+        if not self._holds_a_beam(self._timed[form], form | Form.TIMED):
+            return "the device's queue is too small for one beam"
+        return self._timed[form]
 
-    def stage(self, beam: Beam) -> None:
-        self._lease.deliver(ahead=beam)
+    def stage(self, beam: Block) -> None:
+        self._feeding = None
+        self._lease.deliver(ahead=self._packed(beam)[0])
 
-    def set_beams(self, beams: Sequence[Beam], *, read: bool, ahead: Beam | None = None) -> Reading:
-        parts = self._parts if read else 0
+    def set(self, beam: Block, ahead: Block | None = None) -> Readings:
+        self._feeding, beams, (read,) = None, self._packed(beam), beam.read
         # Staging early pays only where the line is slow; elsewhere it is one more request.
-        readback = self._lease.deliver(beams, parts, ahead if self._byte_s else None)
-        return reading_of(self._about, parts, readback, beams[-1].packed)
+        following = self._packed(ahead)[0] if ahead is not None and self._byte_s else None
+        readback = self._lease.deliver(beams, self._decoder.parts * read, following)
+        exchange = self._lease.exchange
+        self.applied_s = min(exchange.channel.commit_s, exchange.heard_s)
+        return self._decoder.readings(readback, [beams[0].packed]) if read else Readings(1)
 
-    def confirm(self) -> None:
-        self._lease.confirm()
-
-    def read_back(self, *, afresh: bool = False) -> Reading:
-        if afresh and (other := self._parts & (Ability.CHECK | Ability.CODES)):
-            self._lease.deliver(parts=other)  # A read of other parts ends the kept measurement.
-        readback, sent = self._lease.deliver(parts=self._parts), self._lease.radiated
-        return reading_of(self._about, self._parts, readback, sent.packed if sent else None)
+    def read(self, *, afresh: bool = False) -> Readings:
+        lease, decoder = self._lease, self._decoder
+        if afresh and decoder.codes_part:
+            lease.deliver(parts=decoder.codes_part)  # A read of other parts ends the kept one.
+        readback, sent = lease.deliver(parts=decoder.parts), lease.radiated
+        return decoder.readings(readback, [sent.packed if sent else None])
 
     def read_power(self) -> float | None:
         if not self._about.offers(Ability.POWER):
             return None
         return int.from_bytes(self._lease.deliver(parts=Ability.POWER), "little", signed=True) / 1e6
 
-    def held_codes(self) -> bytes | None:
-        offered = self._about.offers(Ability.CODES)
-        return self._lease.deliver(parts=Ability.CODES) if offered else None
+    def held_codes(self) -> Codes | None:
+        if not self._about.offers(Ability.CODES):
+            return None
+        packed = self._lease.deliver(parts=Ability.CODES)
+        return unpack_codes(packed, self._about.count, self._about.bits)
+
+    def confirm(self) -> None:
+        self._lease.confirm()
 
     def close(self) -> None:
         self._lease.close()
+
+    def _feeder(self, block: Block) -> Feeder | None:
+        if not (self._blocks and self._about.offers(Ability.BLOCKS)):
+            return None
+        form = Form.RAMPS * (block.psi is not None)
+        feeder = Feeder(self._lease, self._decoder, form) if self._fits.get(form, True) else None
+        return feeder if feeder is not None and self._holds_a_beam(feeder, form) else None
+
+    def _holds_a_beam(self, feeder: Feeder, form: int) -> bool:
+        if form not in self._fits:
+            self._fits[form] = feeder.depth() > 0
+        return self._fits[form]
+
+    def _one_by_one(self, block: Block, start: int, halted: Halted) -> Iterator[Readings]:
+        if block.read[start]:
+            yield from super().play(block, start, halted)
+            return
+        ramps = block.psi is not None
+        beam_s = (_COMMIT_BYTES + (0 if ramps else self._about.beam_size)) * self._byte_s
+        most = max(
+            1, int(_BURST_S / max(beam_s + self.capabilities.switch_s, _BURST_S / _MAX_BURST))
+        )
+        count = len(list(takewhile(lambda read: not read, block.read[start : start + most])))
+        self._lease.deliver(self._packed(block.part(start, start + count)))
+        yield Readings(count)
+
+    def _packed(self, block: Block) -> list[PackedBeam]:
+        packed = pack_beams(block.codes, self._about.bits)
+        ramps = block.psi is not None and ramp_words(block, self._about.sense)
+        return [
+            PackedBeam(
+                packed[row],
+                Commit(dwell, block.times_ns[row], block.fresh and not row),
+                ramps[row] if ramps else None,
+            )
+            for row, dwell in enumerate(block.dwells)
+        ]

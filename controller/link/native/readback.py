@@ -1,35 +1,60 @@
 """Which parts of a readback to ask for, and what they say."""
 
 import zlib
+from collections.abc import Sequence
 
 import numpy as np
 
-from controller.link.readings import NOTHING, Reading
+from controller.antenna.columns import Column
+from controller.link.readings import Levels, Readings
 from firmware_proto import Ability, Description
 
 
-def parts_to_read(about: Description) -> int:
-    """All the evidence on offer. The CRC of the held codes stands in for the codes."""
-    parts = about.abilities & Ability.CHECK or about.abilities & Ability.CODES
-    if about.offers(Ability.PHASES):
-        parts |= about.abilities & (Ability.PHASES | Ability.AMPLITUDES)
-    return parts
+class Decoder:
+    """It asks for all the evidence on offer. The CRC of the held codes stands in for the codes."""
 
+    def __init__(self, about: Description) -> None:
+        self._count, self._checked = about.count, about.offers(Ability.CHECK)
+        self.codes_part = about.abilities & Ability.CHECK or about.abilities & Ability.CODES
+        self.parts, self._phases = self.codes_part, about.offers(Ability.PHASES)
+        if self._phases:
+            self.parts |= about.abilities & (Ability.PHASES | Ability.AMPLITUDES)
+        self.size, self._codes_size = (
+            about.readback_sizes[p] for p in (self.parts, self.codes_part)
+        )
+        self._levels = bool(self.parts & Ability.AMPLITUDES)
+        self._simulated = about.offers(Ability.SIMULATED)
 
-def reading_of(about: Description, parts: int, readback: bytes, sent: bytes | None) -> Reading:
-    if not parts:
-        return NOTHING
-    start = 4 if parts & Ability.CHECK else about.beam_size if parts & Ability.CODES else 0
-    holds_codes = True
-    if sent is not None and start:
-        expected = zlib.crc32(sent).to_bytes(4, "little") if parts & Ability.CHECK else sent
-        holds_codes = readback[:start] == expected
-    if not parts & Ability.PHASES:
-        return Reading("codes", holds_codes)
-    values = np.frombuffer(readback, "<u2", offset=start)
-    return Reading(
-        "simulated" if about.abilities & Ability.SIMULATED else "measured",
-        holds_codes,
-        values[: about.count],
-        values[about.count :] if parts & Ability.AMPLITUDES else None,
-    )
+    def expected(self, packed: bytes) -> bytes:
+        """How a readback of those codes starts."""
+        if self._checked:
+            return zlib.crc32(packed).to_bytes(4, "little")
+        return packed[: self._codes_size]
+
+    def readings(
+        self, data: bytes, sent: Sequence[bytes | None], read: Column = True, head: int = 0
+    ) -> Readings:
+        """`data` has a readback for each beam that was `sent`, each after `head` other bytes.
+
+        It means nothing for a beam that was not `read`.
+        """
+        count, stride = len(sent), head + self.size
+        if not self.parts:
+            return Readings(count)
+        holds = [
+            packed is None or data.startswith(self.expected(packed), at)
+            for packed, at in zip(sent, range(head, len(data), stride), strict=True)
+        ]
+        holds_codes: Column = all(holds) or np.array(holds) | np.logical_not(read)
+        if not self._phases:
+            return Readings(count, "codes", read, holds_codes)
+
+        def words(at: int) -> Levels:
+            view: Levels = np.ndarray((count, self._count), "<u2", data, at, (stride, 2))
+            return view.copy() if head else view  # A report's head leaves them unaligned.
+
+        at = head + self._codes_size
+        levels = words(at + 2 * self._count) if self._levels else None
+        if self._simulated:
+            return Readings(count, "simulated", read, holds_codes, words(at), levels)
+        return Readings(count, "measured", read, holds_codes, words(at), levels)

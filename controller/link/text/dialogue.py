@@ -5,7 +5,7 @@ import time
 from collections import Counter
 
 from controller.errors import LinkError
-from controller.link.transports.transport import Silence, Transport
+from controller.link.transports.transport import Restarted, Silence, Transport
 from controller.rig.text_settings import TextSettings
 
 _PROMPT = "\n"  # stands for the prompt among the lines, since no line can hold it
@@ -14,10 +14,6 @@ _BLANK_LINES = re.compile(r"\A\s*[\r\n]")
 _MAX_LINE = 1 << 22
 _MAX_LINES = 4096  # of one reply
 _QUOTED = 120
-
-
-class Rebooted(Exception):
-    """The device printed its banner, so it has lost its settings."""
 
 
 def quote(text: str) -> str:
@@ -46,7 +42,7 @@ class Dialogue:
         try:
             while self._text.boot_s and self._line(until_s) is not None:
                 pass
-        except Rebooted:
+        except Restarted:
             self.after_banner()
 
     def after_banner(self) -> None:
@@ -165,7 +161,7 @@ class Dialogue:
         line = buffer[: end.start()] if end else buffer
         if text.ready and (banner := re.search(text.ready, line)):
             self._buffer = buffer[len(line) if end else banner.end() :]
-            raise Rebooted
+            raise Restarted("the device keeps rebooting")
         if text.prompt and (prompt := re.search(text.prompt, line)):
             before = line[: prompt.start()].strip()
             self._buffer = buffer[prompt.start() if before else prompt.end() :]

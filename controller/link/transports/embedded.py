@@ -1,5 +1,6 @@
 """The link `sim`: a simulated bank in this process, behind the same bytes as any other."""
 
+import threading
 import time
 
 from hwsim.bank import SimulatedBank
@@ -16,21 +17,34 @@ class EmbeddedTransport:
         self.byte_s = 10 / spec.sim.wire.baud if spec.sim.wire.baud else 0.0
         self._board = Board(SimulatedBank(spec), time.perf_counter)
         self._replies = b""
+        self._lock = threading.Lock()  # A thread that waits also runs the board.
 
     def open(self) -> None:
         self._replies = b""
 
     def send(self, data: bytes) -> None:
-        for _, reply in self._board.step((), data):
-            self._replies += reply
+        with self._lock:
+            for _, reply in self._board.step((), data):
+                self._replies += reply
 
     def receive(self, timeout_s: float) -> bytes:
-        deadline_s = time.perf_counter() + timeout_s
-        while not self._replies and (now_s := time.perf_counter()) < deadline_s:
-            time.sleep(max(0.0, min(deadline_s, self._board.due_s) - now_s))
-            self.send(b"")
-        replies, self._replies = self._replies, b""
+        if not self._replies:
+            self._run(timeout_s, until_reply=True)
+        with self._lock:
+            replies, self._replies = self._replies, b""
         return replies
+
+    def wait(self, seconds: float) -> None:
+        self._run(seconds, until_reply=False)
 
     def close(self) -> None:
         pass
+
+    def _run(self, seconds: float, *, until_reply: bool) -> None:
+        """The board has no thread of its own, so its time passes only in these calls."""
+        end_s = time.perf_counter() + seconds
+        while not (until_reply and self._replies) and (now_s := time.perf_counter()) < end_s:
+            with self._lock:
+                due_s = self._board.due_s
+            time.sleep(max(0.0, min(end_s, due_s) - now_s))
+            self.send(b"")

@@ -21,7 +21,6 @@ if sys.platform != "win32":
 
 _POLL_S = 0.01  # Changing a port's timeout reconfigures it, so one short timeout is kept.
 _WRITE_TIMEOUT_S = 1.0
-_URL_SCHEMES = ("socket", "rfc2217", "spy", "hwgrep", "alt", "cp2110", "loop")
 # On Windows, pyserial's message ends in the repr of an OSError, with Windows' own code last.
 _WINDOWS_ERROR = re.compile(r"could not open port .*: \w+Error\(\d+, .*, (\d+)\)")
 # File or path not found; access denied, as a port that is open elsewhere gives; sharing violation.
@@ -31,11 +30,6 @@ _WINDOWS_CAUSES = {2: errno.ENOENT, 3: errno.ENOENT, 5: errno.EBUSY, 32: errno.E
 class SerialTransport:
     def __init__(self, url: str, baud: int, framing: str = "8N1") -> None:
         scheme, is_url, _ = url.partition("://")
-        if is_url and scheme not in _URL_SCHEMES:
-            raise InputError(
-                f"link {url}: unknown kind of link. Give sim, tcp://HOST:PORT, ipc://PATH, "
-                "a serial port, socket://HOST:PORT or rfc2217://HOST:PORT."
-            )
         if scheme in ("socket", "rfc2217") and not re.search(r"//[^/?]+:\d+", url):
             raise InputError(f"link {url}: write {scheme}://HOST:PORT.")
         self.name, self._baud, self._framing = url, baud, framing
@@ -116,6 +110,9 @@ class SerialTransport:
         if self._port is None:
             raise LinkDown("the port is closed")
         return self._port
+
+    def wait(self, seconds: float) -> None:
+        time.sleep(seconds)
 
     def close(self) -> None:
         if self._port is not None:

@@ -33,6 +33,9 @@ class Traced:
         self._show("<-", data)
         return data
 
+    def wait(self, seconds: float) -> None:
+        self._inner.wait(seconds)
+
     def close(self) -> None:
         self._inner.close()
 

@@ -1,9 +1,6 @@
 """What every link offers a driver."""
 
-from collections.abc import Callable
-from typing import NamedTuple, Protocol
-
-_LAST_CHANCE_S = 3.0  # Long enough for an Arduino to boot, and take the safe beam.
+from typing import Protocol
 
 
 class LinkDown(Exception):
@@ -14,15 +11,8 @@ class Silence(LinkDown):
     """The port works, but nothing useful comes back."""
 
 
-class Patience(NamedTuple):
-    """How long to try to restore a link: not for long, once the user has asked to stop."""
-
-    recover_s: float
-    hurried: Callable[[], bool] = lambda: False
-
-    @property
-    def limit_s(self) -> float:
-        return min(self.recover_s, _LAST_CHANCE_S) if self.hurried() else self.recover_s
+class Restarted(Exception):
+    """The device answers, but has lost what it was told."""
 
 
 class Transport(Protocol):
@@ -45,5 +35,8 @@ class Transport(Protocol):
 
     def receive(self, timeout_s: float) -> bytes:
         """Whatever has come, as soon as anything has; nothing after the timeout."""
+
+    def wait(self, seconds: float) -> None:
+        """Let that time pass, and take no bytes."""
 
     def close(self) -> None: ...

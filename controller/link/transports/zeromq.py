@@ -3,6 +3,7 @@
 import contextlib
 import math
 import re
+import time
 from pathlib import Path
 
 import zmq
@@ -70,6 +71,9 @@ class ZmqTransport:
             return b""
         except zmq.ZMQError as error:
             raise LinkDown(error.strerror) from None
+
+    def wait(self, seconds: float) -> None:
+        time.sleep(seconds)
 
     def close(self) -> None:
         if self._context is not None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from controller.antenna.accuracy import worst_error
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
 from controller.report.page.digest import Digest
 from controller.report.page.raster import Axis, Raster
 

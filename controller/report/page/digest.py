@@ -4,13 +4,13 @@ import heapq
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from operator import attrgetter
+from itertools import compress
 
 import numpy as np
 
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
 from controller.report.summary import Summary, severity
-from controller.verify.result import Result
+from controller.verify.result import Result, Results
 
 STATUSES = ("pass", "unreachable", "unverified", "fail")  # In drawing order: failures on top.
 WORST_SHOWN = 20
@@ -20,11 +20,10 @@ _NUMBERS = (
 )
 
 
-def columns_of(results: list[Result]) -> dict[str, Floats]:
+def columns_of(results: Results) -> dict[str, Floats]:
     """What is plotted, with NaN for an unknown value, and a status as its place in STATUSES."""
-    table = np.array(list(map(attrgetter(*_NUMBERS), results)), dtype=float)
-    columns = dict(zip(_NUMBERS, table.T, strict=True))
-    status = np.array([STATUSES.index(result.status) for result in results], dtype=float)
+    columns = {name: np.array(results[name], dtype=float) for name in _NUMBERS}
+    status = np.array(list(map(STATUSES.index, results["status"])), dtype=float)
     unverified = status == STATUSES.index("unverified")
     scan_deg = np.where(np.abs(columns["scan_deg"]) < 89.9, columns["scan_deg"], np.nan)
     return columns | {
@@ -38,7 +37,7 @@ def columns_of(results: list[Result]) -> dict[str, Floats]:
 
 
 class Digest:
-    def __init__(self, batches: Iterable[list[Result]]) -> None:
+    def __init__(self, batches: Iterable[Results]) -> None:
         self.summary = Summary()
         self.worst: list[Result] = []
         self.faces: defaultdict[str, Counter[str]] = defaultdict(Counter)
@@ -47,9 +46,9 @@ class Digest:
         for results in batches:
             self._add(results)
 
-    def _add(self, results: list[Result]) -> None:
+    def _add(self, results: Results) -> None:
         self.summary.add(results)
-        sent = [result for result in results if result.status != "unreachable"]
+        sent = [result for result in results.rows() if result.status != "unreachable"]
         self.worst = heapq.nlargest(WORST_SHOWN, self.worst + sent, key=severity)
         for result in sent:
             if result.face:
@@ -63,11 +62,11 @@ class Digest:
                 self.extents[name] = min(low, float(known.min())), max(high, float(known.max()))
 
 
-def failing_spans(batches: Iterable[list[Result]]) -> Iterator[str]:
+def failing_spans(batches: Iterable[Results]) -> Iterator[str]:
     """Every failing index, as `7` or `7-9`. At worst, that is 4.7 MB for a million dwells."""
     first = last = None
     for results in batches:
-        for index in (result.index for result in results if result.status == "fail"):
+        for index in compress(results["index"], map("fail".__eq__, results["status"])):
             if last is None or index != last + 1:
                 if last is not None:
                     yield _span(first, last)

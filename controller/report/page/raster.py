@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
 from controller.report.page.digest import STATUSES
 
 CELLS = 120  # Along each axis. A cell is smaller than a marker.

@@ -15,6 +15,7 @@ from controller.files.output import check_outputs, check_suffix, replacing
 from controller.report.page.charts import charts_for
 from controller.report.page.digest import Digest, columns_of, failing_spans
 from controller.report.page.verdict import verdict_of
+from controller.run.pace import Timing
 from controller.run.record import RunRecord
 
 _LONGEST_TEXT = 2000
@@ -34,6 +35,8 @@ def write_page(path: Path, out: Path, generator: str, preface: str = "") -> dict
         digest = Digest(record.batches())
         summary, about = digest.summary, record.about
         summary.link_counts, summary.shifter_model = about.link_counts, about.shifter_model
+        if about.timed_by and about.timed_how:
+            summary.timing = Timing(about.timed_by, about.timed_how)
         verdict = verdict_of(summary, about.schedule_dwells, about.format_1_rows)
         settings = list(_settings(about.rig))
         charts = charts_for(

@@ -6,9 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
 from controller.antenna.ground_grid import azimuth_line, elevation_line
-from controller.antenna.pattern import grating_lobes
 from controller.report.pictures import style
 from controller.report.pictures.pattern_source import CAPTIONS, Pattern, lengths_wavelengths
 from controller.report.pictures.thinning import thinned
@@ -65,7 +64,7 @@ def _draw_map(axes: Axes, pattern: Pattern, size: int) -> None:
     _draw_ground(axes, pattern)
     limit_deg = min(pattern.rig.settings.steering.max_scan_deg, 90)
     sine = np.sin(np.radians(limit_deg))
-    lobes = grating_lobes(aperture, pattern.peak, 1 if aperture.linear else _REACH)
+    lobes = aperture.replicas(pattern.peak, 1 if aperture.linear else _REACH)
     contour, marks = sine * circle, "D"
     if aperture.linear:  # Its beams are cones, which project as chords (eq. 21).
         line = int(aperture.steers[1])
@@ -96,7 +95,7 @@ def _chords(cosines: Floats, line: int) -> Floats:
 def _draw_ground(axes: Axes, pattern: Pattern) -> None:
     """Each line is labelled at its first place that is clear of other labels and of the beams."""
     mount = pattern.rig.mount
-    taken = [pattern.target[:2], *grating_lobes(pattern.aperture, pattern.peak, 1)[:8]]
+    taken = [pattern.target[:2], *pattern.aperture.replicas(pattern.peak, 1)[:8]]
     lines = [(f"el {el}°", elevation_line(mount, el)) for el in (0, 30, 60)]
     lines += [(f"az {az}°", azimuth_line(mount, az)) for az in range(0, 360, 30)]
     for text, line in lines:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.antenna.aperture import Aperture
+from controller.antenna.grid import Grid
 from controller.files.output import replacing
 from controller.report.pictures.pattern_source import Pattern, batches, check_cuts
 
@@ -16,7 +16,7 @@ SUFFIXES = ".png", ".svg", ".csv", ".npz"
 NPZ_FORMAT = 1
 
 
-def check_size(aperture: Aperture, path: Path, view: str) -> None:
+def check_size(aperture: Grid, path: Path, view: str) -> None:
     """Refuse a file that would need too long a cut, before any work is done on it."""
     if view == "cuts" or (view == "all" and path.suffix.lower() != ".csv"):
         check_cuts(aperture)

@@ -6,10 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from controller.antenna.aperture import RIM, Aperture
-from controller.antenna.excitation import RADIANS_PER_WORD
-from controller.antenna.frames import Floats, ground_angles, to_ground
-from controller.antenna.pattern import Phasors, array_factor, currents_of, cut_sum, level_db, peak_t
+from controller.antenna.columns import Floats
+from controller.antenna.excitation import Excitation
+from controller.antenna.frames import ground_angles, to_ground
+from controller.antenna.geometry import RIM
+from controller.antenna.grid import Grid
+from controller.antenna.pattern import Phasors, array_factor, currents_of, cut_sum, level_db
+from controller.antenna.peak import highest_peak
+from controller.antenna.words import RADIANS_PER_WORD, to_words
 from controller.errors import InputError, LinkError
 from controller.rig.rig import Rig
 from controller.run.controller import Controller
@@ -36,7 +40,7 @@ class Pattern:
     az_deg: float
     el_deg: float
     source: Basis
-    aperture: Aperture
+    aperture: Grid
     delays: Floats  # in radians, nx × ny
     amplitudes: Floats | None = None
 
@@ -52,7 +56,11 @@ class Pattern:
     @cached_property
     def peak(self) -> Floats:
         """T of the array factor's peak. It may lie outside the unit circle."""
-        return peak_t(self.aperture, self.currents, self.aperture.t_plane(self.target))
+        aperture, near = self.aperture, self.aperture.t_plane(self.target)
+        errors = to_words(self.delays.ravel()) - aperture.delays(near)
+        levels = None if self.amplitudes is None else self.amplitudes.ravel().astype(np.float32)
+        peak = highest_peak(Excitation(aperture, errors, levels), self.rig.encoder.bits == 1)
+        return near + peak.swing * aperture.t_per_swing
 
     @property
     def delays_deg(self) -> Floats:
@@ -100,12 +108,12 @@ def batches(count: int, size: int = _AT_A_TIME) -> list[slice]:
     return [slice(start, start + size) for start in range(0, count, size)]
 
 
-def lengths_wavelengths(aperture: Aperture) -> Floats:
+def lengths_wavelengths(aperture: Grid) -> Floats:
     """The array's length along x and y, or 0 along an axis that is not in use."""
     return np.where(aperture.steers, np.multiply(aperture.spacing_wavelengths, aperture.shape), 0.0)
 
 
-def check_cuts(aperture: Aperture) -> None:
+def check_cuts(aperture: Grid) -> None:
     """Refuse an array with more lobes than a cut can hold."""
     if (length := lengths_wavelengths(aperture).max()) > _LONGEST_WAVELENGTHS:
         raise InputError(
@@ -116,10 +124,10 @@ def check_cuts(aperture: Aperture) -> None:
 
 
 def predicted(rig: Rig, az_deg: float, el_deg: float, *, from_codes: bool = False) -> Pattern:
-    codes = rig.codes(az_deg, el_deg)[None]  # This also refuses an unreachable direction.
+    codes = rig.codes(az_deg, el_deg).ravel()  # This also refuses an unreachable direction.
     if from_codes:
-        delays, gains = rig.encoder.delays(codes)[0], rig.encoder.amplitudes(codes)
-        amplitudes = None if gains is None else gains[0].astype(float)
+        delays, gains = rig.encoder.delays(codes).reshape(rig.shape), rig.encoder.amplitudes(codes)
+        amplitudes = None if gains is None else gains.reshape(rig.shape).astype(float)
         radians = delays.astype(float) * RADIANS_PER_WORD
         return Pattern(rig, az_deg, el_deg, "codes", rig.aperture, radians, amplitudes)
     psi = rig.aim(np.array([az_deg]), np.array([el_deg])).t[0] * rig.aperture.d_r

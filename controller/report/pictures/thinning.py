@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
 
 _COLUMNS = 2048  # About three to a pixel of the widest panel, so an SVG bears some zooming.
 

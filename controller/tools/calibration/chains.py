@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.frames import Floats
-from firmware_proto.description import Feed
+from controller.antenna.columns import Floats
+from controller.antenna.feed import Feed
 
 
 class Chains:
@@ -14,11 +14,8 @@ class Chains:
     A shifter that feeds no live element has the turn −1.
     """
 
-    def __init__(self, shape: tuple[int, int], feed: Feed, live: NDArray[np.bool_]) -> None:
-        count, ny = live.size, shape[1]
-        own = np.arange(count)
-        parent = np.where(own % ny, own - 1, own - ny if feed == "series" else -1)
-        parent = np.maximum(parent, -1) if feed != "parallel" else np.full(count, -1)
+    def __init__(self, feed: Feed, live: NDArray[np.bool_]) -> None:
+        count, own, parent = live.size, feed.shifters, feed.parents
         self._before, self._after = parent.copy(), np.where(live, own, -1)
         self.turn = np.zeros(count, np.intp)
         for k in np.flatnonzero((parent >= 0) & ~live[parent]):

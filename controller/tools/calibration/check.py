@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.antenna.frames import ground_angles, to_ground
-from controller.link.readings import Reading, averaged
+from controller.link.readings import Readings, averaged, gathered
+from controller.rig.plan import plan_of
 from controller.rig.rig import Rig
 from controller.run.controller import Controller
 from controller.schedule.schedule import Schedule
@@ -45,8 +46,8 @@ def check_directions(rig: Rig) -> Schedule | None:
 
 def readback_noise_deg(array: Controller) -> float:
     """From one beam, set and read several times."""
-    readings = [array.radiate(np.zeros(array.rig.shape, np.uint16)) for _ in range(9)][1:]
-    return (averaged(readings, None).noise_deg or 0.0) * math.sqrt(len(readings))
+    readings = [array.radiate(np.zeros(array.rig.aperture.count, np.uint16)) for _ in range(9)][1:]
+    return float(np.nan_to_num(averaged(readings, None).noise_deg)) * math.sqrt(len(readings))
 
 
 def worst_error(
@@ -61,13 +62,12 @@ def worst_error(
     rig.encoder = replace(rig.encoder, response=response)
     model, rows = replace(rig.encoder, response=learnt), []
     for batch in directions.batches(rig.batch, rig.settings.steering.dwell_s):
-        aim = rig.aim(batch.dwells.az_deg, batch.dwells.el_deg)
-        codes = rig.encoder.codes(aim.psi)
-        readings = [
-            array.radiate(beam) if array.reads_phases else _predicted(model, beam) for beam in codes
-        ]
-        noisy = [each._replace(noise_deg=max(noise_deg, _ROUNDING_DEG)) for each in readings]
-        rows += judge(rig, batch, aim, codes, noisy)
+        plan = plan_of(rig, batch)
+        if array.reads_phases:
+            readings = gathered([array.radiate(beam) for beam in plan.codes])
+        else:
+            readings = _predicted(model, plan.codes)
+        rows += judge(rig, plan, readings._replace(noise_deg=max(noise_deg, _ROUNDING_DEG))).rows()
     errors = [row.error_deg for row in rows if row.error_deg is not None]
     return Worst(
         max(errors) if len(errors) == len(rows) else None,
@@ -75,8 +75,8 @@ def worst_error(
     )
 
 
-def _predicted(model: Encoder, codes: Codes) -> Reading:
-    delays = ((model.delays(codes[None]) + (1 << 15)) >> 16).astype(np.uint16).ravel()
-    if (gains := model.amplitudes(codes[None])) is None:
-        return Reading("simulated", True, delays)
-    return Reading("simulated", True, delays, (gains.ravel() * 65535).astype(np.uint16))
+def _predicted(model: Encoder, codes: Codes) -> Readings:
+    delays = ((model.delays(codes) + (1 << 15)) >> 16).astype(np.uint16)
+    gains = model.amplitudes(codes)
+    levels = None if gains is None else (gains * 65535).astype(np.uint16)
+    return Readings(len(codes), "simulated", True, delays=delays, amplitudes=levels)

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy import special
 
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
 
 SenseCheck = Literal["confirmed", "unchecked"]
 Progress = Callable[[int, int], object]  # measurements done, and planned so far

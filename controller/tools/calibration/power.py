@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from controller.antenna.excitation import RADIANS_PER_WORD, Complexes
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Complexes, Floats
+from controller.antenna.words import RADIANS_PER_WORD
 from controller.errors import InputError, LinkError
 from controller.rig.rig import Rig
 from controller.run.controller import Controller
@@ -28,9 +28,9 @@ _ATTEMPTS = 4
 
 
 def check_switchable(rig: Rig, base: Response) -> None:
-    if rig.encoder.feed != "parallel":
+    if rig.feed.kind != "parallel":
         raise InputError(
-            f"{rig.path}: in a {rig.encoder.feed} feed each shifter moves all the elements after "
+            f"{rig.path}: in a {rig.feed.kind} feed each shifter moves all the elements after "
             "it, so power cannot tell their errors apart. Use --method readback."
         )
     delays = np.sort(base.delays * RADIANS_PER_WORD, axis=1)
@@ -51,7 +51,7 @@ def by_power(
 ) -> Findings:
     """`toward` is the probe's direction in the array's frame."""
     aperture, board = array.rig.aperture, Switchboard(array, base, meter, average, progress)
-    weights = np.outer(*aperture.weights).ravel()
+    weights = aperture.weights
     aim = aperture.psi(toward) @ np.indices(aperture.shape).reshape(2, -1)
     design = weights * np.exp(1j * aim)
     repeat_noise = check_response(board, aim)

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
-from controller.antenna.excitation import Complexes
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Complexes, Floats
 from controller.tools.calibration.findings import beyond_chance
 
 

@@ -9,10 +9,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.aperture import Aperture
 from controller.antenna.beamwidth import half_width
-from controller.antenna.excitation import Complexes
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Complexes, Floats
+from controller.antenna.grid import Grid
 from controller.errors import LinkError
 from controller.tools.calibration.findings import SenseCheck
 from controller.tools.calibration.power_fit import Fit
@@ -83,7 +82,7 @@ def _repeats(readings: Floats, order: NDArray[np.intp]) -> bool:
     return bool(2 * pairs.mean(axis=1).var(ddof=1) > _REPEATABLE * pairs.var(axis=1, ddof=1).mean())
 
 
-def confirm(board: Switchboard, aperture: Aperture, fit: Fit, filed: Fit, noise: float) -> float:
+def confirm(board: Switchboard, aperture: Grid, fit: Fit, filed: Fit, noise: float) -> float:
     """The rms of the pointing, in T, that the file misses, as beams that are new to the fit show.
 
     `filed` is what the file keeps of the fit, and `noise` is what `check_response` gave.
@@ -91,13 +90,13 @@ def confirm(board: Switchboard, aperture: Aperture, fit: Fit, filed: Fit, noise:
     return max(_swung(board, aperture, fit, filed, noise), _scrambled(board, aperture, fit, filed))
 
 
-def _swung(board: Switchboard, aperture: Aperture, fit: Fit, filed: Fit, noise: float) -> float:
+def _swung(board: Switchboard, aperture: Grid, fit: Fit, filed: Fit, noise: float) -> float:
     """Swing the beam past the probe, each time with another common phase and so other codes."""
     places = np.indices(aperture.shape).reshape(2, -1)
     variance = 0.0
     for axis in np.flatnonzero(aperture.steers).tolist():
         ramp = (places[axis] - places[axis].mean()) * aperture.d_r[axis]
-        width = half_width(aperture.weights[axis], aperture.spacing_wavelengths[axis])
+        width = half_width(aperture.tapers[axis], aperture.spacing_wavelengths[axis])
         offsets = np.outer(_FLANKS, [-width, width]).reshape(-1, 1)
         common = np.repeat(2 * np.pi * (np.arange(len(_FLANKS)) * 0.382 + 0.1), 2)[:, None]
         settings, readings_db = board.try_beams(np.angle(fit.fields) + common + offsets * ramp)
@@ -126,7 +125,7 @@ def _swung(board: Switchboard, aperture: Aperture, fit: Fit, filed: Fit, noise: 
     return math.sqrt(variance)
 
 
-def _scrambled(board: Switchboard, aperture: Aperture, fit: Fit, filed: Fit) -> float:
+def _scrambled(board: Switchboard, aperture: Grid, fit: Fit, filed: Fit) -> float:
     """Beams far from the probe put unrelated codes side by side, so try that on half at a time.
 
     What the fit then misses is taken as each element's own random error. A stuck element is filed
@@ -140,7 +139,7 @@ def _scrambled(board: Switchboard, aperture: Aperture, fit: Fit, filed: Fit) -> 
     seen = _scaled(10 ** ((readings_db - readings_db.max()) / 20), foretold)
     # Only the scrambled half's errors, and half of their power, lie along the whole field.
     variance = np.full(len(sizes), 4 * _rms(seen - foretold) ** 2 / (sizes @ sizes))
-    weights, lost = np.outer(*aperture.weights).ravel(), filed.fields == 0
+    weights, lost = aperture.weights, filed.fields == 0
     variance[lost] = 0.5 * bool(fit.idle)
     arms = [
         (places - places.mean()).ravel() * d_r

@@ -13,7 +13,8 @@ from typing import Any, Literal
 import numpy as np
 
 from controller.antenna.angles import finite_columns
-from controller.antenna.frames import Floats, ground_vector, to_array
+from controller.antenna.columns import Floats
+from controller.antenna.frames import ground_vector, to_array
 from controller.errors import InputError, LinkError
 from controller.files.claims import claimed
 from controller.files.output import check_outputs

@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.excitation import RADIANS_PER_WORD, to_words
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
 from controller.antenna.loss import DEAD_BELOW
+from controller.antenna.words import RADIANS_PER_WORD, to_words
 from controller.errors import LinkError
 from controller.run.controller import Controller
-from controller.steering.feeds import totals
 from controller.steering.response import Response
 from controller.tools.calibration.chains import Chains
 from controller.tools.calibration.findings import Findings, Progress, above_noise, stored, wrapped
@@ -35,8 +34,8 @@ def codes_to_measure(states: int, tabled: bool, sided: bool) -> tuple[Integers, 
 class _Bench:
     def __init__(self, array: Controller, base: Response, progress: Progress) -> None:
         self.array, self.base, self._progress = array, base, progress
-        self.shape, self.feed = array.rig.shape, array.rig.encoder.feed
-        self.shifters = np.arange(self.shape[0] * self.shape[1])
+        self.shape, self.feed = array.rig.shape, array.rig.feed
+        self.shifters = self.feed.shifters
         # Coming from each end in turn averages hysteresis. A rig that always comes from one end
         # visits the other first, so that each reading is on the major loop, as it is in use.
         top = base.states - 1
@@ -47,16 +46,16 @@ class _Bench:
 
     def read(self, codes: Integers, side: int) -> Floats:
         """How far the aperture's delays are from those expected, in radians."""
-        self.array.radiate(np.full(self.shape, side, np.uint16))
-        reading = self.array.radiate(codes.reshape(self.shape).astype(np.uint16))
+        self.array.radiate(np.full(len(codes), side, np.uint16))
+        reading = self.array.radiate(codes.astype(np.uint16))
         if reading.delays is None:
             raise LinkError(f"{self.array.link} stopped giving phases.")
-        amplitudes = 1.0 if reading.amplitudes is None else reading.amplitudes
+        amplitudes = 1.0 if reading.amplitudes is None else reading.amplitudes[0]
         self.levels = np.maximum(self.levels, amplitudes)
         self.done += 1
         self._progress(self.done, self.planned)
-        expected = totals(self.base.delay_of(codes, self.shifters).reshape(self.shape), self.feed)
-        return wrapped(reading.delays * _STEP - expected.ravel() * RADIANS_PER_WORD)
+        expected = self.feed.totals(self.base.delay_of(codes, self.shifters))
+        return wrapped(reading.delays[0] * _STEP - expected * RADIANS_PER_WORD)
 
 
 def by_readback(array: Controller, base: Response, average: int, progress: Progress) -> Findings:
@@ -79,7 +78,7 @@ def by_readback(array: Controller, base: Response, average: int, progress: Progr
         )
     freedom = (repeats - 1) * int(live.sum())
 
-    chains = Chains(bench.shape, bench.feed, live)
+    chains = Chains(bench.feed, live)
     bench.planned += sweep * int(chains.turn.max())
     own, first, origin = np.zeros((count, len(codes))), np.zeros(count), rest[0]
     for turn in range(chains.turn.max() + 1):
@@ -97,7 +96,7 @@ def by_readback(array: Controller, base: Response, average: int, progress: Progr
     level = own[:, : len(knots)].mean(axis=1)
     own -= level[:, None]
     sigma = noise / np.sqrt(len(sides) * average)
-    link_sigma = sigma * (1 if bench.feed == "parallel" else np.sqrt(2))
+    link_sigma = sigma * (np.sqrt(2) if bench.feed.chained else 1)
 
     expected = base.delays[:, codes] * RADIANS_PER_WORD
     actual, nominal = np.exp(1j * (own + expected)).mean(axis=1), np.exp(1j * expected).mean(axis=1)
@@ -109,9 +108,7 @@ def by_readback(array: Controller, base: Response, average: int, progress: Progr
         )
     # What a shifter adds at every code is filed with the offsets.
     fixed = level - first + np.where(stuck, np.angle(actual), 0)
-    offsets = origin + totals(to_words(fixed).reshape(bench.shape), bench.feed).ravel() * (
-        RADIANS_PER_WORD
-    )
+    offsets = origin + bench.feed.totals(to_words(fixed)) * RADIANS_PER_WORD
     offsets = _offsets(offsets, live, bench.shape, max(sigma / len(knots) ** 0.5, _STEP), freedom)
 
     curves, bits = np.zeros((count, len(knots))), np.zeros((count, len(singles)))

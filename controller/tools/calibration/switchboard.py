@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from controller.antenna.excitation import RADIANS_PER_WORD, to_words
-from controller.antenna.frames import Floats
+from controller.antenna.columns import Floats
+from controller.antenna.words import RADIANS_PER_WORD, to_words
 from controller.rig.calibration_file import travel
 from controller.run.controller import Controller
 from controller.steering.response import Response, States
@@ -57,7 +57,7 @@ class Switchboard:
         return self._settings(states), np.mean(passes, axis=0)
 
     def _read(self, codes: States) -> float:
-        self._array.radiate(codes.astype(np.uint16).reshape(self._array.rig.shape))
+        self._array.radiate(codes.astype(np.uint16))
         reading = self._meter()
         self.span = min(self.span[0], reading), max(self.span[1], reading)
         return reading

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from controller.antenna import monopulse
 from controller.antenna.angles import finite_columns
-from controller.antenna.frames import Floats, ground_angles, ground_vector, to_array, to_ground
+from controller.antenna.columns import Floats
+from controller.antenna.frames import ground_angles, ground_vector, to_array, to_ground
 from controller.errors import InputError
 from controller.rig.rig import Rig
 
@@ -32,7 +33,7 @@ class BeamCluster:
         """What A, B, C and D receive from a target (eq. 23), signed, with 1 at a broadside peak."""
         target = _direction(self._rig, az_deg, el_deg)
         array_factor = monopulse.fields(self._rig.aperture, self._beams, target[:2])
-        return array_factor * self._rig.element.field(target)
+        return np.asarray(array_factor * self._rig.element.field(target))
 
     def error_signals(self, voltages: ArrayLike) -> Floats:
         """The differences along the array's x and y, each over the sum."""

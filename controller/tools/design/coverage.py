@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.antenna.frames import Floats, arc_deg, ground_vector
+from controller.antenna.columns import Floats
+from controller.antenna.frames import arc_deg, ground_vector
 
 _SLACK = 1e-9
 
@@ -70,4 +71,4 @@ def least_scan_deg(faces: int, tilt_deg: float, az_deg: Floats, el_deg: Floats) 
     """The scan of the face that scans least, at each direction."""
     pitch_deg = 360 / faces
     normal = ground_vector(np.rint(az_deg / pitch_deg) * pitch_deg, 90 - tilt_deg)
-    return arc_deg(ground_vector(az_deg, el_deg), normal)
+    return np.asarray(arc_deg(ground_vector(az_deg, el_deg), normal))

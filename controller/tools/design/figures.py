@@ -7,12 +7,12 @@ import numpy as np
 
 from controller.antenna import beamwidth, lobes
 from controller.antenna.accuracy import required_tolerance, worst_error
-from controller.antenna.aperture import Aperture
+from controller.antenna.grid import Grid
 from controller.antenna.pull import largest_pull
 from controller.errors import InputError
 from controller.rig.rig import Rig
 from controller.tools.design import element, feeds
-from firmware_proto.description import Feed
+from firmware_proto.description import FeedKind
 
 Figures = dict[str, Any]
 
@@ -60,7 +60,7 @@ def design_figures(
 
 def _plane(rig: Rig, axis: int, scan: float) -> Figures:
     aperture = rig.aperture
-    weights, spacing = aperture.weights[axis], aperture.spacing_wavelengths[axis]
+    weights, spacing = aperture.tapers[axis], aperture.spacing_wavelengths[axis]
     delta_tau = beamwidth.half_width(weights, spacing)
     edge = element.half_power_scan(rig.element, axis)
     edge_pull = largest_pull(2 * delta_tau, 2 * math.sin(edge)) if rig.element.pulls else math.nan
@@ -84,7 +84,7 @@ def _plane(rig: Rig, axis: int, scan: float) -> Figures:
     }
 
 
-def _grating_lobes(aperture: Aperture, axis: int, scan: float) -> Figures:
+def _grating_lobes(aperture: Grid, axis: int, scan: float) -> Figures:
     found = lobes.secondary_maxima(aperture, aperture.t_plane(element.in_plane(axis, scan)))
     listed = [
         {
@@ -97,7 +97,7 @@ def _grating_lobes(aperture: Aperture, axis: int, scan: float) -> Figures:
 
 
 def _feed(
-    rig: Rig, feed: Feed, axis: int, scan: float, pointing_deg: float, band: float
+    rig: Rig, feed: FeedKind, axis: int, scan: float, pointing_deg: float, band: float
 ) -> Figures:
     aperture, lines = rig.aperture, rig.settings.feed.line_wavelengths
     gain = feeds.worst_gain(aperture, feed, scan)

@@ -15,8 +15,8 @@ from typing import Any
 from controller.errors import InputError
 from controller.rig.identity import former_identity_of, without_element_names
 from controller.rig.loader import load_rig
+from controller.rig.plan import check_playable
 from controller.run.controller import Controller
-from controller.run.sharing import check_playable
 from controller.schedule.schedule import Schedule
 from controller.tools.sweep.axes import MAX_COMBINATIONS, parse_values
 

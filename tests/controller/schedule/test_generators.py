@@ -61,7 +61,7 @@ def test_search_covers_every_direction_from_inside_the_sector(cli, keys, az, el,
     across, up = np.random.default_rng(0).uniform(-0.05, 1.05, (2, 6000)).clip(0, 1)
     probes = ground_vector(np.interp(across, (0, 1), az), np.interp(up, (0, 1), el)) @ rig.mount.T
     beams, field = ground_vector(beam_az, beam_el) @ rig.mount.T, 1.0
-    for axis, weights in enumerate(rig.aperture.weights):
+    for axis, weights in enumerate(rig.aperture.tapers):
         phases = np.arange(len(weights)) * rig.aperture.d_r[axis]
         seen, sent = (np.exp(1j * np.outer(each[:, axis], phases)) for each in (probes, beams))
         field = field * np.abs((seen * weights) @ sent.conj().T) / weights.sum()

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller import InputError
+from controller.antenna.feed import Feed
 from controller.antenna.frames import arc_deg, ground_vector
-from controller.steering.feeds import shares, totals
 from hwsim.feeds import through_feed
 from tests.support.rigs import make_rig, steer_once
 
@@ -58,9 +58,10 @@ def test_codes_follow_eq_42_in_plain_integers(az, el, tilt, bits, feed):
 @given(st.integers(1, 6), st.integers(1, 6), feeds, st.integers(0, 2**32))
 def test_feeds_there_and_back(nx, ny, feed, seed):
     total = np.random.default_rng(seed).integers(0, 2**32, (nx, ny), np.uint32)
-    each = shares(total, feed)
-    assert np.array_equal(totals(each, feed), total)
-    assert np.array_equal(through_feed(each, feed), total)
+    tree = Feed(feed, (nx, ny))
+    each = tree.shares(total.ravel())
+    assert np.array_equal(tree.totals(each), total.ravel())
+    assert np.array_equal(through_feed(each.reshape(nx, ny), feed), total)
 
 
 def test_arrays_of_directions_give_the_codes_of_each():

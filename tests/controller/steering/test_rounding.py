@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from benchmarks import rounding as bench
-from controller.antenna.aperture import Aperture
-from controller.antenna.excitation import RADIANS_PER_WORD, to_words
+from controller.antenna.feed import Feed
+from controller.antenna.grid import Grid
+from controller.antenna.words import RADIANS_PER_WORD, to_words
 from controller.steering.encoder import Encoder
 from controller.steering.response import Response
+from controller.steering.wanted import Wanted
 from firmware_proto.ramp import ramp_words
 from tests.support.commands import DATA, needs_data
 
@@ -26,23 +28,34 @@ def flawed(shape, states=64):
     delays = random.permutation(states) * 360 / states * random.uniform(0.97, 1.03, (count, 1))
     gains = np.ones(delays.shape)
     delays[3], gains[-2] = 70, 0
-    return table(delays, gains, offsets=to_words(random.normal(0, 0.2, shape)), stride=4)
+    return table(delays, gains, offsets=to_words(random.normal(0, 0.2, count)), stride=4)
 
 
 def slopes(aperture, count):
     return to_words(np.random.default_rng(1).uniform(-1.9, 1.9, (count, 2)) * aperture.steers)
 
 
+def encoder_of(grid, bits, feed, *more):
+    return Encoder(grid, bits, Feed(feed, grid.shape), *more)
+
+
+def codes_of(encoder, psi, trim=None):
+    """Flat, for rows of phase words."""
+    t = psi.view(np.int32) * RADIANS_PER_WORD / encoder.geometry.d_r
+    return encoder.codes(Wanted.of(encoder.geometry, t), trim)
+
+
 def errors(encoder, psi, trim=None):
-    wanted = ramp_words(psi, *encoder.aperture.shape) + (0 if trim is None else trim)
-    return (encoder.delays(encoder.codes(psi, trim)) - wanted).view(np.int32) * RADIANS_PER_WORD
+    wanted = ramp_words(psi, *encoder.geometry.shape).reshape(len(psi), -1)
+    wanted += 0 if trim is None else trim
+    return (encoder.delays(codes_of(encoder, psi, trim)) - wanted).view(np.int32) * RADIANS_PER_WORD
 
 
 def beams(encoder, psi, trim=None):
     """Each beam's error in degrees and its level in dB, by a plain search of eq. 1."""
-    aperture, gains = encoder.aperture, encoder.amplitudes(encoder.codes(psi, trim))
-    field = np.exp(-1j * errors(encoder, psi, trim)) * np.outer(*aperture.weights)
-    field *= 1 if gains is None else gains
+    aperture, gains = encoder.geometry, encoder.amplitudes(codes_of(encoder, psi, trim))
+    field = np.exp(-1j * errors(encoder, psi, trim)) * aperture.weights
+    field = (field * (1 if gains is None else gains)).reshape(-1, *aperture.shape)
     shift, grid = np.zeros((len(psi), 2)), np.linspace(-1, 1, 9)
     for span in 0.25 ** np.arange(12) * 4 / max(aperture.shape):
         tried = shift[:, :, None] + span * grid * aperture.steers[:, None]
@@ -99,8 +112,8 @@ def test_eight_real_analog_shifters_point_within_half_a_degree():
 @pytest.mark.parametrize("kind", ["nominal", "lossy gap"])
 def test_pointing_is_never_worse_than_nearest_and_its_loss_is_bounded(feed, shape, kind):
     gap = table(np.linspace(0, 290, 16), np.linspace(1, 0.9, 16)) if kind != "nominal" else None
-    nearest = Encoder(Aperture(*shape), 4, feed, "delay", "nearest", gap)
-    psi = slopes(nearest.aperture, 80)
+    nearest = encoder_of(Grid(*shape), 4, feed, "delay", "nearest", gap)
+    psi = slopes(nearest.geometry, 80)
     old, new = beams(nearest, psi), beams(replace(nearest, rounding="pointing"), psi)
     assert (new[0] <= old[0] + 1e-4).all()
     if shape != (3, 1):  # The slope of three is that of its ends, which are already the nearest.
@@ -112,8 +125,8 @@ def test_pointing_is_never_worse_than_nearest_and_its_loss_is_bounded(feed, shap
 @pytest.mark.parametrize("bits", [1, 2])
 @pytest.mark.parametrize("shape", [(4, 1), (16, 1), (6, 6)])
 def test_pointing_is_never_worse_with_the_coarsest_shifters(bits, shape):
-    nearest = Encoder(Aperture(*shape), bits, "parallel", "delay")
-    psi = slopes(nearest.aperture, 300)
+    nearest = encoder_of(Grid(*shape), bits, "parallel", "delay")
+    psi = slopes(nearest.geometry, 300)
     old, new = (beams(replace(nearest, rounding=r), psi)[0] for r in BOTH)
     assert (new <= old + 1e-4).all()
 
@@ -122,8 +135,8 @@ def test_pointing_is_never_worse_with_the_coarsest_shifters(bits, shape):
 @pytest.mark.parametrize("sense", ["delay", "advance"])
 @pytest.mark.parametrize("taper", ["chebyshev", "taylor"])
 def test_pointing_follows_the_taper_the_sense_and_a_trim(feed, sense, taper):
-    nearest = Encoder(Aperture(12, 14, taper=taper), 4, feed, sense)
-    psi, trim = slopes(nearest.aperture, 60), to_words(np.sin(np.arange(168.0)).reshape(12, 14))
+    nearest = encoder_of(Grid(12, 14, taper=taper), 4, feed, sense)
+    psi, trim = slopes(nearest.geometry, 60), to_words(np.sin(np.arange(168.0)))
     old, new = (beams(replace(nearest, rounding=r), psi, trim)[0].max() for r in BOTH)
     assert new < old / 10
 
@@ -131,8 +144,8 @@ def test_pointing_follows_the_taper_the_sense_and_a_trim(feed, sense, taper):
 @pytest.mark.parametrize("feed", FEEDS)
 @pytest.mark.parametrize("shape", [(32, 1), (8, 8)])
 def test_pointing_makes_up_for_a_stuck_and_a_dead_shifter(feed, shape):
-    nearest = Encoder(Aperture(*shape), 8, feed, "delay", "nearest", flawed(shape))
-    psi = slopes(nearest.aperture, 60)
+    nearest = encoder_of(Grid(*shape), 8, feed, "delay", "nearest", flawed(shape))
+    psi = slopes(nearest.geometry, 60)
     old, new = (beams(replace(nearest, rounding=r), psi)[0].max() for r in BOTH)
     assert new < old / 10
 
@@ -141,18 +154,18 @@ def test_pointing_makes_up_for_a_stuck_and_a_dead_shifter(feed, shape):
 @pytest.mark.parametrize("rounding", [*BOTH, "dither"])
 @pytest.mark.parametrize(("shape", "measured"), [((13, 11), False), ((9, 1), True), ((3, 5), True)])
 def test_a_dwell_has_the_same_codes_alone_as_in_a_batch(feed, rounding, shape, measured):
-    encoder = Encoder(
-        Aperture(*shape), 8, feed, "delay", rounding, flawed(shape) if measured else None
+    encoder = encoder_of(
+        Grid(*shape), 8, feed, "delay", rounding, flawed(shape) if measured else None
     )
-    psi = slopes(encoder.aperture, 20)
-    assert np.array_equal(encoder.codes(psi), [encoder.codes(one[None])[0] for one in psi])
-    assert encoder.codes(psi[:0]).shape == (0, *shape)
+    psi = slopes(encoder.geometry, 20)
+    assert np.array_equal(codes_of(encoder, psi), [codes_of(encoder, one[None])[0] for one in psi])
+    assert codes_of(encoder, psi[:0]).shape == (0, shape[0] * shape[1])
 
 
 @pytest.mark.parametrize("feed", FEEDS)
 @pytest.mark.parametrize("response", [None, table([0, 50, 80, 130, 190, 230, 260, 310])])
 def test_dither_is_unbiased_between_the_states(feed, response):
-    encoder = Encoder(Aperture(3, 3), 3, feed, "advance", "dither", response)
+    encoder = encoder_of(Grid(3, 3), 3, feed, "advance", "dither", response)
     # One direction, to within 0.001°, with other words each time.
     psi = to_words(np.radians([10.0, 31.0])) + np.arange(10_000, dtype=np.uint32).reshape(-1, 2)
     assert np.abs(np.degrees(errors(encoder, psi).mean(0))).max() < 4 * 30 / np.sqrt(len(psi))
@@ -162,14 +175,14 @@ def test_dither_is_unbiased_between_the_states(feed, response):
 def test_the_common_phase_avoids_the_gap_and_the_lossy_states(rounding):
     delays_deg = np.arange(20, 280, 2)
     response = table(delays_deg, np.where(delays_deg < 150, 0.5, 1))
-    encoder = Encoder(Aperture(8, 1), 8, "parallel", "delay", rounding, response)
-    (chosen,) = delays_deg[encoder.codes(to_words(np.radians([[-15.0, 0]])))]
+    encoder = encoder_of(Grid(8, 1), 8, "parallel", "delay", rounding, response)
+    (chosen,) = delays_deg[codes_of(encoder, to_words(np.radians([[-15.0, 0]])))]
     assert chosen.min() >= 150
-    assert np.diff(chosen[:, 0]) == pytest.approx(-15, abs=4)
+    assert np.diff(chosen) == pytest.approx(-15, abs=4)
 
 
 @pytest.mark.parametrize("rounding", [*BOTH, "dither"])
 def test_a_table_that_covers_the_circle_has_no_common_phase(rounding):
     delays_deg = np.linspace(160, 530, 64)
-    encoder = Encoder(Aperture(4, 1), 6, "parallel", "delay", rounding, table(delays_deg))
-    assert delays_deg[encoder.codes(np.zeros((1, 2), np.uint32))] == pytest.approx(360, abs=5.9)
+    encoder = encoder_of(Grid(4, 1), 6, "parallel", "delay", rounding, table(delays_deg))
+    assert delays_deg[codes_of(encoder, np.zeros((1, 2), np.uint32))] == pytest.approx(360, abs=5.9)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from controller import InputError
-from controller.antenna.excitation import to_words
+from controller.antenna.words import to_words
 from controller.files.source import Source
 from controller.rig.shifter_table import read_shifter_table
 from tests.support.commands import DATA, needs_data

@@ -5,9 +5,10 @@ import pytest
 from scipy.optimize import minimize, minimize_scalar
 
 from controller import Controller, Schedule
-from controller.antenna.aperture import Aperture
-from controller.antenna.excitation import Excitation, to_words
+from controller.antenna.excitation import Excitation
+from controller.antenna.grid import Grid
 from controller.antenna.peak import highest_peak
+from controller.antenna.words import to_words
 from hwsim.bank import SimulatedBank
 from tests.support.banks import make_bank, serving
 from tests.support.rigs import make_rig, ramp, steer_once
@@ -55,8 +56,8 @@ def test_the_highest_peak_of_a_broken_aperture_is_that_of_a_plain_search(seed):
     grid = np.linspace(-np.pi, np.pi, 90)
     starts = sorted(((x, y) for x in grid for y in grid), key=lambda at: -field(*at))[:12]
     best = min((minimize(lambda at: -field(*at), at) for at in starts), key=lambda fit: fit.fun)
-    excitation = Excitation(Aperture(9, 7), to_words(delays)[None], amplitudes[None].astype("f"))
-    x, y = highest_peak(excitation).tilt[0] / (9, 7)
+    excitation = Excitation(Grid(9, 7), to_words(delays.ravel()), amplitudes.ravel().astype("f"))
+    x, y = highest_peak(excitation).swing / (9, 7)
     assert np.angle(np.exp(1j * (best.x - (x, y)))) == pytest.approx([0, 0], abs=1e-4)
 
 

@@ -70,7 +70,7 @@ def test_readback_learns_each_bit(calibrated, feed):
     codes = np.random.default_rng(0).integers(0, 1024, (20, 4, 4), np.uint16)
     with Controller(rig) as array:
         found = np.array([array.set_codes(beam).delays_deg for beam in codes])
-    apart = found - rig.encoder.delays(codes) * (360 / 2**32)
+    apart = found - rig.encoder.delays(codes.reshape(20, 16)).reshape(codes.shape) * (360 / 2**32)
     assert np.abs((apart - apart[0, 0, 0] + 180) % 360 - 180).max() < 0.1
 
 
@@ -150,7 +150,7 @@ def test_power_copes_with_any_offsets_count_and_taper(calibrated, shape, keys):
 def test_power_works_with_two_bits(calibrated):
     _, rig = calibrated(bits=2, errors=[ramp(10)], options={"method": "power"})
     offsets_deg = rig.encoder.response.offsets.view(np.int32) * (360 / 2**32)
-    assert np.diff(offsets_deg, axis=0).mean() == pytest.approx(10, abs=0.1)
+    assert np.diff(offsets_deg.reshape(rig.shape), axis=0).mean() == pytest.approx(10, abs=0.1)
 
 
 def test_power_finds_the_elements_that_do_not_answer(calibrated):

@@ -33,7 +33,7 @@ def test_width_and_sidelobe_are_those_of_a_summed_pattern(taper, shape):
     rig = make_rig(*shape, array__taper=taper)
     found, theta = design_figures(rig, scan_deg=40), np.linspace(-90, 90, 36001)
     for key, scan in (("scanned_beamwidth_deg", 40), ("beamwidth_deg", 0)):
-        level = cut_db(max(rig.aperture.weights, key=len), 0.5, scan, theta)
+        level = cut_db(max(rig.aperture.tapers, key=len), 0.5, scan, theta)
         assert found[key] == pytest.approx(np.ptp(theta[level > -3.0103]), abs=0.01)
     tops = level[1:-1][(level[1:-1] > level[:-2]) & (level[1:-1] > level[2:])]
     assert found["sidelobe_db"] == pytest.approx(np.sort(tops)[-2], abs=0.001)
@@ -124,7 +124,7 @@ def received(rig, beams, az_deg, el_deg):
     az, el = np.radians([az_deg, el_deg])
     m, n = np.indices(rig.shape)
     arriving = np.pi * np.cos(el) * (m * np.cos(az) - n * np.sin(az))
-    weights = np.outer(*rig.aperture.weights)
+    weights = np.outer(*rig.aperture.tapers)
     currents = weights * np.exp(1j * (arriving - 2 * np.pi * rig.codes(*beams) / 65536))
     return np.abs(currents.sum(axis=(1, 2))) / weights.sum()
 

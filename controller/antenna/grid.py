@@ -1,0 +1,234 @@
+"""A rectangular lattice with a separable taper, on which eq. 1 is two thin matrix products."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.antenna.columns import Column, Floats, Singles, across, parts
+from controller.antenna.geometry import RIM, Geometry, Sums
+from controller.antenna.words import Words, to_words
+
+Taper = Literal["uniform", "chebyshev", "taylor"]
+
+_POWERS = ((0, 0), (1, 0), (0, 1), (2, 0), (0, 2), (1, 1))  # of x and y, in the order of `Sums`
+_OVERSAMPLING = 4
+_FEW = 512  # Up to so many elements, one product over them all is quicker than two.
+_TURN = np.array(2 * np.pi, np.float32)
+
+
+def centred(count: int) -> Floats:
+    """Places along a row, in spacings from its middle."""
+    return np.arange(count, dtype=float) - (count - 1) / 2
+
+
+def advances(turns: Floats, places: NDArray[Any]) -> NDArray[np.complex64]:
+    """exp(2πj · turns · place), for each of the turns at each of the places."""
+    angle = _angles(turns[:, None] * places)
+    phasors = np.empty(angle.shape, np.complex64)
+    phasors.real, phasors.imag = np.cos(angle), np.sin(angle)
+    return phasors
+
+
+def _angles(turns: Floats) -> Singles:
+    """Whole turns go first, so that single precision holds on a long array."""
+    angle = (turns - np.rint(turns)).astype(np.float32)
+    angle *= _TURN
+    return angle
+
+
+def taper_weights(count: int, taper: Taper, sidelobe_db: float) -> Floats:
+    """The |I_m| of eq. 1 along one axis, with the largest at 1."""
+    if taper == "uniform" or count < 3:
+        return np.ones(count)
+    from scipy.signal import windows
+
+    if taper == "chebyshev":
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # Its advice on levels is for spectral analysis.
+            weights = windows.chebwin(count, sidelobe_db)
+    else:
+        # Taylor's rule for the fewest level sidelobes that hold the design level: n̄ ≥ 2A² + ½.
+        a = np.arccosh(10 ** (sidelobe_db / 20)) / np.pi
+        level_lobes = min(int(np.ceil(2 * a * a + 0.5)), count // 2 + 1)
+        weights = windows.taylor(count, level_lobes, sidelobe_db)  # type: ignore[call-overload]
+    return np.asarray(np.abs(weights) / weights.max(), np.float64)
+
+
+@dataclass(frozen=True)
+class Grid(Geometry):
+    """Element (m, n) is number m·ny + n."""
+
+    nx: int
+    ny: int
+    spacing_wavelengths: tuple[float, float] = (0.5, 0.5)
+    taper: Taper = "uniform"
+    sidelobe_db: float = 30.0
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.nx, self.ny
+
+    @cached_property
+    def tapers(self) -> tuple[Floats, Floats]:
+        """The weights along x and along y."""
+        x, y = (taper_weights(count, self.taper, self.sidelobe_db) for count in self.shape)
+        return x, y
+
+    @cached_property
+    def places(self) -> Floats:
+        return np.array([np.repeat(centred(self.nx), self.ny), np.tile(centred(self.ny), self.nx)])
+
+    @cached_property
+    def weights(self) -> Floats:
+        return np.asarray(np.outer(*self.tapers), float).ravel()
+
+    @cached_property
+    def d_r(self) -> Floats:
+        return np.array([2 * np.pi * spacing for spacing in self.spacing_wavelengths])
+
+    @cached_property
+    def extent(self) -> Floats:
+        return np.array(self.shape, float)
+
+    def delays(self, t: Floats) -> Words:
+        (x, y), (along_x, along_y) = parts(t), parts(self.d_r)
+        return self._ramp(x * along_x, y * along_y)
+
+    def plane(self, swing: Floats, centre: Column) -> Words:
+        x, y = parts(swing)
+        x, y = x / self.nx, y / self.ny
+        return self._ramp(x, y, centre - (x * (self.nx - 1) + y * (self.ny - 1)) / 2)
+
+    def _ramp(self, psi_x: Column, psi_y: Column, first: Column = 0.0) -> Words:
+        """In integers, as a device makes it."""
+        x, y, start = to_words(psi_x), to_words(psi_y), to_words(first)
+        words: Words
+        if type(psi_x) is not np.ndarray and self.count <= _FEW:
+            words = np.array((x, y, start), np.uint32).dot(self._indices)
+            return words
+        m, n, _ = self._indices
+        down, along = m[:: self.ny] * across(x) + across(start), n[: self.ny] * across(y)
+        words = down.repeat(self.ny, axis=-1)
+        words += along[..., None, :].repeat(self.nx, axis=-2).reshape(words.shape)
+        return words
+
+    def weigh(self, values: Singles) -> Sums:
+        if self.count <= _FEW:
+            if values.ndim == 2:
+                return parts(values.dot(self._basis).ravel())
+            sums = values @ self._basis
+            return parts(sums.reshape(*sums.shape[:-2], -1))
+        *dwells, count, _ = values.shape
+        down, along = self._powers
+        rows = values.reshape(*dwells, count * self.nx, self.ny) @ along
+        sums = down @ rows.reshape(*dwells, count, self.nx, 3)
+        every = parts(sums.reshape(*dwells, count * 9))
+        return [every[first + 3 * p + q] for first in range(0, 9 * count, 9) for p, q in _POWERS]
+
+    def moments(self, currents: Singles, swing: Floats) -> Sums:
+        dwells, nx = currents.shape[:-2], self.nx
+        to_turns, powers = self._both_axes
+        angle = _angles(swing @ to_turns)
+        waves = np.empty((*dwells, 2, 1, nx + self.ny), np.float32)
+        np.cos(angle, waves[..., 0, 0, :])
+        np.sin(angle, waves[..., 1, 0, :])
+        steered = (waves * powers).reshape(*dwells, 6, -1)
+        rows = currents.reshape(*dwells, 2 * nx, self.ny) @ steered[..., nx:].swapaxes(-1, -2)
+        sums = steered[..., None, :, :nx] @ rows.reshape(*dwells, 2, nx, 6)
+        return parts((sums.reshape(*dwells, 1, 72) @ _PRODUCTS)[..., 0, :])
+
+    def rough_swing(self, currents: Singles) -> Floats:
+        """From the mean step of phase between neighbours."""
+        terms = self.terms(currents)
+        conjugates, flat = terms.conj(), (*terms.shape[:-2], -1)
+        # Multiplying by a temporary would let numpy swap the factors in large batches, which rounds
+        # differently, and a result must not depend on its batch.
+        down = (terms[..., :-1, :] * conjugates[..., 1:, :]).reshape(flat).sum(axis=-1)
+        along = (terms[..., :-1] * conjugates[..., 1:]).reshape(flat).sum(axis=-1)
+        swing: Floats = np.angle(np.stack([down, along], axis=-1).astype(complex)) * self.extent
+        return swing
+
+    def survey(self, currents: Singles, share: float) -> Floats:
+        sizes = np.where(self.steers, np.array(self.shape) * _OVERSAMPLING, 1)
+        levels = np.abs(np.fft.ifft2(self.terms(currents), tuple(sizes)))
+        # The samples miss a uniform lobe's top by at most 5 %.
+        p, q = np.nonzero(levels >= 0.88 * share * levels.max())
+        tops = np.ones(len(p), bool)
+        for dp, dq in ((1, 0), (-1, 0), (0, 1), (0, -1)):
+            tops &= levels[p, q] >= levels[(p + dp) % sizes[0], (q + dq) % sizes[1]]
+        p, q = p[tops], q[tops]
+        swings = self.nearest_replica(np.stack([p, q], axis=1) * 2 * np.pi * self.extent / sizes)
+        heights = np.round(levels[p, q] / levels.max(), 5)
+        return np.asarray(swings[np.lexsort((np.abs(swings).sum(axis=1), -heights))])
+
+    def nearest_replica(self, swing: Floats) -> Floats:
+        period = 2 * np.pi * self.extent
+        nearest: Floats = swing - period * np.rint(swing / period)
+        return nearest
+
+    def replicas(self, t: Floats, reach: float) -> Floats:
+        spacing = np.array(self.spacing_wavelengths)
+        most = np.ceil((reach + np.abs(t)) * spacing).astype(int) * self.steers
+        orders = np.mgrid[-most[0] : most[0] + 1, -most[1] : most[1] + 1].reshape(2, -1).T
+        lobes: Floats = t + orders[orders.any(axis=1)] / spacing
+        return lobes.compress(np.hypot(*lobes.T) <= reach, axis=0)
+
+    def grating_lobe_in_view(self, t: Floats, beyond: float = RIM) -> Column:
+        (x, y), (dx, dy), rim = parts(t), self.spacing_wavelengths, (1 + beyond) ** 2
+        # The nearest to the origin lies one period inward along x, along y, or along both.
+        p = abs(x) - (1 / dx if self.nx > 1 else np.inf)
+        q = abs(y) - (1 / dy if self.ny > 1 else np.inf)
+        return (p * p + y * y <= rim) | (x * x + q * q <= rim) | (p * p + q * q <= rim)
+
+    def terms(self, currents: Singles) -> NDArray[np.complex64]:
+        """Those of eq. 1, as nx × ny."""
+        terms = np.empty(currents[..., 0, :].shape, np.complex64)
+        terms.real, terms.imag = currents[..., 0, :], currents[..., 1, :]
+        terms *= self.weights.astype(np.float32)
+        return terms.reshape(*terms.shape[:-1], *self.shape)
+
+    @cached_property
+    def _indices(self) -> Words:
+        """Rows of m, of n, and of ones."""
+        m, n = np.indices(self.shape, np.uint32).reshape(2, -1)
+        return np.array([m, n, np.ones_like(m)])
+
+    @cached_property
+    def _basis(self) -> Singles:
+        x, y = self.places / self.extent[:, None]
+        return np.array([self.weights * x**p * y**q for p, q in _POWERS], np.float32).T
+
+    @cached_property
+    def _powers(self) -> tuple[Singles, Singles]:
+        """The taper times 1, x and x², as three rows; and the same along y, as three columns."""
+        x, y = (
+            (taper * (centred(len(taper)) / len(taper)) ** [[0], [1], [2]]).astype(np.float32)
+            for taper in self.tapers
+        )
+        return x, np.ascontiguousarray(y.T)
+
+    @cached_property
+    def _both_axes(self) -> tuple[Floats, Singles]:
+        """With the places along y after those along x: the turns of a unit swing, and `_powers`."""
+        to_turns = np.zeros((2, self.nx + self.ny))
+        to_turns[0, : self.nx] = centred(self.nx) / self.nx / (2 * np.pi)
+        to_turns[1, self.nx :] = centred(self.ny) / self.ny / (2 * np.pi)
+        return to_turns, np.hstack([self._powers[0], self._powers[1].T])
+
+
+def _products() -> Floats:
+    """Multiplies out (real + j·imaginary)(cos + j·sin along x)(cos + j·sin along y)."""
+    table = np.zeros((2, 2, 3, 2, 3, 2, 6))
+    for part, down, along in product((0, 1), repeat=3):
+        quarter_turns = part + down + along
+        for place, (p, q) in enumerate(_POWERS):
+            table[part, down, p, along, q, quarter_turns % 2, place] = (-1) ** (quarter_turns // 2)
+    return table.reshape(72, 12)
+
+
+_PRODUCTS = _products()

@@ -1,0 +1,260 @@
+"""Keeps a device's queue fed, and radiates each beam at most once across any lost session."""
+
+import itertools
+import secrets
+import struct
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from controller.errors import LinkError
+from controller.link.link import Block, Halted
+from controller.link.native.lease import Lease
+from controller.link.native.readback import Decoder
+from controller.link.readings import DROPPED, ON_TIME, UNCONFIRMED, Readings, gathered
+from controller.link.recovery import NO_PATIENCE, Patience
+from controller.link.transports.transport import LinkDown
+from firmware_proto import Ability, Commit
+from firmware_proto.channel import Request
+from firmware_proto.delivery import Delivery, PackedBeam
+from firmware_proto.entries import NEVER_DROP, Form, Opening
+from firmware_proto.framing import Frame
+from firmware_proto.messages import Kind, Step
+from firmware_proto.packing import pack_beams
+from firmware_proto.session import ProtocolError, Session
+from firmware_proto.stream import Stream
+
+# A run can be stopped, and its rows saved, only between stretches of about this long.
+STRETCH_S = 0.25
+_READ, _FRESH = int(Step.READ), int(Step.FRESH)
+_RAMP = struct.Struct("<II")
+# A beam's marks, dwell, time, packed codes, and what its entry holds in their place.
+Waiting = tuple[int, int, int, bytes, bytes]
+
+
+def ramp_words(block: Block, sense: str) -> list[tuple[int, int]]:
+    assert block.psi is not None
+    return [(x, y) for x, y in (block.psi if sense == "delay" else -block.psi).tolist()]
+
+
+class Feeder:
+    """`waiting` holds the beams that have no reading yet. The first of them are in the `stream`."""
+
+    def __init__(self, lease: Lease, decoder: Decoder, form: int, drop_us: int = NEVER_DROP):
+        self._lease, self._decoder, about = lease, decoder, lease.about
+        self._simulated = about.offers(Ability.SIMULATED)
+        self._opening = Opening(form | Form.LABELS * self._simulated, decoder.parts, 0, drop_us)
+        self._entry = self._opening.entry(about)
+        self._head, report_size = self._opening.report_sizes(about)
+        self._byte_s = lease.exchange.transport.byte_s
+        self._line_s = self._entry.size * self._byte_s, report_size * self._byte_s
+        self._waiting: list[Waiting] = []
+        self._stream: Stream | None = None
+        self._session: Session | None = None
+        self._last: PackedBeam | None = None
+        self._finished: list[Readings] = []
+
+    def depth(self) -> int:
+        """How many beams the device can hold. Asking stops any queue that it has."""
+        return self._lease.persist(lambda: self._open().depth)
+
+    def add(self, block: Block) -> None:
+        about = self._lease.about
+        held = packed = pack_beams(block.codes, about.bits)
+        if self._opening.form & Form.RAMPS:
+            held = list(itertools.starmap(_RAMP.pack, ramp_words(block, about.sense)))
+        marks = [_READ * read for read in block.read]
+        if block.fresh and marks:
+            marks[0] |= _FRESH
+        self._waiting += zip(marks, block.dwells, block.times_ns, packed, held, strict=True)
+
+    def stretch(self, halted: Halted) -> Iterator[Readings]:
+        """Radiate the first few beams that wait, as fast as they will go."""
+        whole, spent_s, switch_s = 0, 0.0, self._lease.about.switch_us / 1e6
+        for marks, *_ in self._waiting if self._byte_s or switch_s > 1e-4 else ():
+            spent_s += max(switch_s, self._line_s[0], self._line_s[1] * bool(marks & _READ))
+            if whole and spent_s > STRETCH_S:
+                break
+            whole += 1
+        left = len(self._waiting) - whole if whole else 0
+        until_s = time.perf_counter() + 2 * STRETCH_S
+
+        def whole_beams(stream: Stream) -> int:
+            """Once time is up, only those that the device may already have."""
+            if halted() or (stream.sent and time.perf_counter() > until_s):
+                return stream.sent
+            return max(0, len(self._waiting) - left)
+
+        def attempt() -> None:
+            stream = self._running_stream()
+            self._enqueue(stream, len(self._waiting))
+
+            def requests() -> Iterator[Request]:
+                session, whole = self._lease.session, whole_beams(stream)
+                every = stream.requests(session, whole, lambda: whole, self._byte_s > 0)
+                return self._until(every, halted)
+
+            self._insist(
+                stream,
+                requests,
+                lambda: halted() or not stream.running or stream.reported >= whole_beams(stream),
+            )
+
+        yield from self._guarded(self._once(attempt), halted)
+
+    def _once(self, attempt: Callable[[], None]) -> Iterator[Readings]:
+        self._lease.persist(attempt)
+        yield from ()
+
+    def _guarded(self, work: Iterator[Readings], halted: Halted) -> Iterator[Readings]:
+        """However the work ends, no beam is left to switch, and those that did are read."""
+        self._last, self._lease.radiated = self._lease.radiated, None
+        try:
+            yield from work
+            self._settle()
+        except BaseException as error:
+            with suppress(LinkError):
+                self._abandon() if isinstance(error, LinkError) else self._settle(NO_PATIENCE)
+            if not isinstance(error, GeneratorExit):
+                yield self._take_finished()
+            raise
+        finally:
+            self._lease.holds(self._last, self._session)
+        yield self._take_finished()
+
+    def _take_finished(self) -> Readings:
+        finished, self._finished = self._finished, []
+        return gathered(finished)
+
+    def _settle(self, patience: Patience | None = None) -> None:
+        self._collect()
+        if self._stream is not None and self._stream.sent:
+            self._lease.persist(self._close_stream, patience)
+
+    def _abandon(self) -> None:
+        """The link has failed, so one request must do to stop the queue."""
+        with suppress(LinkDown), self._lease.lock:
+            if self._stream is not None and not self._lease.closed:
+                self._lease.exchange.round([Request(Kind.DISCARD)])
+        self._collect()
+
+    def _open(self) -> Stream:
+        lease = self._lease
+        session, opening = lease.session, self._opening._replace(origin=secrets.randbits(32))
+        if not session.in_step:  # A later read would begin with a DISCARD, and stop the queue.
+            lease.exchange.deliver(session, Delivery(session))
+        opened = lease.exchange.ask(session, Request(Kind.OPEN, opening.pack()))
+        session.staging = None
+        return Stream(session, opening, opened)
+
+    def _running_stream(self) -> Stream:
+        """After a lost session, it finds out what was radiated, and sets the last beam again."""
+        lease = self._lease
+        if self._stream is not None and not (
+            self._stream.running and self._session is lease.session
+        ):
+            self._close_stream()
+        if self._stream is None:
+            if self._last is not None and self._session_changed():
+                self._restore(self._last)
+            self._stream, self._session = self._open(), lease.session
+            if not self._stream.depth:
+                raise ProtocolError("its queue is too small for one beam")
+        return self._stream
+
+    def _session_changed(self) -> bool:
+        return (self._session or self._lease.radiated_in) is not self._lease.session
+
+    def _restore(self, beam: PackedBeam) -> None:
+        """Only a reboot loses the codes. After the mere end of a lease, the beam is still there."""
+        exchange, session = self._lease.exchange, self._lease.session
+        exchange.deliver(session, asked := Delivery(session, parts=self._decoder.codes_part))
+        if not asked.readback or asked.readback != self._decoder.expected(beam.packed):
+            exchange.deliver(session, Delivery(session, [beam]))
+
+    def _close_stream(self) -> None:
+        """Stop the queue, and account for every beam that it may have held."""
+        stream, lease = self._stream, self._lease
+        assert stream is not None
+        lease.exchange.ask(lease.session, Request(Kind.DISCARD))
+        self._insist(stream, lambda: stream.last_requests(lease.session), lambda: stream.drained)
+        self._collect()
+        # A simulator that has forgotten its queue is a new one, in which nothing was radiated.
+        if stream.forgotten and not self._simulated and (count := self._may_have_switched(stream)):
+            self._finish(count, Readings(count, fate=UNCONFIRMED), count - 1)
+        self._stream = None
+
+    def _may_have_switched(self, stream: Stream) -> int:
+        return stream.sent
+
+    def _enqueue(self, stream: Stream, count: int, *times: list[int]) -> None:
+        """Put the first `count` beams in the stream. A timed queue gives their due `times`."""
+        if new := self._waiting[len(stream) : count]:
+            marks, dwells, times_ns, _, held = zip(*new, strict=True)
+            labels = (dwells, times_ns) if self._simulated else ()
+            entries = map(self._entry.pack, marks, *times, *labels, held)
+            stream.add(entries, [mark & _READ > 0 for mark in marks])
+
+    def _until(
+        self, requests: Iterator[Request], halted: Halted, span_s: float = 1.0
+    ) -> Iterator[Request]:
+        """A round ends early for a stop, and before it has kept the caller too long."""
+        until_s = time.perf_counter() + span_s
+        for request in requests:
+            yield request
+            if halted() or time.perf_counter() > until_s:
+                return
+
+    def _insist(
+        self, stream: Stream, requests: Callable[[], Iterator[Request]], done: Callable[[], bool]
+    ) -> None:
+        exchange, session = self._lease.exchange, self._lease.session
+
+        def take(request: Request, reply: Frame) -> None:
+            stream.take(session, request, reply)
+            session.widen(16)
+
+        def one_round() -> None:
+            exchange.round(requests(), take)
+            if exchange.channel.lost:
+                session.narrow(stream.largest)
+
+        exchange.insist(one_round, lambda: stream.progress, done)
+
+    def _collect(self) -> None:
+        if self._stream is None or not self._stream.reported:
+            return
+        count, reports = self._stream.collect()
+        beams, size = self._waiting[:count], self._head + self._decoder.size
+        read: Any = len(reports) == count * size
+        if not read and len(reports) > count * self._head:
+            read = np.array([beam[0] & _READ > 0 for beam in beams])
+            ends = np.cumsum(np.where(read, size, self._head)).tolist()
+            pieces = itertools.pairwise([0, *ends])
+            reports = b"".join([reports[start:stop].ljust(size, b"\0") for start, stop in pieces])
+        stride = len(reports) // count
+        outcomes = reports[::stride]
+        if outcomes.strip(b"\0\1") or (0 in outcomes and self._opening.drop_us == NEVER_DROP):
+            raise LinkError(f"the device on {self._lease.name} failed: it left out a queued beam.")
+        readings = Readings(count)
+        if read is not False:
+            read = read & np.frombuffer(outcomes, np.bool_) if 0 in outcomes else read
+            readings = self._decoder.readings(
+                reports, [beam[3] for beam in beams], read, self._head
+            )
+        if 0 in outcomes:
+            readings = readings._replace(fate=np.where(list(outcomes), ON_TIME, DROPPED))
+        self._finish(count, self._timed(readings, reports, stride), outcomes.rfind(1))
+
+    def _timed(self, readings: Readings, reports: bytes, stride: int) -> Readings:
+        return readings
+
+    def _finish(self, count: int, readings: Readings, last_switched: int) -> None:
+        if last_switched >= 0:
+            marks, dwell, time_ns, packed, _ = self._waiting[last_switched]
+            self._last = PackedBeam(packed, Commit(dwell, time_ns, bool(marks & _FRESH)))
+        del self._waiting[:count]
+        self._finished.append(readings)

@@ -1,0 +1,166 @@
+"""Keeping a timed queue filled a little ahead of the clock, and reading when each beam switched."""
+
+import time
+from bisect import bisect_right
+from collections.abc import Iterator
+
+import numpy as np
+
+from controller.link.link import Block, Deadlines, Halted
+from controller.link.native.feeder import Feeder
+from controller.link.native.lease import Lease
+from controller.link.native.readback import Decoder
+from controller.link.readings import DROPPED, LATE, ON_TIME, Readings
+from firmware_proto.channel import Request
+from firmware_proto.clock import DeviceClock
+from firmware_proto.entries import NEVER_DROP, Form
+from firmware_proto.framing import OVERHEAD, wire_size
+from firmware_proto.messages import PROGRESS, U32, Kind, Status
+from firmware_proto.session import ProtocolError
+from firmware_proto.stream import Stream
+
+# The host may stall for nearly this long unharmed. It is also how long a device goes on alone.
+HORIZON_S = 0.4
+_POLL_S = 0.01
+_ROUND_S = 0.05  # The queue is topped up between rounds.
+_REPORT_S = 0.1
+_STUCK_S = 1.0
+_LONGEST_LATE_S = 1000.0  # The device would read a time 35 minutes past as one to come.
+_FIRST_READINGS, _EARLY_READINGS = 5, 25  # of the clock: at once, and then often, for its rate
+_EARLY_PERIOD_S, _PERIOD_S = 0.04, 0.2
+_MOST_FRAMING = 1.3  # what frames add to the bytes of entries and reports
+
+
+class TimedFeeder(Feeder):
+    """Each beam in the stream has a deadline by the host's clock, and a time by the device's."""
+
+    def __init__(self, lease: Lease, decoder: Decoder, form: int) -> None:
+        super().__init__(lease, decoder, form | Form.TIMED)
+        self.beam_s = max(self._line_s) * _MOST_FRAMING
+        self._clock, self._clock_session = DeviceClock(), lease.session
+        self._deadlines_s: list[float] = []
+        self._dues_us: list[int] = []
+        self._late_s = self._progress_s = 0.0
+
+    @property
+    def clock_doubt_s(self) -> float:
+        return self._clock.doubt_s
+
+    def play(self, blocks: Iterator[Block], due: Deadlines, halted: Halted) -> Iterator[Readings]:
+        drop_us = round(min(due.late_s, _LONGEST_LATE_S - 1) * 1e6) if due.drop_late else NEVER_DROP
+        self._opening, self._late_s = self._opening._replace(drop_us=drop_us), due.late_s
+        self._waiting, self._stream, self._session = [], None, None
+        return self._guarded(self._pump(blocks, due, halted), halted)
+
+    def _pump(self, blocks: Iterator[Block], due: Deadlines, halted: Halted) -> Iterator[Readings]:
+        reported_s, more = 0.0, True
+        while not halted() and (more or self._waiting):
+            if more and len(self._waiting) == len(self._stream or ()):
+                more = (block := next(blocks, None)) is not None
+                if block is not None:
+                    self.add(block)
+            if self._waiting:
+                self._lease.persist(lambda: self._exchange(due, halted))
+                self._collect()
+            if not self._waiting or (
+                self._finished and time.perf_counter() > reported_s + _REPORT_S
+            ):
+                reported_s = time.perf_counter()
+                yield self._take_finished()
+            elif not more or len(self._waiting) > len(self._stream or ()):
+                self._lease.exchange.transport.wait(self._idle_s())
+
+    def _idle_s(self) -> float:
+        """The last report is fetched at once, since another face may be waiting for it."""
+        if self._stream is None or len(self._stream) < len(self._waiting):
+            return _POLL_S / 2
+        return min(_POLL_S / 2, max(self._deadlines_s[-1] - time.perf_counter(), 0.0) + 1e-4)
+
+    def _exchange(self, due: Deadlines, halted: Halted) -> None:
+        stream, session = self._running_stream(), self._lease.session
+        self._follow_the_clock()
+        self._top_up(stream, due)
+        before, rounds = stream.progress, []
+
+        def requests() -> Iterator[Request]:
+            rounds.append(stream.progress)
+            every = stream.requests(
+                session, len(stream), lambda: bisect_right(self._deadlines_s, time.perf_counter())
+            )
+            return self._until(every, halted, _ROUND_S)
+
+        def done() -> bool:
+            now_s, channel = time.perf_counter(), self._lease.exchange.channel
+            if stream.progress != before or not len(stream):
+                self._progress_s = now_s
+                return True
+            stuck = now_s > max(self._progress_s, self._deadlines_s[0]) + _STUCK_S
+            return halted() or bool(rounds and not channel.lost and not stuck)
+
+        self._insist(stream, requests, done)
+
+    def _open(self) -> Stream:
+        self._deadlines_s, self._dues_us = [], []
+        return super()._open()
+
+    def _top_up(self, stream: Stream, due: Deadlines) -> None:
+        """Little more is timed than the device can take, since the clock is better known later."""
+        unsent = self._waiting[len(stream) : 2 * stream.depth + 16]
+        if not unsent:
+            return
+        first_s = due.of(np.array([unsent[0][2] / 1e9]))[0]
+        if first_s > time.perf_counter() + HORIZON_S:
+            return
+        deadlines_s = due.of(np.array([beam[2] for beam in unsent]) / 1e9)
+        now_s = time.perf_counter()
+        near_s = deadlines_s[: np.searchsorted(deadlines_s, now_s + HORIZON_S)].tolist()
+        floor_s = now_s - _LONGEST_LATE_S
+        dues_us = [round(self._clock.device_us(max(each, floor_s))) for each in near_s]
+        self._enqueue(stream, len(stream) + len(near_s), [each & 0xFFFFFFFF for each in dues_us])
+        self._deadlines_s += near_s
+        self._dues_us += dues_us
+
+    def _follow_the_clock(self) -> None:
+        if self._clock_session is not self._lease.session:  # The device may have rebooted.
+            self._clock, self._clock_session = DeviceClock(), self._lease.session
+        clock, exchange = self._clock, self._lease.exchange
+        period_s = _EARLY_PERIOD_S if len(clock) < _EARLY_READINGS else _PERIOD_S
+        exchange.insist(
+            self._read_clock,
+            lambda: clock.read_s,
+            lambda: (
+                clock.taken >= _FIRST_READINGS and time.perf_counter() < clock.read_s + period_s
+            ),
+        )
+
+    def _read_clock(self) -> None:
+        exchange, size = self._lease.exchange, PROGRESS.size + U32.size
+        asked_s = time.perf_counter()
+        for _, reply in exchange.round([Request(Kind.CLOCK)]):
+            if self._lease.session.take(reply) != Status.OK:
+                continue
+            if len(reply.body) != size:
+                raise ProtocolError("it gave its clock in other than four bytes")
+            # Each frame's last byte is a zero, which the receiver needs before it acts.
+            out_s, back_s = (wire_size(OVERHEAD + body) * self._byte_s for body in (0, size))
+            if asked_s + out_s + back_s > exchange.heard_s:  # A pty or USB has no such baud rate.
+                out_s = back_s = 0.0
+            (reading_us,) = U32.unpack_from(reply.body, PROGRESS.size)
+            self._clock.add(reading_us, asked_s + out_s, exchange.heard_s - back_s)
+
+    def _may_have_switched(self, stream: Stream) -> int:
+        return min(stream.sent, bisect_right(self._deadlines_s, time.perf_counter() + _POLL_S))
+
+    def _timed(self, readings: Readings, reports: bytes, stride: int) -> Readings:
+        """Lateness is by the device's clock, plus what that clock is now known to have been off."""
+        count, clock = readings.beams, self._clock
+        dues_us, deadlines_s = np.array(self._dues_us[:count]), np.array(self._deadlines_s[:count])
+        del self._dues_us[:count], self._deadlines_s[:count]
+        switched_us = np.ndarray(count, "<u4", reports, 1, (stride,))
+        off_s = clock.host_s(dues_us) - deadlines_s  # type: ignore[arg-type]
+        off_s -= np.clip(off_s, -2 * clock.doubt_s, 2 * clock.doubt_s)
+        lateness_s = (switched_us - dues_us.astype(np.uint32)).view(np.int32) / 1e6 + off_s
+        lateness_s = lateness_s.round(7)
+        fate = np.where(lateness_s > self._late_s, LATE, ON_TIME)
+        fate = np.where(readings.fate == DROPPED, DROPPED, fate)
+        return readings._replace(lateness_s=lateness_s, fate=fate)
