@@ -13,6 +13,7 @@ from controller.tools.conform.beams import (
     put,
     ramp_beam,
     read,
+    reads_back,
     same_bytes,
     stage,
     two_beams,
@@ -86,6 +87,20 @@ def commit_incomplete(probe: Probe) -> None:
     commit(probe, "a COMMIT with nothing staged", Status.INCOMPLETE)
     stage(probe, two_beams(probe.about)[0][:-1])
     commit(probe, "a COMMIT that is one byte short", Status.INCOMPLETE)
+
+
+def commit_keeps_stage(probe: Probe) -> None:
+    data, committed = two_beams(probe.about)[0], probe.committed
+    if len(data) < 2:
+        raise Unchecked("a beam of one byte cannot be cut")
+    doing = "a STAGE of one byte with a COMMIT"
+    request = BeamRequest(following(probe), Stage(0, data[:1]), commit=next_dwell(probe))
+    beam(probe, doing, request, Status.INCOMPLETE)
+    probe.progress(f"after {doing}", committed, 1)
+    stage(probe, data[1:], 1)
+    commit(probe)
+    if reads_back(probe):
+        holds(probe, f"of a beam that began with {doing}", data)
 
 
 def partial_not_radiated(probe: Probe) -> None:
@@ -181,6 +196,39 @@ def read_bounds(probe: Probe) -> None:
     beam(probe, f"a READ of {length} bytes", longer)
 
 
+def read_longest(probe: Probe) -> None:
+    every, about = _parts(probe), probe.about
+    longest = about.max_frame - _READ_OVERHEAD
+    if sum(about.part_sizes(every).values()) <= longest:
+        raise Unchecked("the whole readback fits in one frame")
+    body = BeamRequest(probe.committed, read=Read(every, 0, longest + 1)).pack()
+    _changes_nothing(probe, "a READ of max_frame - 22 bytes", body, Status.MALFORMED)
+    if about.max_frame * probe.transport.byte_s > min(about.lease_ms / 2000, 1.0):
+        raise Unchecked(f"a frame of {about.max_frame} bytes takes too long on this line")
+    request = BeamRequest(probe.committed, read=Read(every, 0, longest))
+    beam(probe, "a READ of max_frame - 23 bytes", request)
+
+
+def read_no_parts(probe: Probe) -> None:
+    for offset, length, status in (
+        (0, 0, Status.OK),
+        (0, 1, Status.MALFORMED),
+        (1, 0, Status.MALFORMED),
+    ):
+        body = BeamRequest(probe.committed, read=Read(0, offset, length)).pack()
+        _changes_nothing(probe, f"a READ of {length} bytes at {offset} of no parts", body, status)
+
+
+def read_unknown_parts(probe: Probe) -> None:
+    stage(probe, two_beams(probe.about)[0])
+    offered = probe.about.abilities & ALL_PARTS
+    for bit in (0x20, 0x40, 0x80):
+        for each in (Read(bit, 0, 0), Read(bit | offered, 0, 1)):
+            body = BeamRequest(following(probe), commit=next_dwell(probe), read=each).pack()
+            doing = f"a COMMIT that reads parts {each.parts:#x}"
+            _changes_nothing(probe, doing, body, Status.UNSUPPORTED)
+
+
 def read_codes(probe: Probe) -> None:
     probe.needs(Ability.CODES)
     about = probe.about
@@ -231,6 +279,7 @@ RULES = (
     stage_not_radiated,
     commit_radiated,
     commit_incomplete,
+    commit_keeps_stage,
     partial_not_radiated,
     repeat_skipped,
     repeat_not_radiated,
@@ -240,6 +289,9 @@ RULES = (
     beam_unsupported,
     read_order,
     read_bounds,
+    read_longest,
+    read_no_parts,
+    read_unknown_parts,
     read_codes,
     read_check,
     ramp_staged,

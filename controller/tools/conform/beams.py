@@ -39,8 +39,8 @@ def ramp_beam(about: Description, x: int, y: int) -> bytes:
     return packed([((each + half) & MASK) >> shift for each in words], about.bits)
 
 
-def piece(probe: Probe) -> int:
-    most = probe.about.max_frame - OVERHEAD - BEAM_OVERHEAD
+def piece(probe: Probe, overhead: int = OVERHEAD + BEAM_OVERHEAD) -> int:
+    most = probe.about.max_frame - overhead
     byte_s = probe.transport.byte_s
     return min(most, max(16, int(_LONGEST_FRAME_S / byte_s))) if byte_s else most
 
@@ -85,8 +85,12 @@ def read(probe: Probe, parts: int) -> bytes:
     return b"".join(beam(probe, "READ", BeamRequest(probe.committed, read=p)) for p in pieces)
 
 
+def reads_back(probe: Probe) -> bool:
+    return bool(probe.about.abilities & (Ability.CODES | Ability.CHECK))
+
+
 def needs_readback(probe: Probe) -> None:
-    if not probe.about.abilities & (Ability.CODES | Ability.CHECK):
+    if not reads_back(probe):
         raise Unchecked("the device offers neither CODES nor CHECK")
 
 

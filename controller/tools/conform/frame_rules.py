@@ -13,6 +13,13 @@ from firmware_proto.messages import DAMAGE_NOTICE, REPLY, U32, BeamRequest, Kind
 
 _LONGEST_SEND_S = 10.0
 _LARGEST_BURST = 1024  # bytes; the replies to more could overflow our own port
+_OPTIONAL = (  # each kind, the ability that it needs, and a right length of its body
+    (Kind.WATCHDOG, Ability.WATCHDOG, 4),
+    (Kind.TUNE, Ability.TUNE, 8),
+    (Kind.OPEN, Ability.BLOCKS, 10),
+    (Kind.BLOCK, Ability.BLOCKS, 18),
+    (Kind.CLOCK, Ability.TIMED, 0),
+)
 
 
 def _wire(plain: bytes) -> bytes:
@@ -139,9 +146,12 @@ def window(probe: Probe) -> None:
 
 
 def unsupported(probe: Probe) -> None:
-    absent = [k for k in (Kind.WATCHDOG, Kind.TUNE) if not probe.about.offers(Ability[k.name])]
-    for kind in (0, 8, 0x7E, *absent):
-        probe.ask(f"a request of kind {kind:d}", kind, b"\0", Status.UNSUPPORTED)
+    for unknown in (0, 8, 0x7E):
+        probe.ask(f"a request of kind {unknown}", unknown, b"\0", Status.UNSUPPORTED)
+    for kind, ability, size in _OPTIONAL:
+        if not probe.about.offers(ability):
+            for body in (bytes(size), b"\0"):
+                probe.ask(f"{kind.name}, which is not offered", kind, body, Status.UNSUPPORTED)
 
 
 def malformed(probe: Probe) -> None:
@@ -150,6 +160,10 @@ def malformed(probe: Probe) -> None:
         wrong += [(Kind.WATCHDOG, 3), (Kind.WATCHDOG, 5)]
     if probe.about.offers(Ability.TUNE):
         wrong += [(Kind.TUNE, 7), (Kind.TUNE, 9)]
+    if probe.about.offers(Ability.BLOCKS):
+        wrong += [(Kind.OPEN, 9), (Kind.OPEN, 11)]
+    if probe.about.offers(Ability.TIMED):
+        wrong += [(Kind.CLOCK, 1)]
     for kind, size in wrong:
         probe.ask(f"a {kind.name} with a body of {size}", kind, bytes(size), Status.MALFORMED)
 

@@ -3,6 +3,7 @@
 import secrets
 import time
 from collections import deque
+from typing import NamedTuple
 
 from controller.link.transports.transport import Transport
 from firmware_proto import Ability, Description
@@ -22,6 +23,21 @@ class Broken(Exception):
 
 class Unchecked(Exception):
     """The rule cannot be observed on this device or link."""
+
+
+class Late(Unchecked):
+    """We or the device were held up, so the rule is worth another try."""
+
+    def __init__(self) -> None:
+        super().__init__("this computer or the link was too slow to keep time")
+
+
+class Tick(NamedTuple):
+    """The device's clock, which it read between two times of ours."""
+
+    asked_s: float
+    clock_us: int
+    answered_s: float
 
 
 def _shown(value: object) -> str:
@@ -51,6 +67,9 @@ class Probe:
         self.sequence = secrets.randbits(30)
         self.token = self.nonce = self.fault = self.committed = self.staged = self.dwell = 0
         self.pace = 1.0  # our seconds to one of the device's, once its lease has been timed
+        self.slack = 1  # widens the margins of a rule that is tried again after Late
+        self.first_tick: Tick | None = None
+        self.queued = False  # whether a queue may be running
         self._deframer = Deframer()
         self._frames: deque[Frame | None] = deque()
         self._sent = 0
@@ -73,6 +92,10 @@ class Probe:
             # A request that comes back is the line's echo.
             self._frames.extend(f for f in frames if f is None or f.kind & REPLY)
         return bool(self._frames)
+
+    def wait(self, seconds: float) -> None:
+        """Sends nothing. It listens, since a device in this process runs only while we do."""
+        self._arrives(time.perf_counter() + seconds)
 
     def _deadline_s(self) -> float:
         wire_s = (self._sent + min(self.about.max_frame, 2048)) * self.transport.byte_s
@@ -118,20 +141,36 @@ class Probe:
         same(f"{doing}, the notice's body", bytes([Status.DAMAGED]), notice.body)
 
     def accepted(
-        self, doing: str, request: Frame, status: Status = Status.OK, length: int = 0
+        self, doing: str, request: Frame, status: Status = Status.OK, length: int | None = 0
     ) -> bytes:
-        """Gives the `length` bytes of data in the reply to a request that was sent."""
-        body = self.answer(doing, request, status).body
-        same(f"{doing}, bytes in the reply's body", PROGRESS.size + length, len(body))
+        """Gives the data in the reply to a request that was sent: `length` bytes, or any."""
+        return self._data(doing, self.answer(doing, request, status).body, length)
+
+    def _data(self, doing: str, body: bytes, length: int | None) -> bytes:
+        size = max(PROGRESS.size, len(body)) if length is None else PROGRESS.size + length
+        same(f"{doing}, bytes in the reply's body", size, len(body))
         _, self.committed, self.staged = PROGRESS.unpack_from(body)
         return body[PROGRESS.size :]
 
     def ask(
-        self, doing: str, kind: int, body: bytes = b"", status: Status = Status.OK, length: int = 0
+        self,
+        doing: str,
+        kind: int,
+        body: bytes = b"",
+        status: Status = Status.OK,
+        length: int | None = 0,
     ) -> bytes:
         request = self.frame(kind, body)
         self.send(encode(request))
         return self.accepted(doing, request, status, length)
+
+    def outcome(self, doing: str, kind: int, body: bytes) -> str:
+        """The name of the status, for a request that has more than one right answer."""
+        request = self.frame(kind, body)
+        self.send(encode(request))
+        reply = self.reply(doing, request, Status.OK)
+        self._data(doing, reply.body, 0)
+        return status_name(reply.body)
 
     def progress(self, doing: str, committed: int, staged: int) -> None:
         words = "committed {}, staged {}".format

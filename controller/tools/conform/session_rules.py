@@ -1,11 +1,11 @@
-"""Rules of HELLO, GOODBYE and TUNE."""
+"""Rules of HELLO and GOODBYE."""
 
 from controller.tools.conform.beams import holds, needs_readback, put, stage, two_beams
 from controller.tools.conform.probe import MASK, Broken, Probe, same
-from firmware_proto import Ability, Description
+from firmware_proto import Description
 from firmware_proto.description import MAX_NAME
 from firmware_proto.framing import Frame
-from firmware_proto.messages import U32, U64, Kind, Status
+from firmware_proto.messages import U32, Kind, Status
 
 
 def hello_reply(probe: Probe) -> None:
@@ -78,15 +78,6 @@ def goodbye(probe: Probe) -> None:
     probe.hello("HELLO after GOODBYE")
 
 
-def tune(probe: Probe) -> None:
-    probe.needs(Ability.TUNE)
-    stage(probe, two_beams(probe.about)[0])
-    before = probe.committed, probe.staged
-    for frequency_hz in (5_800_000_000, 0):
-        probe.ask(f"TUNE to {frequency_hz} Hz", Kind.TUNE, U64.pack(frequency_hz))
-        probe.progress("after TUNE", *before)
-
-
 RULES = (
     hello_reply,
     hello_repeat,
@@ -95,5 +86,4 @@ RULES = (
     hello_fresh,
     hello_keeps_beam,
     goodbye,
-    tune,
 )

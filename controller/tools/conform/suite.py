@@ -5,10 +5,22 @@ from collections.abc import Callable
 
 from controller.errors import LinkError
 from controller.link.transports.transport import LinkDown, Transport
-from controller.tools.conform import beam_rules, frame_rules, session_rules, timing_rules
+from controller.tools.conform import (
+    beam_rules,
+    block_rules,
+    clock_rules,
+    entry_rules,
+    frame_rules,
+    open_rules,
+    session_rules,
+    stop_rules,
+    timing_rules,
+    tune_rules,
+)
 from controller.tools.conform.beams import holds, put, read
+from controller.tools.conform.clock import sharp_tick
 from controller.tools.conform.findings import Conformance, Finding
-from controller.tools.conform.probe import Broken, Probe, Unchecked
+from controller.tools.conform.probe import Broken, Late, Probe, Unchecked
 from firmware_proto import Ability
 from firmware_proto.messages import U32, Kind
 from firmware_proto.session import Busy
@@ -18,12 +30,23 @@ Rule = Callable[[Probe], None]
 # A function's name is its rule's public name, so it can never change.
 RULES: dict[str, Rule] = {
     rule.__name__.replace("_", "-"): rule
-    for module in (session_rules, frame_rules, beam_rules, timing_rules)
+    for module in (
+        session_rules,
+        tune_rules,
+        frame_rules,
+        beam_rules,
+        timing_rules,
+        open_rules,
+        block_rules,
+        entry_rules,
+        clock_rules,
+        stop_rules,
+    )
     for rule in module.RULES
 }
 KEEPS_ANSWERING = "keeps-answering"
 PATIENCE_S = 5.0
-_TRIES_WHEN_LATE = 3
+_SLACKS = (1, 4, 16)  # one for each try of a rule that is Late
 
 
 def check_device(
@@ -65,6 +88,9 @@ def _examine(probe: Probe, patience_s: float) -> Conformance:
     if probe.about.offers(Ability.CODES):
         with contextlib.suppress(Broken):  # The rules of READ will name the fault.
             codes = read(probe, Ability.CODES)
+    if probe.about.offers(Ability.TIMED):
+        with contextlib.suppress(Broken):  # The clock's rate is measured across the other rules.
+            probe.first_tick = sharp_tick(probe)
     try:
         for name, rule in RULES.items():
             findings.append(_judge(probe, name, rule, patience_s))
@@ -85,7 +111,8 @@ def _examine(probe: Probe, patience_s: float) -> Conformance:
 
 def _judge(probe: Probe, name: str, rule: Rule, patience_s: float) -> Finding:
     """Raises Broken only if the device gives no session to test in."""
-    for _ in range(_TRIES_WHEN_LATE):
+    for slack in _SLACKS:
+        probe.slack = slack
         _settle(probe, patience_s)
         try:
             rule(probe)
@@ -96,7 +123,7 @@ def _judge(probe: Probe, name: str, rule: Rule, patience_s: float) -> Finding:
             return _broken(name, broken)
         except Unchecked as error:
             reason = str(error)
-            if not isinstance(error, timing_rules.Late):
+            if not isinstance(error, Late):
                 break
         else:
             return Finding(name, "passed")
@@ -104,7 +131,7 @@ def _judge(probe: Probe, name: str, rule: Rule, patience_s: float) -> Finding:
 
 
 def _settle(probe: Probe, patience_s: float) -> None:
-    """A live session, with nothing staged, no watchdog and no fault."""
+    """A live session, with nothing staged or queued, no watchdog and no fault."""
     if not probe.in_session():
         # A broken rule may have left a session whose token we lack, so outlast its lease.
         try:
@@ -119,7 +146,8 @@ def _settle(probe: Probe, patience_s: float) -> None:
         if probe.about.offers(Ability.WATCHDOG):
             probe.ask("WATCHDOG of 0", Kind.WATCHDOG, U32.pack(0))
     with contextlib.suppress(Broken):
-        if probe.staged:
+        if probe.staged or probe.queued:
+            probe.queued = False
             probe.ask("DISCARD", Kind.DISCARD)
 
 

@@ -2,36 +2,19 @@
 
 import time
 
-from controller.tools.conform.beams import commit, holds, needs_readback, put, stage, two_beams
-from controller.tools.conform.probe import Broken, Probe, Unchecked, same, status_name
+from controller.tools.conform.beams import commit, holds, needs_readback, stage, two_beams
+from controller.tools.conform.probe import Broken, Late, Probe, same
+from controller.tools.conform.silences import (
+    EARLIEST,
+    LATEST,
+    SHORT_MS,
+    arm,
+    short_ms,
+    time_to_end,
+    trip,
+)
 from firmware_proto import Ability
-from firmware_proto.framing import Frame, encode
 from firmware_proto.messages import U32, Kind, Status
-
-_EARLIEST, _LATEST = 0.5, 3.0  # the share of a stated time that we may measure
-_POLL_S = 0.04
-_SHORT_MS = 100
-
-
-class Late(Unchecked):
-    """We were held up, so the device may have been right to time out."""
-
-
-def _time_to_end(probe: Probe, doing: str, stated_ms: int) -> float:
-    """Watches with stale PINGs, which renew nothing. Gives the time as a share of that stated."""
-    started_s, stated_s = time.perf_counter(), stated_ms / 1000
-    request = Frame(Kind.PING, probe.token, probe.sequence)
-    while True:
-        asked_s = time.perf_counter() - started_s
-        probe.send(encode(request))
-        status = status_name(probe.reply(doing, request, Status.STALE).body)
-        if status == "NO_SESSION":
-            return (time.perf_counter() - started_s) / stated_s
-        if status != "STALE":
-            raise Unchecked(f"it is timed with stale PINGs, and one was answered {status}")
-        if asked_s > _LATEST * stated_s + 0.2:
-            raise Broken(doing, f"NO_SESSION after {stated_ms} ms", f"live after {asked_s:.1f} s")
-        time.sleep(_POLL_S)
 
 
 def _keep_alive(probe: Probe, doing: str, stated_ms: int) -> None:
@@ -44,7 +27,7 @@ def _keep_alive(probe: Probe, doing: str, stated_ms: int) -> None:
             probe.ask(doing, Kind.PING)
         except Broken as broken:
             if broken.seen == "NO_SESSION" and time.perf_counter() - before_s > 0.75 * stated_s:
-                raise Late("this computer or the link was too slow to keep time") from None
+                raise Late from None
             raise
 
 
@@ -52,33 +35,13 @@ def _wait_out(probe: Probe, stated_ms: int, margin: float) -> None:
     time.sleep(stated_ms / 1000 * max(probe.pace, 1.0) * margin + 0.05)
 
 
-def _arm(probe: Probe, timeout_ms: int) -> None:
-    """The first beam is radiated, and the second is the safe one."""
-    probe.needs(Ability.WATCHDOG)
-    first, second = two_beams(probe.about)
-    put(probe, first)
-    stage(probe, second)
-    probe.ask(f"WATCHDOG of {timeout_ms} ms", Kind.WATCHDOG, U32.pack(timeout_ms))
-
-
-def _trip(probe: Probe) -> None:
-    _time_to_end(probe, "a silence with the watchdog armed", probe.about.lease_ms)
-    probe.hello("HELLO after the watchdog's time")
-
-
-def _short_ms(probe: Probe) -> int:
-    """Long enough for a request on this line, and well inside the lease."""
-    line_ms = round(400_000 * probe.transport.byte_s)
-    return min(probe.about.lease_ms // 2, max(300, line_ms))
-
-
 def lease_expiry(probe: Probe) -> None:
     lease_ms = probe.about.lease_ms
     probe.ask("PING", Kind.PING)
-    share = _time_to_end(probe, "a session with only refused requests", lease_ms)
-    if share < _EARLIEST:
+    share = time_to_end(probe, "a session with only refused requests", lease_ms)
+    if share < EARLIEST:
         raise Broken("the lease", f"{lease_ms} ms", f"{share * lease_ms:.0f} ms")
-    probe.pace = min(share, _LATEST)
+    probe.pace = min(share, LATEST)
     probe.hello("HELLO after the lease ended")
 
 
@@ -99,18 +62,18 @@ def watchdog_arm(probe: Probe) -> None:
 
 
 def watchdog_trip(probe: Probe) -> None:
-    timeout_ms = _short_ms(probe)
-    _arm(probe, timeout_ms)
-    share = _time_to_end(probe, "a silence with the watchdog armed", timeout_ms)
-    if share < _EARLIEST * min(probe.pace, 1.0):
+    timeout_ms = short_ms(probe)
+    arm(probe, timeout_ms)
+    share = time_to_end(probe, "a silence with the watchdog armed", timeout_ms)
+    if share < EARLIEST * min(probe.pace, 1.0):
         raise Broken("the watchdog's time", f"{timeout_ms} ms", f"{share * timeout_ms:.0f} ms")
     probe.hello("HELLO after the watchdog's time")
     same("the fault after the watchdog's time", 1, probe.fault)
 
 
 def watchdog_fault(probe: Probe) -> None:
-    _arm(probe, _SHORT_MS)
-    _trip(probe)
+    arm(probe, SHORT_MS)
+    trip(probe)
     probe.new_session()
     same("the fault two sessions after a trip", 1, probe.fault)
     stage(probe, two_beams(probe.about)[0])
@@ -122,21 +85,21 @@ def watchdog_fault(probe: Probe) -> None:
 def watchdog_safe_beam(probe: Probe) -> None:
     needs_readback(probe)
     first, second = two_beams(probe.about)
-    _arm(probe, _short_ms(probe))
+    arm(probe, short_ms(probe))
     stage(probe, first[:1])  # The safe beam is a copy, which later staging must not touch.
-    _trip(probe)
+    trip(probe)
     holds(probe, "after the watchdog's time", second)
 
 
 def watchdog_renewal(probe: Probe) -> None:
-    _arm(probe, _short_ms(probe))
-    _keep_alive(probe, "PINGs for longer than the watchdog's time", _short_ms(probe))
+    arm(probe, short_ms(probe))
+    _keep_alive(probe, "PINGs for longer than the watchdog's time", short_ms(probe))
 
 
 def watchdog_disarm(probe: Probe) -> None:
-    timeout_ms = _short_ms(probe)
+    timeout_ms = short_ms(probe)
     for kind, body in ((Kind.WATCHDOG, U32.pack(0)), (Kind.GOODBYE, b"")):
-        _arm(probe, timeout_ms)
+        arm(probe, timeout_ms)
         probe.ask(f"{kind.name} to disarm", kind, body)
         _wait_out(probe, timeout_ms, 1.2)
         probe.hello("HELLO", probe.nonce)
@@ -148,7 +111,7 @@ def watchdog_after_lease(probe: Probe) -> None:
     timeout_ms = probe.about.lease_ms + 100
     # A HELLO disarms it, so there is one look for each wait. A slow clock gets a second wait.
     for margin in (1.15, 2.0):
-        _arm(probe, timeout_ms)
+        arm(probe, timeout_ms)
         _wait_out(probe, timeout_ms, margin)
         probe.hello("HELLO after the watchdog's time", probe.nonce)
         if probe.fault:

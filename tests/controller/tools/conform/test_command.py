@@ -7,6 +7,7 @@ import pytest
 
 from firmware_proto import Device
 from firmware_proto.messages import Status
+from tests.controller.tools.conform.bench import TOO_ROOMY
 from tests.support.banks import make_bank, serving
 from tests.support.commands import start
 
@@ -26,7 +27,7 @@ def test_the_python_device_passes_on_every_link():
         assert "moves the beam" in err
         document = json.loads(out)
         others = {rule["rule"] for rule in document["rules"] if rule["result"] != "passed"}
-        assert others - {"tune"} == split
+        assert {rule for rule in others if not rule.startswith("tune")} == split | TOO_ROOMY
         assert document["restored"]
 
 

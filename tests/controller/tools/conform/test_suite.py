@@ -1,6 +1,5 @@
 """Good and broken devices, on a clock that passes only when someone waits."""
 
-import dataclasses
 import random
 import re
 import zlib
@@ -9,75 +8,16 @@ import pytest
 from cobs import cobs
 
 from controller.errors import LinkError
-from controller.tools.conform import frame_rules, probe, timing_rules
 from controller.tools.conform.beams import ramp_beam
-from controller.tools.conform.suite import KEEPS_ANSWERING, RULES, check_device
+from controller.tools.conform.suite import KEEPS_ANSWERING, RULES
 from firmware_proto import Ability, Description, Device
 from firmware_proto.framing import Deframer, Frame, encode
 from firmware_proto.messages import Kind, Status
+from tests.controller.tools.conform.bench import TOO_ROOMY, Small, described, named
 from tests.support.banks import make_bank
 from tests.support.commands import ROOT
 
 FOUND = bytes([1, 2, 3, 4, 5, 6])
-
-
-class Clock:
-    now_s = 0.0
-
-    def perf_counter(self):
-        return self.now_s
-
-    def sleep(self, seconds):
-        self.now_s += seconds
-
-
-class Wire:
-    name, byte_s, checklist = "wire", 0.0, "Check it."
-
-    def __init__(self, device, clock, rate, deaf_s, spoil):
-        self.device, self.clock, self.rate = device, clock, rate
-        self.deaf_s, self.spoil, self.replies = deaf_s, spoil, b""
-
-    def open(self):
-        self.replies = b"Booting...\r\n" if self.deaf_s else b""
-
-    def send(self, data):
-        if self.clock.now_s >= self.deaf_s:
-            now_ms = int(self.clock.now_s * 1000 * self.rate)
-            self.replies += self.spoil(self.device.receive(data, now_ms))
-
-    def receive(self, timeout_s):
-        replies, self.replies = self.replies, b""
-        self.clock.sleep(0.0002 if replies else max(timeout_s, 0.0002))
-        return replies
-
-    def close(self):
-        pass
-
-
-@pytest.fixture
-def clock(monkeypatch):
-    clock = Clock()
-    for module in (frame_rules, probe, timing_rules):
-        monkeypatch.setattr(module, "time", clock)
-    return clock
-
-
-@pytest.fixture
-def check(clock):
-    def run(device, rate=1.0, deaf_s=0.0, spoil=lambda replies: replies):
-        return check_device(Wire(device, clock, rate, deaf_s, spoil), stream=True)
-
-    return run
-
-
-def described(bank, **changes):
-    bank.description = dataclasses.replace(bank.description, **changes)
-    return bank
-
-
-def named(findings, result):
-    return {finding.rule for finding in findings.rules if finding.result == result}
 
 
 @pytest.mark.parametrize("readback", ["phases", "codes", "none"])
@@ -88,7 +28,9 @@ def test_the_python_device_passes(check, feed, readback):
     if readback == "none":
         assert {"ramp-codes", "partial-not-radiated"} <= named(findings, "not checked")
     else:
-        assert named(findings, "not checked") <= {"tune"}
+        assert (
+            named(findings, "not checked") <= {r for r in RULES if r.startswith("tune")} | TOO_ROOMY
+        )
     assert findings.restored == (readback != "none")
 
 
@@ -109,7 +51,8 @@ def test_absent_abilities_are_never_a_pass(check, abilities, tried):
     findings = check(Device(described(make_bank(), abilities=abilities)))
     assert not named(findings, "broken")
     assert tried in named(findings, "passed")
-    assert {r for r in RULES if r.startswith(("watchdog", "ramp"))} < named(findings, "not checked")
+    absent = ("watchdog", "ramp", "open", "block", "queue", "clock", "timed", "stop", "reports")
+    assert {r for r in RULES if r.startswith(absent)} < named(findings, "not checked")
 
 
 @pytest.mark.parametrize("rate", [0.4, 0.7, 1.0, 1.6])
@@ -174,8 +117,11 @@ class NeverBusy(Device):
 
 class EndlessLease(Device):
     def tick(self, now_ms):
-        if self._watchdog_ms:
-            super().tick(now_ms)
+        heard_ms = self._heard_ms
+        if not self._watchdog_ms:
+            self._heard_ms = now_ms
+        super().tick(now_ms)
+        self._heard_ms = heard_ms
 
 
 class PingRenewsNothing(Device):
@@ -237,8 +183,8 @@ class RampTruncates(Device):
 
 
 class WrongCheck(Device):
-    def _part(self, part):
-        return super()._part(part)[:: -1 if part == Ability.CHECK else 1]
+    def _read(self, read):
+        return super()._read(read)[:: -1 if read.parts == Ability.CHECK else 1]
 
 
 class IgnoresDiscard(Device):
@@ -266,12 +212,12 @@ class Crashes(Device):
         (LosesSplitFrames, "frame-split", True),
         (SmallBuffer, "window", False),
         (NeverBusy, "hello-busy", True),
-        (EndlessLease, "lease-expiry", True),
+        (EndlessLease, "lease-expiry", False),
         (PingRenewsNothing, "lease-renewal", False),
         (WatchdogEndsWithLease, "watchdog-after-lease", True),
-        (NoSafeBeam, "watchdog-safe-beam", True),
+        (NoSafeBeam, "watchdog-safe-beam", False),
         (RadiatesWhenStaged, "stage-not-radiated", False),
-        (RadiatesPartial, "partial-not-radiated", True),
+        (RadiatesPartial, "partial-not-radiated", False),
         (RadiatesRepeat, "repeat-not-radiated", True),
         (NumbersInOneByte, "out-of-order", True),
         (RampTruncates, "ramp-codes", True),
@@ -297,7 +243,7 @@ def test_nonsense_in_good_frames_ends_in_findings(check, seed):
             frame = frame._replace(body=bytes(body[: draw.choice([0, 1, 5, 999, 999])]))
         return encode(frame) * draw.choices([0, 1, 2], [1, 100, 1])[0]
 
-    device = Device(make_bank(max_frame=64))
+    device = Small(make_bank(max_frame=64))
     findings = check(device, spoil=lambda data: b"".join(map(spoil, Deframer().feed(data))))
     assert named(findings, "broken")
     assert [finding.rule for finding in findings.rules] == [*RULES, KEEPS_ANSWERING]
