@@ -10,6 +10,8 @@ SENSE = delay
 BAUD = 115200
 SWITCH_US = 10
 LOG =
+TIMES =
+READBACK = codes
 FUZZ_S = 120
 ARDUINO = -hardware /usr/share/arduino/hardware -hardware /usr/share/arduino-builder -tools /usr/bin
 ARDUINO_AVR = /usr/share/arduino/hardware/arduino/avr
@@ -39,13 +41,13 @@ replay: $(OUT)/replay
 fuzzer: $(OUT)/fuzzer
 
 serve-host: host
-	exec $(OUT)/host $(if $(LOG),--log "$(LOG)")
+	exec $(OUT)/host --readback $(READBACK) $(if $(LOG),--log "$(LOG)")
 
 serve-cortex-m3: cortex-m3
 	exec ports/cortex-m3/serve $(OUT)/cortex-m3.elf $(if $(LOG),"$(LOG)")
 
 serve-uno: uno simulator
-	exec $(OUT)/simulator $(UNO).elf $(if $(LOG),"$(LOG)")
+	exec $(OUT)/simulator $(if $(TIMES),--times) $(UNO).elf $(if $(LOG),"$(LOG)")
 
 flash-uno: uno
 	$(if $(PORT),,$(error Name the board's port, as in PORT=/dev/ttyACM0))
@@ -86,7 +88,7 @@ whole = echo '$($1)' | grep -Eqx '0|[1-9][0-9]{0,8}' && [ '$($1)' -ge $2 ] && [ 
     || { echo "$1 must be a whole number from $2 to $3" >&2; exit 2; }
 
 $(OUT)/host: $(SOURCES) $(wildcard ports/host/*)
-	$(CC) $(STRICT) $(SANITIZE) $(CORE) ports/host/*.c -o $@
+	$(CC) $(STRICT) $(SANITIZE) $(CORE) ports/host/*.c -lm -o $@
 
 $(OUT)/cortex-m3.elf: $(SOURCES) $(wildcard ports/cortex-m3/*)
 	arm-none-eabi-gcc $(STRICT) -mcpu=cortex-m3 -mthumb -Os -ffreestanding -nostdlib \
@@ -107,8 +109,8 @@ $(UNO).elf: $(SOURCES) ports/uno/beamsteer_uno.ino
 $(OUT)/simulator: ports/uno/simulator.c ports/host/pty.c ports/host/pty.h | $(OUT)/settings.h
 	$(CC) -std=c99 $(WARNINGS) -Wno-unused-parameter -O2 $(SIMAVR) -Iports/host $(filter %.c,$^) -lsimavr -o $@
 
-$(OUT)/replay: $(SOURCES) checks/replay.c
-	$(CC) $(STRICT) $(SANITIZE) $(CORE) checks/replay.c -o $@
+$(OUT)/replay: $(SOURCES) $(wildcard checks/*)
+	$(CC) $(STRICT) $(SANITIZE) $(CORE) checks/bench.c checks/replay.c -o $@
 
-$(OUT)/fuzzer: $(SOURCES) checks/fuzz.c
-	clang $(STRICT) $(SANITIZE) -fsanitize=fuzzer $(CORE) checks/fuzz.c -o $@
+$(OUT)/fuzzer: $(SOURCES) $(wildcard checks/*)
+	clang $(STRICT) $(SANITIZE) -fsanitize=fuzzer $(CORE) checks/bench.c checks/fuzz.c -o $@

@@ -1,6 +1,7 @@
 """Outside programs that tests need, and the C firmware on its emulated boards."""
 
 import os
+import re
 import shutil
 import subprocess
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ import pytest
 
 from tests.support.commands import ROOT
 
+FIRMWARE = ROOT / "firmware_proto" / "c"
 # Each port's programs and files, with the Debian package of each.
 TOOLS = {
     "host": {"cc": "gcc"},
@@ -37,8 +39,7 @@ def require_tool(name, package=None):
     pytest.skip(reason)
 
 
-def make_command(target, build, **settings):
-    folder = ROOT / "firmware_proto" / "c"
+def make_command(target, build, folder=FIRMWARE, **settings):
     words = [f"{key.upper()}={value}" for key, value in ({"build": build} | settings).items()]
     return [require_tool("make"), "--no-print-directory", "-C", folder, target, *words]
 
@@ -63,8 +64,17 @@ def board(port, build, **settings):
             process.terminate()
 
 
-def latched_bytes(log):
-    """What the shifters were sent before each latch."""
-    *beams, rest = Path(log).read_text().split("latch\n")
-    assert not rest, "bytes were sent and never latched"
-    return [bytes.fromhex(beam) for beam in beams]
+def latched_bytes(log, size=None):
+    """What the shifters were sent before each latch.
+
+    A queued beam may be sent and never latched. To allow that, give the `size` of the chain of
+    registers in bytes, and get what the chain held.
+    """
+    *beams, rest = re.split(r"latch.*\n", Path(log).read_text())
+    assert size or not rest, "bytes were sent and never latched"
+    return [bytes.fromhex(beam)[-(size or 0) :] for beam in beams]
+
+
+def latch_times_us(log):
+    """The emulator's time of each latch, from an Uno that was served with `times=1`."""
+    return [float(time) for time in re.findall(r"latch (.+)\n", Path(log).read_text())]

@@ -26,6 +26,9 @@ size_t bs_beam_size(const bs_description *about);
 /* Fills `beam` with the codes of the ramp whose phase words are x and y. */
 void bs_pack_ramp(const bs_description *about, uint8_t *beam, uint32_t x, uint32_t y);
 
+/* Sets every code, without moving the beam. */
+void bs_load(const bs_description *about, const uint8_t *beam);
+
 /* Sets every code, and latches. */
 void bs_radiate(const bs_description *about, const uint8_t *beam);
 

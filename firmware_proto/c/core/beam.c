@@ -1,5 +1,8 @@
 #include "beam.h"
 
+#include "readback.h"
+#include "switching.h"
+
 enum { STAGE = 0x01, RAMP = 0x02, COMMIT = 0x04, READ = 0x08, ALL_STEPS = 0x1F };
 enum { LEAD_SIZE = 5, COMMIT_SIZE = 12, READ_SIZE = 7, RAMP_SIZE = 8, OFFSET_SIZE = 4 };
 
@@ -9,18 +12,6 @@ typedef struct {
     uint32_t number, read_offset, read_length, x, y, stage_offset, stage_length;
     const uint8_t *stage_bytes;
 } beam_request;
-
-void bs_copy(uint8_t *to, const uint8_t *from, size_t length)
-{
-    for (size_t i = 0; i < length; i++)
-        to[i] = from[i];
-}
-
-void bs_hold(bs_device *device, const uint8_t *beam)
-{
-    bs_copy(device->held, beam, bs_beam_size(device->about));
-    bs_radiate(device->about, device->held);
-}
 
 static bool parse(beam_request *request, const uint8_t *body, size_t length)
 {
@@ -54,24 +45,18 @@ static bool parse(beam_request *request, const uint8_t *body, size_t length)
 }
 
 /* Not offset + length <= size, which can wrap. */
-static bool fits(uint32_t offset, uint32_t length, size_t size)
+static bool fits(uint32_t offset, uint32_t length, uint32_t size)
 {
     return offset <= size && length <= size - offset;
-}
-
-static size_t codes_size(const bs_device *device, const beam_request *request)
-{
-    return (request->parts & BS_CODES) ? bs_beam_size(device->about) : 0;
 }
 
 /* The refusals that come before anything changes. */
 static bs_status check(const bs_device *device, const beam_request *request)
 {
-    const size_t readable = codes_size(device, request) + ((request->parts & BS_CHECK) ? BS_CRC : 0u);
-    if (request->parts & ~(BS_CODES | BS_CHECK))
+    if (!bs_offers_parts(device, request->parts))
         return BS_UNSUPPORTED;
-    if (!fits(request->stage_offset, request->stage_length, bs_beam_size(device->about)) ||
-        !fits(request->read_offset, request->read_length, readable) ||
+    if (!fits(request->stage_offset, request->stage_length, (uint32_t)bs_beam_size(device->about)) ||
+        !fits(request->read_offset, request->read_length, bs_readback_size(device->about, request->parts)) ||
         !fits(BS_HEADER + BS_PROGRESS + BS_CRC, request->read_length, device->about->max_frame))
         return BS_MALFORMED;
     if ((request->steps & COMMIT) && device->tripped)
@@ -82,6 +67,8 @@ static bs_status check(const bs_device *device, const beam_request *request)
 static bs_status advance(bs_device *device, const beam_request *request)
 {
     const size_t size = bs_beam_size(device->about);
+    if (request->steps & (STAGE | RAMP | COMMIT))
+        bs_stop_queue(device);
     if (request->steps & STAGE) {
         if (request->stage_offset > device->staged)
             return BS_INCOMPLETE;
@@ -96,21 +83,21 @@ static bs_status advance(bs_device *device, const beam_request *request)
     if (request->steps & COMMIT) {
         if (device->staged != size)
             return BS_INCOMPLETE;
-        bs_hold(device, device->staging);
+        bs_radiate(device->about, device->staging);
+        bs_note_held(device, device->staging);
         device->committed = request->number;
         device->staged = 0;
     }
     return BS_OK;
 }
 
-static uint8_t *read_back(const bs_device *device, const beam_request *request, uint8_t *out)
+static uint8_t *read_back(bs_device *device, const beam_request *request, uint8_t *out)
 {
-    const size_t codes = codes_size(device, request);
-    const uint32_t end = request->read_offset + request->read_length;
-    const uint32_t crc = end > codes ? bs_crc32(device->held, bs_beam_size(device->about)) : 0;
-    for (uint32_t at = request->read_offset; at < end; at++)
-        *out++ = (uint8_t)(at < codes ? device->held[at] : crc >> 8 * (at - codes));
-    return out;
+    bs_box piece = {.bytes = out, .capacity = (size_t)request->read_length};
+    /* A queued beam must not switch in the middle of a measurement. */
+    bs_collect(device, (request->parts & BS_MEASURED) != 0);
+    bs_read_back(device, request->parts, request->read_offset, piece.capacity, &piece);
+    return out + piece.length;
 }
 
 bs_status bs_beam(bs_device *device, const uint8_t *body, size_t length, uint8_t **out)

@@ -1,16 +1,27 @@
 #include "device.h"
 
 #include "beam.h"
+#include "blocks.h"
 #include "hardware.h"
+#include "lease.h"
+#include "readback.h"
+#include "switching.h"
 
-enum { HELLO = 1, BEAM, PING, GOODBYE, DISCARD, WATCHDOG, REPLY = 0x80, DAMAGE_NOTICE = 0xFF };
+enum { HELLO = 1, BEAM, PING, GOODBYE, DISCARD, WATCHDOG, OPEN = 9, BLOCK, CLOCK };
+enum { REPLY = 0x80, DAMAGE_NOTICE = 0xFF };
 enum { VERSION_AT = 0, KIND_AT = 1, TOKEN_AT = 2, SEQUENCE_AT = 6, MAX_NAME = 16 };
 
 void bs_start(bs_device *device, const bs_description *about, uint8_t *memory)
 {
+    bs_start_with(device, about, memory, NULL);
+}
+
+void bs_start_with(bs_device *device, const bs_description *about, uint8_t *memory, const bs_extras *extras)
+{
     const size_t size = bs_beam_size(about);
     *device = (bs_device){
         .about = about,
+        .extras = extras,
         .staging = memory,
         .held = memory + size,
         .safe = memory + 2 * size,
@@ -22,32 +33,13 @@ void bs_start(bs_device *device, const bs_description *about, uint8_t *memory)
     bs_radiate(about, device->held);
 }
 
-/* Counting down, unlike comparing times, holds for any timeout across the wrap of the clock. */
-static bool runs_out(uint32_t *left_ms, uint32_t passed_ms)
+/* A reply takes milliseconds on a serial line, which the queue cannot spare. */
+static void write_and_step(void *context, uint8_t byte)
 {
-    if (passed_ms > *left_ms)
-        return true;
-    *left_ms -= passed_ms;
-    return false;
-}
-
-static void pass_time(bs_device *device, uint32_t now_ms)
-{
-    const uint32_t passed_ms = now_ms - device->now_ms;
-    device->now_ms = now_ms;
-    if (device->watchdog_ms != 0 && runs_out(&device->watchdog_left_ms, passed_ms)) {
-        bs_hold(device, device->safe);
-        device->tripped = true;
-        device->watchdog_ms = device->token = 0;
-    }
-    if (runs_out(&device->lease_left_ms, passed_ms))
-        device->token = 0;
-}
-
-static void renew(bs_device *device)
-{
-    device->lease_left_ms = device->about->lease_ms;
-    device->watchdog_left_ms = device->watchdog_ms;
+    bs_device *const device = context;
+    bs_hw_write(byte);
+    if (device->queue.running)
+        bs_step(device, true);
 }
 
 /* Sends the frame buffer up to `end`, under the request's own kind, token and sequence. */
@@ -59,7 +51,7 @@ static void reply(bs_device *device, bs_status status, const uint8_t *end)
     frame[VERSION_AT] = BS_VERSION;
     frame[KIND_AT] |= REPLY;
     frame[BS_HEADER] = (uint8_t)status;
-    bs_send_frame(frame, (size_t)(end - frame), bs_hw_write);
+    bs_send_frame(frame, (size_t)(end - frame), write_and_step, device);
 }
 
 static void refuse(bs_device *device, bs_status status)
@@ -88,17 +80,18 @@ static void start_session(bs_device *device, uint32_t nonce, uint32_t sequence)
     device->nonce = nonce;
     device->sequence = sequence;
     device->committed = device->watchdog_ms = 0;
-    device->staged = 0;
+    device->staged = device->measured = 0;
 }
 
-static uint8_t *describe(const bs_description *about, uint8_t *out)
+static uint8_t *describe(const bs_device *device, uint8_t *out)
 {
+    const bs_description *const about = device->about;
     out = bs_put(out, about->nx, 4);
     out = bs_put(out, about->ny, 4);
     out = bs_put(out, about->bits, 1);
     out = bs_put(out, about->feed, 1);
     out = bs_put(out, about->sense, 1);
-    out = bs_put(out, BS_CODES | BS_CHECK | BS_RAMP | BS_WATCHDOG, 2);
+    out = bs_put(out, bs_abilities(device), 2);
     out = bs_put(out, about->max_frame, 2);
     out = bs_put(out, about->window, 4);
     out = bs_put(out, about->lease_ms, 2);
@@ -119,11 +112,11 @@ static void hello(bs_device *device, uint32_t sequence, size_t length)
     }
     if (device->token == 0)
         start_session(device, nonce, sequence);
-    renew(device);
+    bs_renew(device);
     bs_put(frame + TOKEN_AT, device->token, 4);
     uint8_t *out = bs_put(frame + BS_HEADER + 1, nonce, 4);
     out = bs_put(out, device->tripped, 1);
-    reply(device, BS_OK, describe(device->about, out));
+    reply(device, BS_OK, describe(device, out));
 }
 
 static bs_status arm(bs_device *device, uint32_t timeout_ms)
@@ -131,7 +124,7 @@ static bs_status arm(bs_device *device, uint32_t timeout_ms)
     if (timeout_ms != 0 && device->staged != bs_beam_size(device->about))
         return BS_INCOMPLETE;
     bs_copy(device->safe, device->staging, device->staged);
-    device->watchdog_ms = timeout_ms;
+    device->watchdog_ms = device->watchdog_left_ms = timeout_ms;
     device->tripped = false;
     return BS_OK;
 }
@@ -141,16 +134,26 @@ static bs_status execute(bs_device *device, uint8_t kind, size_t length, uint8_t
     const uint8_t *const body = device->deframer.frame + BS_HEADER;
     if (kind == BEAM)
         return bs_beam(device, body, length, out);
+    if (kind == OPEN)
+        return bs_open(device, body, length, out);
+    if (kind == BLOCK)
+        return bs_block(device, body, length, out);
+    if (kind == CLOCK)
+        return bs_clock(device, length, out);
     if (kind == WATCHDOG)
         return length == 4 ? arm(device, bs_get(body, 4)) : BS_MALFORMED;
     if (kind != PING && kind != GOODBYE && kind != DISCARD)
         return BS_UNSUPPORTED;
     if (length != 0)
         return BS_MALFORMED;
-    if (kind == GOODBYE)
-        device->token = device->watchdog_ms = 0;
-    if (kind == DISCARD)
+    if (kind == GOODBYE) {
+        device->watchdog_ms = 0;
+        bs_end_session(device);
+    }
+    if (kind == DISCARD) {
         device->staged = 0;
+        bs_stop_queue(device);
+    }
     return BS_OK;
 }
 
@@ -172,9 +175,9 @@ static void answer(bs_device *device)
         refuse(device, BS_STALE);
     } else {
         uint8_t *end = frame + BS_HEADER + BS_PROGRESS;
-        const bs_status status = execute(device, frame[KIND_AT], length, &end);
         device->sequence = sequence;
-        renew(device);
+        bs_renew(device);
+        const bs_status status = execute(device, frame[KIND_AT], length, &end);
         bs_put(frame + BS_HEADER + 1, device->committed, 4);
         bs_put(frame + BS_HEADER + 5, (uint32_t)device->staged, 4);
         reply(device, status, end);
@@ -183,10 +186,11 @@ static void answer(bs_device *device)
 
 bool bs_poll(bs_device *device)
 {
-    pass_time(device, bs_hw_tick());
     const int byte = bs_hw_read();
+    /* Bytes go before a backlog of beams, since they may be a request to stop it. */
+    const bool finished = bs_step(device, byte < 0);
     if (byte < 0)
-        return false;
+        return finished;
     switch (bs_deframe(&device->deframer, (uint8_t)byte)) {
     case BS_WAITING: break;
     case BS_WHOLE: answer(device); break;

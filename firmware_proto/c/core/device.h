@@ -3,6 +3,8 @@
 #define BS_DEVICE_H
 
 #include "bank.h"
+#include "box.h"
+#include "extras.h"
 #include "framing.h"
 
 typedef enum {
@@ -17,6 +19,7 @@ typedef enum {
     BS_OUT_OF_ORDER,
     BS_INCOMPLETE,
     BS_FAULTED,
+    BS_NO_QUEUE,
     BS_STATUSES
 } bs_status;
 
@@ -27,16 +30,33 @@ typedef struct {
     uint32_t refused[BS_STATUSES];
 } bs_losses;
 
+/* How far the oldest entry has got. It is found once it is whole, and its report has room. */
+enum { BS_NONE, BS_FOUND, BS_LOADED, BS_ARMED };
+
+typedef struct {
+    bs_box inbox, outbox;
+    size_t entry_size, readback_size;
+    uint32_t origin, received, forgotten, drop_us;
+    uint8_t form, parts;
+    bool opened, running;
+    uint8_t next; /* with `reads` and `due_us`, of the oldest entry */
+    bool reads;
+    uint32_t due_us;
+} bs_queue;
+
 /* A port may read `losses`. The rest is the core's own. */
 typedef struct {
     bs_losses losses;
     const bs_description *about;
+    const bs_extras *extras;
     bs_deframer deframer;
     uint8_t *staging, *held, *safe;
     size_t staged;
     uint32_t token, nonce, sequence, handshakes, committed;
     uint32_t now_ms, lease_left_ms, watchdog_ms, watchdog_left_ms;
     bool tripped;
+    uint8_t measured; /* the parts of the last readback, while it is still good */
+    bs_queue queue;
 } bs_device;
 
 /* One frame, which its reply overwrites, and the staged, held and safe beams. */
@@ -45,8 +65,15 @@ typedef struct {
 /* Sets every shifter to code 0. `about` and the BS_MEMORY bytes must outlive the device. */
 void bs_start(bs_device *device, const bs_description *about, uint8_t *memory);
 
-/* Lets time pass, and takes at most one byte. If there was none it gives false, and the port may
- * sleep; the watchdog is late by as long as that sleep. */
+/* The same, for a port with extras, which must also outlive the device. */
+void bs_start_with(bs_device *device, const bs_description *about, uint8_t *memory, const bs_extras *extras);
+
+/* Lets time pass, works on the queue, and takes at most one byte. If there was nothing to do it gives
+ * false, and the port may sleep; the watchdog is late by as long as that sleep. */
 bool bs_poll(bs_device *device);
+
+/* How long until a queued beam is due, or UINT32_MAX if none waits. A port with a clock and no alarm
+ * should sleep no longer. */
+uint32_t bs_idle_us(bs_device *device);
 
 #endif

@@ -17,6 +17,12 @@ uint8_t *bs_put(uint8_t *to, uint32_t value, uint8_t size)
     return to;
 }
 
+void bs_copy(uint8_t *to, const uint8_t *from, size_t length)
+{
+    for (size_t i = 0; i < length; i++)
+        to[i] = from[i];
+}
+
 /* Bit by bit: a table would take half of an Uno's RAM. */
 uint32_t bs_crc32(const uint8_t *bytes, size_t length)
 {
@@ -73,22 +79,22 @@ bs_arrival bs_deframe(bs_deframer *deframer, uint8_t byte)
     return BS_WAITING;
 }
 
-void bs_send_frame(uint8_t *frame, size_t length, void (*write)(uint8_t))
+void bs_send_frame(uint8_t *frame, size_t length, void (*write)(void *context, uint8_t byte), void *context)
 {
     const uint8_t *const end = bs_put(frame + length, bs_crc32(frame, length), BS_CRC);
     const uint8_t *piece = frame;
-    write(0);
+    write(context, 0);
     for (;;) {
         uint8_t run = 0;
         while (run < LONGEST_RUN && piece + run < end && piece[run] != 0)
             run++;
-        write((uint8_t)(run + 1));
+        write(context, (uint8_t)(run + 1));
         for (uint8_t i = 0; i < run; i++)
-            write(*piece++);
+            write(context, *piece++);
         if (piece == end)
             break;
         if (run < LONGEST_RUN)
             piece++;
     }
-    write(0);
+    write(context, 0);
 }

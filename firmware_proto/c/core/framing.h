@@ -6,7 +6,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { BS_VERSION = 1, BS_HEADER = 10, BS_CRC = 4 };
+enum { BS_VERSION = 1, BS_HEADER = 10, BS_PROGRESS = 9, BS_CRC = 4 };
 
 typedef enum { BS_WAITING, BS_WHOLE, BS_TOO_LONG, BS_CUT_SHORT, BS_TOO_SHORT, BS_BAD_CRC } bs_arrival;
 
@@ -24,12 +24,15 @@ typedef struct {
 bs_arrival bs_deframe(bs_deframer *deframer, uint8_t byte);
 
 /* Adds the CRC after `length` bytes, where there must be room for it, and sends the frame. */
-void bs_send_frame(uint8_t *frame, size_t length, void (*write)(uint8_t));
+void bs_send_frame(uint8_t *frame, size_t length, void (*write)(void *context, uint8_t byte), void *context);
 
 uint32_t bs_crc32(const uint8_t *bytes, size_t length);
 
 /* Little-endian integers of 1 to 4 bytes. bs_put gives the place after what it wrote. */
 uint32_t bs_get(const uint8_t *from, uint8_t size);
 uint8_t *bs_put(uint8_t *to, uint32_t value, uint8_t size);
+
+/* A freestanding compiler has no <string.h>. */
+void bs_copy(uint8_t *to, const uint8_t *from, size_t length);
 
 #endif

@@ -1,4 +1,4 @@
-/* All that a port supplies. The core calls these only from bs_start and bs_poll. */
+/* All that a port must supply. The core calls these only from the functions of device.h. */
 #ifndef BS_HARDWARE_H
 #define BS_HARDWARE_H
 
@@ -11,7 +11,8 @@ int bs_hw_read(void);
 void bs_hw_write(uint8_t byte);
 
 /* Load a code without moving the beam. Every channel is set before each latch, from the last down
- * to 0, so that channel 0 ends in the nearest register of a chain. */
+ * to 0, so that channel 0 ends in the nearest register of a chain. A queued beam that is then stopped
+ * or dropped is loaded and never latched. */
 void bs_hw_set_code(uint32_t channel, uint16_t code);
 
 /* Switch all shifters together, and return when they have settled. */

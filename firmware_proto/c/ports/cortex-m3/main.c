@@ -9,19 +9,23 @@
 #define TIMER 0x40000000u
 #define SYSTICK 0xE000E010u
 #define NVIC_ENABLE WORD(0xE000E100u)
-#define NVIC_UNPEND WORD(0xE000E280u)
-#define SYSTICK_UNPEND() (WORD(0xE000ED04u) = 1u << 25)
+#define NVIC_PEND WORD(0xE000E200u)
 #define CLOCK_HZ 25000000u
+#define COUNTS_PER_US (CLOCK_HZ / 1000000)
 
 enum { UART_DATA = 0, UART_STATE = 4, UART_CTRL = 8, UART_CLEAR = 12, UART_DIVIDER = 16 };
 enum { TX = 1, RX = 2, RX_INTERRUPT = 8, HOST_RX_IRQ = 1 };
-enum { TIMER_CTRL = 0, TIMER_VALUE = 4, TIMER_RELOAD = 8, SYSTICK_RELOAD = 4 };
-enum { MAX_FRAME = 512, WAKE_HZ = 200 };
+enum { TIMER_CTRL = 0, TIMER_VALUE = 4, TIMER_RELOAD = 8, SYSTICK_RELOAD = 4, SYSTICK_VALUE = 8 };
+enum { MAX_FRAME = 512, RING_SIZE = 1024, QUEUE_SIZE = 16384 };
+enum { SHORTEST_SLEEP_US = 100, LONGEST_SLEEP_US = 5000 };
 
-/* The UART holds a single byte, so the window is 0: one request at a time. */
 static const bs_description about = {
-    BANK_NX, BANK_NY, BANK_BITS, BANK_FEED, BANK_SENSE, MAX_FRAME, 0, 2000, 0, "cortex-m3",
+    BANK_NX, BANK_NY, BANK_BITS, BANK_FEED, BANK_SENSE, MAX_FRAME, RING_SIZE, 2000, 0, "cortex-m3",
 };
+
+/* The UART holds a single byte, and a request may come while a queued beam is being loaded. */
+static volatile uint8_t ring[RING_SIZE];
+static volatile uint32_t arrived, taken;
 
 static void put(uint32_t uart, uint8_t byte)
 {
@@ -32,7 +36,25 @@ static void put(uint32_t uart, uint8_t byte)
 
 static bool byte_waits(void) { return (WORD(HOST_UART + UART_STATE) & RX) != 0; }
 
-int bs_hw_read(void) { return byte_waits() ? (uint8_t)WORD(HOST_UART + UART_DATA) : -1; }
+void on_byte(void)
+{
+    WORD(HOST_UART + UART_CLEAR) = RX;
+    while (byte_waits() && arrived - taken < RING_SIZE)
+        ring[arrived++ % RING_SIZE] = (uint8_t)WORD(HOST_UART + UART_DATA);
+}
+
+int bs_hw_read(void)
+{
+    if (taken != arrived) {
+        const uint8_t byte = ring[taken % RING_SIZE];
+        taken++;
+        return byte;
+    }
+    if (byte_waits()) /* It was left there when the ring was full. */
+        NVIC_PEND = HOST_RX_IRQ;
+    return -1;
+}
+
 void bs_hw_write(uint8_t byte) { put(HOST_UART, byte); }
 
 static void print_byte(uint8_t byte)
@@ -58,42 +80,54 @@ void bs_hw_latch(void)
 }
 
 /* From a free-running counter: a busy emulator drops interrupts, and counting them would run slow. */
+static uint32_t clock_us(void)
+{
+    static uint32_t counted, now_us;
+    const uint32_t passed_us = (~WORD(TIMER + TIMER_VALUE) - counted) / COUNTS_PER_US;
+    counted += passed_us * COUNTS_PER_US;
+    now_us += passed_us;
+    return now_us;
+}
+
 uint32_t bs_hw_tick(void)
 {
-    static uint32_t counted, now_ms;
-    const uint32_t passed_ms = (~WORD(TIMER + TIMER_VALUE) - counted) / (CLOCK_HZ / 1000);
-    counted += passed_ms * (CLOCK_HZ / 1000);
-    now_ms += passed_ms;
+    static uint32_t now_ms;
+    now_ms += (clock_us() - now_ms * 1000) / 1000;
     return now_ms;
 }
 
-/* Interrupts stay masked. A pending one still ends the sleep, so none needs a handler. */
-static void sleep_until_byte_or_tick(void)
+/* SysTick only ends a sleep. */
+void on_tick(void) {}
+
+/* A masked interrupt still ends the sleep, so no byte can slip in between the test and the wfi. */
+static void sleep_until_byte_or(uint32_t sleep_us)
 {
-    WORD(HOST_UART + UART_CLEAR) = RX;
-    NVIC_UNPEND = HOST_RX_IRQ;
-    SYSTICK_UNPEND();
-    if (!byte_waits())
+    __asm__ volatile("cpsid i" ::: "memory");
+    WORD(SYSTICK + SYSTICK_RELOAD) = sleep_us * COUNTS_PER_US - 1;
+    WORD(SYSTICK + SYSTICK_VALUE) = 0;
+    WORD(SYSTICK) = 7; /* on, interrupting, from the processor's clock */
+    if (taken == arrived)
         __asm__ volatile("wfi");
+    WORD(SYSTICK) = 0;
+    __asm__ volatile("cpsie i" ::: "memory");
 }
 
 int main(void)
 {
-    static uint8_t memory[BS_MEMORY(BANK_NX, BANK_NY, BANK_BITS, MAX_FRAME)];
+    static uint8_t memory[BS_MEMORY(BANK_NX, BANK_NY, BANK_BITS, MAX_FRAME)], queue[QUEUE_SIZE];
+    static const bs_extras extras = {.queue_memory = queue, .queue_size = sizeof queue, .clock_us = clock_us};
     static bs_device device;
-    __asm__ volatile("cpsid i");
     WORD(HOST_UART + UART_DIVIDER) = CLOCK_HZ / BANK_BAUD;
     WORD(HOST_UART + UART_CTRL) = TX | RX | RX_INTERRUPT;
     WORD(BUS_UART + UART_DIVIDER) = CLOCK_HZ / BANK_BAUD;
     WORD(BUS_UART + UART_CTRL) = TX;
     WORD(TIMER + TIMER_RELOAD) = UINT32_MAX;
     WORD(TIMER + TIMER_CTRL) = 1;
-    WORD(SYSTICK + SYSTICK_RELOAD) = CLOCK_HZ / WAKE_HZ - 1;
-    WORD(SYSTICK) = 7; /* on, interrupting, from the processor's clock */
     NVIC_ENABLE = HOST_RX_IRQ;
-    bs_start(&device, &about, memory);
+    bs_start_with(&device, &about, memory, &extras);
     for (;;) {
-        if (!bs_poll(&device))
-            sleep_until_byte_or_tick();
+        const uint32_t idle_us = bs_poll(&device) ? 0 : bs_idle_us(&device);
+        if (idle_us >= SHORTEST_SLEEP_US)
+            sleep_until_byte_or(idle_us < LONGEST_SLEEP_US ? idle_us : LONGEST_SLEEP_US);
     }
 }

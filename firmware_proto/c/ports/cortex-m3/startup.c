@@ -6,6 +6,8 @@ extern uint8_t data_image[], data_start[], data_end[], bss_start[], bss_end[];
 
 int main(void);
 void reset(void);
+void on_tick(void);
+void on_byte(void);
 
 /* The compiler calls these two for structures. */
 void *memset(void *to, int byte, size_t length)
@@ -35,5 +37,7 @@ void reset(void)
     main();
 }
 
-/* Reset, NMI and hard fault. */
-__attribute__((section(".vectors"), used)) static void (*const vectors[])(void) = {reset, halt, halt};
+/* Reset, NMI and hard fault; then SysTick, and interrupt 0. */
+__attribute__((section(".vectors"), used)) static void (*const vectors[])(void) = {
+    reset, halt, halt, [14] = on_tick, on_byte,
+};

@@ -4,28 +4,30 @@
 
 #include "device.h"
 #include "hardware.h"
+#include "ideal.h"
 #include "pty.h"
 #include "settings.h"
 
-#define MAX_ELEMENTS 262144ul
 #define USAGE                                                                              \
     "usage: firmware [--nx N] [--ny N] [--bits 1..16] [--feed parallel|series|hybrid]\n" \
-    "                [--sense delay|advance] [--log FILE]\n"
+    "                [--sense delay|advance] [--readback codes|ideal] [--log FILE]\n"
 
-enum { MAX_FRAME = 1024, WINDOW = 4095 };
+enum { MAX_FRAME = 1024, WINDOW = 4095, QUEUE_SIZE = 1 << 22, LONGEST_SLEEP_US = 5000 };
 
 static bs_description about = {
     BANK_NX, BANK_NY, BANK_BITS, BANK_FEED, BANK_SENSE, MAX_FRAME, WINDOW, 2000, 0, "host",
 };
 static FILE *bus_log;
+static bool ideal;
 
 int bs_hw_read(void) { return pty_read(); }
 void bs_hw_write(uint8_t byte) { pty_write(byte); }
-uint32_t bs_hw_tick(void) { return (uint32_t)wall_ms(); }
+uint32_t bs_hw_tick(void) { return (uint32_t)(wall_us() / 1000); }
+static uint32_t clock_us(void) { return (uint32_t)wall_us(); }
 
 void bs_hw_set_code(uint32_t channel, uint16_t code)
 {
-    (void)channel;
+    ideal_set_code(channel, code);
     if (bus_log != NULL && about.bits > 8)
         fprintf(bus_log, "%02x ", (unsigned)code >> 8);
     if (bus_log != NULL)
@@ -34,6 +36,7 @@ void bs_hw_set_code(uint32_t channel, uint16_t code)
 
 void bs_hw_latch(void)
 {
+    ideal_latch();
     if (bus_log != NULL)
         fputs("latch\n", bus_log);
 }
@@ -67,6 +70,7 @@ static void take_option(const char *flag, const char *text)
 {
     static const char *const feeds[] = {"parallel", "series", "hybrid", NULL};
     static const char *const senses[] = {"delay", "advance", NULL};
+    static const char *const readbacks[] = {"codes", "ideal", NULL};
     if (strcmp(flag, "--nx") == 0)
         about.nx = number(flag, text, MAX_ELEMENTS);
     else if (strcmp(flag, "--ny") == 0)
@@ -77,6 +81,8 @@ static void take_option(const char *flag, const char *text)
         about.feed = choice(flag, text, feeds);
     else if (strcmp(flag, "--sense") == 0)
         about.sense = choice(flag, text, senses);
+    else if (strcmp(flag, "--readback") == 0)
+        ideal = choice(flag, text, readbacks) == 1;
     else if (strcmp(flag, "--log") == 0)
         bus_log = open_log(text);
     else
@@ -85,15 +91,20 @@ static void take_option(const char *flag, const char *text)
 
 int main(int argc, char **argv)
 {
-    static uint8_t memory[BS_MEMORY(1, MAX_ELEMENTS, 16, MAX_FRAME)];
+    static uint8_t memory[BS_MEMORY(1, MAX_ELEMENTS, 16, MAX_FRAME)], queue[QUEUE_SIZE];
+    static bs_extras extras = {.queue_memory = queue, .queue_size = sizeof queue, .clock_us = clock_us};
     static bs_device device;
     for (int i = 1; i < argc; i += 2)
         take_option(argv[i], i + 1 < argc ? argv[i + 1] : "");
     require(about.nx <= MAX_ELEMENTS / about.ny, "--nx times --ny", "must be at most 262144");
-    bs_start(&device, &about, memory);
+    if (ideal)
+        ideal_offer(&about, &extras);
+    bs_start_with(&device, &about, memory, &extras);
     pty_open();
     for (;;) {
-        if (!bs_poll(&device))
-            pty_wait(5);
+        if (bs_poll(&device))
+            continue;
+        const uint32_t idle_us = bs_idle_us(&device);
+        pty_wait(idle_us < LONGEST_SLEEP_US ? idle_us : LONGEST_SLEEP_US, true);
     }
 }

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <stdlib.h>
+#include <sys/select.h>
 #include <termios.h>
 #include <time.h>
 #include <unistd.h>
@@ -37,9 +38,9 @@ void pty_open(void)
     fflush(stdout);
 }
 
-static int ready(short event, int timeout_ms)
+static int has_room(int timeout_ms)
 {
-    struct pollfd line = {.fd = master, .events = event};
+    struct pollfd line = {.fd = master, .events = POLLOUT};
     return poll(&line, 1, timeout_ms) > 0;
 }
 
@@ -47,7 +48,7 @@ static void flush(void)
 {
     static int stalled;
     for (size_t sent = 0; sent < gathered;) {
-        const int room = ready(POLLOUT, stalled ? 0 : STALL_MS);
+        const int room = has_room(stalled ? 0 : STALL_MS);
         const ssize_t count = room ? write(master, outgoing + sent, gathered - sent) : 0;
         stalled = count <= 0;
         if (stalled)
@@ -60,6 +61,7 @@ static void flush(void)
 int pty_read(void)
 {
     if (taken == received) {
+        flush();
         const ssize_t count = read(master, incoming, sizeof incoming);
         if (count <= 0)
             return -1;
@@ -76,17 +78,23 @@ void pty_write(uint8_t byte)
         flush();
 }
 
-void pty_wait(int timeout_ms)
+void pty_wait(uint32_t timeout_us, bool or_for_a_byte)
 {
+    fd_set line;
     flush();
-    ready(POLLIN, timeout_ms);
+    if (or_for_a_byte && taken < received)
+        return;
+    FD_ZERO(&line);
+    if (or_for_a_byte)
+        FD_SET(master, &line);
+    select(master + 1, &line, NULL, NULL, &(struct timeval){.tv_usec = timeout_us});
 }
 
-uint64_t wall_ms(void)
+uint64_t wall_us(void)
 {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+    return (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000;
 }
 
 FILE *open_log(const char *path)
