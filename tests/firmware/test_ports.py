@@ -1,5 +1,7 @@
 """Each port, on its emulated board, driven as a user drives it."""
 
+import cmath
+import math
 import struct
 import subprocess
 import time
@@ -8,8 +10,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import serial
 
+from firmware_proto import Ability, Description
+from firmware_proto.entries import BLOCK, STANDING, Form, Opening, ahead_by
 from firmware_proto.framing import Deframer, Frame, encode
-from firmware_proto.messages import BeamRequest, Kind, Status
+from firmware_proto.messages import PROGRESS, U32, WELCOME, BeamRequest, Kind, Status
+from firmware_proto.packing import pack_codes
 from tests.support.boards import (
     TOOLS,
     board,
@@ -60,27 +65,99 @@ def test_the_spi_pins_carry_a_quarter_turn_per_element_at_30_degrees(cli, build,
     assert latched_bytes(tmp_path / "bus") == [bytes(8), bytes([16, 32, 48, 0, 16, 32, 48, 0])]
 
 
+class Session:
+    def __init__(self, line):
+        self._line, self._deframer, self._token, self._sequence = line, Deframer(), 0, 0
+        self.about = Description.unpack(self._reply(Kind.HELLO, b"once")[WELCOME.size :])
+
+    def _reply(self, kind, body):
+        """Repeats the request, since a board is deaf while it boots."""
+        for _ in range(40):
+            self._sequence += 1
+            self._line.write(encode(Frame(kind, self._token, self._sequence, body)))
+            until_s = time.monotonic() + 0.5
+            while time.monotonic() < until_s:
+                for reply in self._deframer.feed(self._line.read(1)):
+                    if reply and reply.sequence == self._sequence:
+                        assert reply.body[0] == Status.OK
+                        self._token = reply.token
+                        return reply.body
+        pytest.fail("no reply")
+
+    def ask(self, kind, body=b""):
+        return self._reply(kind, body)[PROGRESS.size :]
+
+    def play(self, opening, entries):
+        """Gives the reports of entries that are all marked READ, and fit in one frame."""
+        self.ask(Kind.OPEN, opening.pack())
+        size, reports = len(entries) * opening.report_sizes(self.about)[1], b""
+        until_s = time.monotonic() + 20
+        while len(reports) < size and time.monotonic() < until_s:
+            taken = opening.origin + len(reports)
+            head = BLOCK.pack(opening.origin, taken, taken, 32, opening.origin)
+            reports += self.ask(Kind.BLOCK, head + b"".join(entries))[STANDING.size :]
+        return reports
+
+
+@each_port
+def test_a_port_switches_queued_beams_no_sooner_than_they_are_due(build, tmp_path, port):
+    with (
+        board(port, build, log=tmp_path / "bus") as link,
+        serial.Serial(link, timeout=0.05) as line,
+    ):
+        session, began_s = Session(line), time.monotonic()
+        (start_us,) = U32.unpack(session.ask(Kind.CLOCK))
+        dues_us = [start_us + 100_000 * k & 0xFFFFFFFF for k in range(1, 6)]
+        entries = [struct.pack("<BIII", 8, due, 0, k << 26) for k, due in enumerate(dues_us, 1)]
+        reports = session.play(Opening(Form.RAMPS | Form.TIMED, Ability.CODES, 77), entries)
+        assert time.monotonic() - began_s > 0.4, "the board's clock runs ahead of the wall's"
+    beams = [[k * n for n in range(8)] for k in range(6)]
+    assert latched_bytes(tmp_path / "bus") == [bytes(beam[::-1]) for beam in beams]
+    reports = struct.iter_unpack("<?I6s", reports)
+    for (switched, time_us, codes), due_us, beam in zip(reports, dues_us, beams[1:], strict=True):
+        assert switched
+        assert ahead_by(time_us, due_us) >= 0
+        assert codes == pack_codes(beam, 6)
+
+
+@pytest.mark.parametrize("sense", ["delay", "advance"])
+@pytest.mark.parametrize("feed", ["parallel", "series", "hybrid"])
+def test_the_ideal_readback_gives_real_verdicts(cli, build, feed, sense):
+    keys = "array.nx=3", "shifter.bits=10", f"feed.kind={feed}", f"shifter.sense={sense}"
+    rig = ["bench-sweep", "--rig", "bench-8", *[f"--set={key}" for key in keys], "--json"]
+    rig += ["--set=mount.roll_deg=20"]  # so that the beam moves along both axes
+    settings = {"nx": 3, "bits": 10, "feed": feed, "sense": sense, "readback": "ideal"}
+    with board("host", build / "ideal", **settings) as link:
+        ran = cli("run", *rig, "--link", link)
+    assert ran.status == 0, ran.err
+    assert len(ran.json["results"]) == 19
+    for result in ran.json["results"]:
+        assert (result["status"], result["evidence"]) == ("pass", "simulated")
+        assert result["error_deg"] == pytest.approx(result["predicted_deg"], abs=1e-3)
+
+
+def test_the_ideal_readback_fills_queued_reports(build):
+    steps = [0, 1, 3]  # in 64ths of a turn
+    parts = Ability.PHASES | Ability.AMPLITUDES | Ability.POWER
+    with board("host", build, readback="ideal") as link, serial.Serial(link, timeout=0.05) as line:
+        session = Session(line)
+        assert session.about.offers(parts | Ability.SIMULATED)
+        entries = [struct.pack("<BII", 8, 0, step << 26) for step in steps]
+        reports = session.play(Opening(Form.RAMPS, parts, 77), entries)
+    for step, report in zip(steps, struct.iter_unpack("<?16Hi", reports), strict=True):
+        field = abs(sum(cmath.exp(2j * math.pi * n * step / 64) for n in range(8))) / 8
+        assert report[:17] == (True, *[n * step << 10 for n in range(8)], *[0x8000] * 8)
+        assert report[17] == pytest.approx(20e6 * math.log10(field), abs=1)
+
+
 @each_port
 def test_the_watchdog_latches_the_safe_beam_by_itself(build, tmp_path, port):
     log = tmp_path / "bus"
     with board(port, build, log=log) as link, serial.Serial(link, timeout=0.05) as line:
-        deframer = Deframer()
-
-        def ask(*fields):
-            """Repeats the request, since a board is deaf while it boots."""
-            request = Frame(*fields)
-            for _ in range(200):
-                line.write(encode(request))
-                for reply in deframer.feed(line.read(999)):
-                    if reply and reply.sequence == request.sequence:
-                        assert reply.body[0] == Status.OK
-                        return reply
-            pytest.fail("no reply")
-
-        token = ask(Kind.HELLO, 0, 1, b"once").token
-        ask(Kind.BEAM, token, 2, BeamRequest(1, ramp=(0, 1 << 26)).pack())
+        session = Session(line)
+        session.ask(Kind.BEAM, BeamRequest(1, ramp=(0, 1 << 26)).pack())
         armed_s = time.monotonic()
-        ask(Kind.WATCHDOG, token, 3, struct.pack("<I", 300))
+        session.ask(Kind.WATCHDOG, struct.pack("<I", 300))
         while log.read_text().count("latch\n") < 2 and time.monotonic() < armed_s + 20:
             time.sleep(0.01)
         assert time.monotonic() - armed_s > 0.15, "the board's clock runs ahead of the wall's"
