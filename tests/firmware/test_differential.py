@@ -207,9 +207,13 @@ def test_both_fuzz_targets_survive_a_short_run(build, tmp_path):
     runtime = subprocess.check_output([require_tool("clang"), "--print-runtime-dir"], text=True)
     require_tool(runtime.strip(), "libclang-rt-dev")
     subprocess.run(make_command("fuzzer", build), check=True)
-    options = ["-seed=1", "-runs=20000", "-max_len=300", "-len_control=0", "-verbosity=0"]
+    bank, opening, ping = [0x1C, 5, 40, 2], [2, 4, 3, 2, 9, 0], [81, 1, Kind.PING]
+    (tmp_path / "seed").write_bytes(
+        bytes([*bank, *opening, 3, 30, 0, 0, 200, 10, *[8] * 26, *ping])
+    )
+    options = ["-seed=1", "-runs=10000", "-max_len=300", "-len_control=0", "-verbosity=0"]
     printed = subprocess.check_output([build / "fuzzer", *options, "."], cwd=tmp_path, text=True)
-    reached = {name for name, count in re.findall(r"(\w+) (\d+)", printed) if int(count)}
+    reached = {name for name, count in re.findall(r"(\w+) (\d+)", printed) if int(count) > 100}
     assert reached == {"OPEN", "BLOCK", "CLOCK", "queued", "alarms"}
     reached = sum((fuzz_python.check(path.read_bytes()) for path in tmp_path.iterdir()), Counter())
     assert reached.keys() >= {"OPEN", "BLOCK", "CLOCK", "queued"}
