@@ -120,6 +120,20 @@ def test_a_port_switches_queued_beams_no_sooner_than_they_are_due(build, tmp_pat
         assert codes == pack_codes(beam, 6)
 
 
+@each_port
+def test_a_port_switches_an_untimed_queue_of_labelled_codes(build, tmp_path, port):
+    beams = [[k * 9 + n for n in range(8)] for k in range(4)]
+    packed = [pack_codes(beam, 6) for beam in beams]
+    entries = [struct.pack("<BIq", 8, 5, -1) + codes for codes in packed]
+    with (
+        board(port, build, log=tmp_path / "bus") as link,
+        serial.Serial(link, timeout=0.05) as line,
+    ):
+        reports = Session(line).play(Opening(Form.LABELS, Ability.CODES, 77), entries)
+    assert reports == b"".join(b"\1" + codes for codes in packed)
+    assert latched_bytes(tmp_path / "bus")[1:] == [bytes(beam[::-1]) for beam in beams]
+
+
 @pytest.mark.parametrize("sense", ["delay", "advance"])
 @pytest.mark.parametrize("feed", ["parallel", "series", "hybrid"])
 def test_the_ideal_readback_gives_real_verdicts(cli, build, feed, sense):

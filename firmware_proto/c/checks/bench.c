@@ -81,7 +81,8 @@ static void measure(uint8_t parts)
 static int32_t result(uint8_t part, uint32_t element)
 {
     assert(element < bench.count);
-    const int32_t value = (uint16_t)(bench.measured[element] * 259u + element + bench.measurements[part] * part);
+    const uint32_t shift = bench.measurements[part] * part;
+    const int32_t value = (uint16_t)(bench.measured[element] * 259u + element + shift);
     return part == BS_POWER ? -1001 * value : value;
 }
 

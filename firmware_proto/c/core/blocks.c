@@ -16,10 +16,10 @@ static void lay_out(bs_device *device)
     queue->entry_size = head_size + ((queue->form & BS_FORM_LABELS) ? LABEL_SIZE : 0u) +
                         ((queue->form & BS_FORM_RAMPS) ? BS_WORDS_SIZE : bs_beam_size(device->about));
     const size_t depth = (size_t)(extras->queue_size / (readback_size + head_size + queue->entry_size));
-    const size_t inbox_size = depth * queue->entry_size;
+    const size_t inbox_size = depth * queue->entry_size, outbox_size = extras->queue_size - inbox_size;
     queue->readback_size = (size_t)readback_size;
     queue->inbox = (bs_box){.bytes = extras->queue_memory, .capacity = inbox_size};
-    queue->outbox = (bs_box){.bytes = extras->queue_memory + inbox_size, .capacity = extras->queue_size - inbox_size};
+    queue->outbox = (bs_box){.bytes = extras->queue_memory + inbox_size, .capacity = outbox_size};
 }
 
 bs_status bs_open(bs_device *device, const uint8_t *body, size_t length, uint8_t **out)

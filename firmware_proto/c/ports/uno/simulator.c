@@ -103,7 +103,8 @@ static void wire(avr_t *avr)
     }
 }
 
-/* A sleeping processor skips to the next timer, so one must stand at the end of each slice. */
+/* A sleeping processor skips to the next timer, so one must stand at the end of each slice. It
+ * repeats, or the processor would skip to the timer after it. */
 static avr_cycle_count_t end_slice(avr_t *avr, avr_cycle_count_t when, void *context) { return when + 1; }
 
 /* False if the firmware has crashed. */
