@@ -47,6 +47,12 @@ def traffic(keys):
     return len(lines), sum("ramp" in line for line in lines)
 
 
+def requests(keys):
+    with Controller(load_rig("rig.toml", keys)) as array:
+        array.run(Schedule.of(AZ * 5, EL * 5))
+        return array.link_counts["requests"]
+
+
 def safe_codes(keys):
     with Controller(load_rig("rig.toml", keys)) as array:
         array.park()
@@ -174,6 +180,7 @@ KEYS = {
     "link.url": Change("other", TEXT | {"link.url": "port"}, link_name),
     "link.baud": Change(9600, TEXT, line_time),
     "link.framing": Change("8N2", TEXT, line_time),
+    "link.blocks": Change(False, seen=requests),
     "link.ramp": Change(False, {"sim.wire.baud": 1_000_000}, traffic),
     "link.settle_s": Change(0.125, seen=waits),
     "link.recover_s": Covered(

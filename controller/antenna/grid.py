@@ -107,13 +107,11 @@ class Grid(Geometry):
     def _ramp(self, psi_x: Column, psi_y: Column, first: Column = 0.0) -> Words:
         """In integers, as a device makes it."""
         x, y, start = to_words(psi_x), to_words(psi_y), to_words(first)
-        words: Words
         if type(psi_x) is not np.ndarray and self.count <= _FEW:
-            words = np.array((x, y, start), np.uint32).dot(self._indices)
-            return words
+            return np.asarray(np.array((x, y, start), np.uint32).dot(self._indices))
         m, n, _ = self._indices
         down, along = m[:: self.ny] * across(x) + across(start), n[: self.ny] * across(y)
-        words = down.repeat(self.ny, axis=-1)
+        words: Words = down.repeat(self.ny, axis=-1)
         words += along[..., None, :].repeat(self.nx, axis=-2).reshape(words.shape)
         return words
 

@@ -333,7 +333,6 @@ def test_only_a_beam_later_than_drop_us_is_dropped(host):
     assert host.bank.beams == [B]
 
 
-@pytest.mark.xfail(strict=True, reason="only the first entry of a block is held to drop_us")
 def test_a_late_beam_behind_a_punctual_one_is_dropped_from_a_block_too():
     host = Host(make_bank(), now_ms=1)
     host.open(TIMED, drop_us=300)
@@ -390,7 +389,6 @@ def test_queued_beams_renew_nothing_and_none_is_switched_stale(host, end_ms, las
     assert (host.received, host.made, host.running) == (33, 5 * len(beams), 0)
 
 
-@pytest.mark.xfail(strict=True, reason="the lease is judged by `now_ms`, and `due` by `clock_ms`")
 def test_a_device_held_up_within_a_call_switches_nothing_stale():
     readings_ms = [0]
     host = Host(clock_ms=lambda: readings_ms[-1])

@@ -11,6 +11,8 @@ import threading
 import time
 import tty
 
+from controller.link.transports.transport import LinkDown
+
 
 class Mock:
     """`faults` maps the number of a command, from 1, to a function that replies in its place."""
@@ -163,6 +165,43 @@ class Latching(Mock):
 
 class Unplugged(Exception):
     """Raised by a fault, to drop the connection and boot again."""
+
+
+class Wire:
+    """A transport straight to a mock, which takes its own time on a test's clock."""
+
+    name, byte_s, checklist = "wire", 0.0, "Check the wire."
+
+    def __init__(self, mock, clock):
+        self._mock, self._clock, self._plugged = mock, clock, False
+
+    def open(self):
+        self._mock.boot()
+        self._plugged, self._replies, self._free_s = True, [], 0.0
+
+    def send(self, data):
+        now_s = self._clock.now_s
+        self._clock.now_s = max(now_s, self._free_s)
+        try:
+            self._replies += [(self._clock.now_s, reply) for reply in self._mock.take(data)]
+        except Unplugged:
+            self._plugged = False
+        self._free_s, self._clock.now_s = self._clock.now_s, now_s
+
+    def receive(self, timeout_s):
+        end_s = self._clock.now_s + timeout_s
+        while self._plugged:
+            if banner := self._mock.announce():
+                return banner
+            if self._replies and self._replies[0][0] <= self._clock.now_s:
+                return self._replies.pop(0)[1]
+            if self._clock.now_s >= end_s:
+                return b""
+            self._clock.sleep(0.001)
+        raise LinkDown("unplugged")
+
+    def close(self):
+        self._plugged = False
 
 
 def _converse(mock, fd, stop):

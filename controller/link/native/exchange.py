@@ -91,6 +91,8 @@ class Exchange:
             stalled = fruitless and time.perf_counter() - progress_s > _STALL_S
             if stalled or fruitless > _MAX_FRUITLESS_ROUNDS:
                 raise Silence("requests are refused" if self.channel.answers else "no answer")
+            if fruitless and not self.channel.lost:
+                self.transport.wait(_STALL_S / _MAX_FRUITLESS_ROUNDS)
             before = progress()
             one_round()
             if self.channel.lost:

@@ -4,6 +4,7 @@ import itertools
 import secrets
 import struct
 import time
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
@@ -40,6 +41,15 @@ def ramp_words(block: Block, sense: str) -> list[tuple[int, int]]:
     return [(x, y) for x, y in (block.psi if sense == "delay" else -block.psi).tolist()]
 
 
+def until(requests: Iterator[Request], halted: Halted, span_s: float) -> Iterator[Request]:
+    """A round ends early for a stop, and before it has kept the caller too long."""
+    until_s = time.perf_counter() + span_s
+    for request in requests:
+        yield request
+        if halted() or time.perf_counter() > until_s:
+            return
+
+
 class Feeder:
     """`waiting` holds the beams that have no reading yet. The first of them are in the `stream`."""
 
@@ -73,17 +83,16 @@ class Feeder:
 
     def stretch(self, halted: Halted) -> Iterator[Readings]:
         """Radiate the first few beams that wait, as fast as they will go."""
-        whole, spent_s, switch_s = 0, 0.0, self._lease.about.switch_us / 1e6
-        for marks, *_ in self._waiting if self._byte_s or switch_s > 1e-4 else ():
-            spent_s += max(switch_s, self._line_s[0], self._line_s[1] * bool(marks & _READ))
-            if whole and spent_s > STRETCH_S:
-                break
-            whole += 1
-        left = len(self._waiting) - whole if whole else 0
-        until_s = time.perf_counter() + 2 * STRETCH_S
+        return self._guarded(self._stretch(halted))
 
-        def whole_beams(stream: Stream) -> int:
-            """Once time is up, only those that the device may already have."""
+    def _stretch(self, halted: Halted) -> Iterator[Readings]:
+        left, until_s = (
+            len(self._waiting) - self._stretch_size(),
+            time.perf_counter() + 2 * STRETCH_S,
+        )
+
+        def allowed(stream: Stream) -> int:
+            """Once time is up, only those beams that the device may already have."""
             if halted() or (stream.sent and time.perf_counter() > until_s):
                 return stream.sent
             return max(0, len(self._waiting) - left)
@@ -93,24 +102,32 @@ class Feeder:
             self._enqueue(stream, len(self._waiting))
 
             def requests() -> Iterator[Request]:
-                session, whole = self._lease.session, whole_beams(stream)
+                session, whole = self._lease.session, allowed(stream)
                 every = stream.requests(session, whole, lambda: whole, self._byte_s > 0)
-                return self._until(every, halted)
+                return until(every, halted, 2 * STRETCH_S)
 
-            self._insist(
-                stream,
-                requests,
-                lambda: halted() or not stream.running or stream.reported >= whole_beams(stream),
-            )
+            def done() -> bool:
+                return halted() or not stream.running or stream.reported >= allowed(stream)
 
-        yield from self._guarded(self._once(attempt), halted)
+            self._insist(stream, requests, done)
 
-    def _once(self, attempt: Callable[[], None]) -> Iterator[Readings]:
         self._lease.persist(attempt)
-        yield from ()
+        self._collect()
+        yield self._take_finished()
 
-    def _guarded(self, work: Iterator[Readings], halted: Halted) -> Iterator[Readings]:
+    def _stretch_size(self) -> int:
+        """How many beams the line and the shifters can take in a stretch; at least one."""
+        switch_s, (entry_s, report_s) = self._lease.about.switch_us / 1e6, self._line_s
+        if max(switch_s, entry_s, report_s) * len(self._waiting) <= STRETCH_S:
+            return len(self._waiting)
+        each_s = (
+            max(switch_s, entry_s, report_s * bool(beam[0] & _READ)) for beam in self._waiting
+        )
+        return max(1, bisect_right(list(itertools.accumulate(each_s)), STRETCH_S))
+
+    def _guarded(self, work: Iterator[Readings]) -> Iterator[Readings]:
         """However the work ends, no beam is left to switch, and those that did are read."""
+        # Until then, the lease must not set an older beam again than the queue may have switched.
         self._last, self._lease.radiated = self._lease.radiated, None
         try:
             yield from work
@@ -197,16 +214,6 @@ class Feeder:
             labels = (dwells, times_ns) if self._simulated else ()
             entries = map(self._entry.pack, marks, *times, *labels, held)
             stream.add(entries, [mark & _READ > 0 for mark in marks])
-
-    def _until(
-        self, requests: Iterator[Request], halted: Halted, span_s: float = 1.0
-    ) -> Iterator[Request]:
-        """A round ends early for a stop, and before it has kept the caller too long."""
-        until_s = time.perf_counter() + span_s
-        for request in requests:
-            yield request
-            if halted() or time.perf_counter() > until_s:
-                return
 
     def _insist(
         self, stream: Stream, requests: Callable[[], Iterator[Request]], done: Callable[[], bool]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from controller.link.link import Block, Deadlines, Halted
-from controller.link.native.feeder import Feeder
+from controller.link.native.feeder import Feeder, until
 from controller.link.native.lease import Lease
 from controller.link.native.readback import Decoder
 from controller.link.readings import DROPPED, LATE, ON_TIME, Readings
@@ -50,7 +50,7 @@ class TimedFeeder(Feeder):
         drop_us = round(min(due.late_s, _LONGEST_LATE_S - 1) * 1e6) if due.drop_late else NEVER_DROP
         self._opening, self._late_s = self._opening._replace(drop_us=drop_us), due.late_s
         self._waiting, self._stream, self._session = [], None, None
-        return self._guarded(self._pump(blocks, due, halted), halted)
+        return self._guarded(self._pump(blocks, due, halted))
 
     def _pump(self, blocks: Iterator[Block], due: Deadlines, halted: Halted) -> Iterator[Readings]:
         reported_s, more = 0.0, True
@@ -82,12 +82,14 @@ class TimedFeeder(Feeder):
         self._top_up(stream, due)
         before, rounds = stream.progress, []
 
+        def now_due() -> int:
+            return bisect_right(self._deadlines_s, time.perf_counter())
+
         def requests() -> Iterator[Request]:
             rounds.append(stream.progress)
-            every = stream.requests(
-                session, len(stream), lambda: bisect_right(self._deadlines_s, time.perf_counter())
-            )
-            return self._until(every, halted, _ROUND_S)
+            ramp_up = self._byte_s > 0 and not stream.sent  # The first beam waits for no others.
+            every = stream.requests(session, len(stream), now_due, ramp_up)
+            return until(every, halted, _ROUND_S)
 
         def done() -> bool:
             now_s, channel = time.perf_counter(), self._lease.exchange.channel

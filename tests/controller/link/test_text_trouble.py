@@ -3,15 +3,17 @@
 import time
 from contextlib import ExitStack, closing
 
+import numpy as np
 import pytest
 
+from controller import Controller
 from controller.errors import LinkError
+from controller.link.driven import DrivenLink
+from controller.link.link import Block
+from controller.link.recovery import Patience
 from controller.link.text.driver import TextDriver
-from controller.link.transports.serial_port import SerialTransport
-from firmware_proto import Commit, pack_codes
-from firmware_proto.delivery import Beam
 from tests.support.rigs import make_rig
-from tests.support.text_devices import Latching, Unplugged, on_pty, on_socket
+from tests.support.text_devices import Latching, Unplugged, Wire, on_pty, on_socket
 
 TIMEOUT_S = 0.2
 BEAMS = [[1, 2, 3, 4], [26, 27, 28, 29], [60, 61, 62, 63]]
@@ -30,22 +32,20 @@ MID_BEAM = 9  # INIT, the first beam's five commands, and then the second beam's
 
 
 @pytest.fixture
-def drive(tmp_path):
-    def drive(device, recover_s=6.0, over_socket=False, **keys):
-        link = stack.enter_context(
-            on_socket(device) if over_socket else on_pty(device, tmp_path / "port")
-        )
+def drive(clock):
+    def drive(device, recover_s=6.0, **keys):
         table = {key: value for key, value in (TABLE | keys).items() if value is not None}
         rig = make_rig(1, 4, bits=6, link__text=table, link__recover_s=recover_s)
-        return stack.enter_context(closing(TextDriver(SerialTransport(link, 115200), rig)))
+        driver = TextDriver(Wire(device, clock), rig)
+        link = DrivenLink(driver, 4, 6, Patience(recover_s), driver.counts)
+        return stack.enter_context(closing(link))
 
     with ExitStack() as stack:
         yield drive
 
 
-def send(driver, *beams):
-    commit = Commit(*[0] * len(Commit._fields))
-    return driver.set_beams([Beam(pack_codes(codes, 6), commit) for codes in beams], read=True)
+def send(link, *beams):
+    return [link.set(Block(np.array([codes], np.uint16), [0], [0], [True])) for codes in beams][-1]
 
 
 def late(timeouts):
@@ -83,31 +83,45 @@ def test_a_very_late_reply_does_not_put_later_answers_one_behind(drive):
 
 
 @pytest.mark.parametrize(
-    ("fault", "cause", "over_socket"),
+    ("fault", "cause"),
     [
-        (lambda *_: None, "timeouts", False),
-        (lambda *_: "\xfeK\r\n", "timeouts", False),
-        (lambda device, _: device.boot(), "reboots", False),
-        (unplug, "reconnects", False),
-        (unplug, "reconnects", True),
+        (lambda *_: None, "timeouts"),
+        (lambda *_: "\xfeK\r\n", "timeouts"),
+        (lambda device, _: device.boot(), "reboots"),
+        (unplug, "reconnects"),
     ],
 )
-def test_the_whole_beam_is_set_again_after_trouble(drive, fault, cause, over_socket):
+def test_the_whole_beam_is_set_again_after_trouble(drive, fault, cause):
     device = Latching({MID_BEAM: fault})
-    driver = drive(device, over_socket=over_socket)
+    driver = drive(device)
     send(driver, *BEAMS)
     assert device.beams == BEAMS
     assert driver.counts[cause] == 1
     assert device.heard[MID_BEAM] == "INIT\n"
 
 
+@pytest.mark.parametrize("over_socket", [False, True])
+def test_a_real_port_is_opened_again_after_an_unplug(over_socket, tmp_path):
+    device, waits = Latching({MID_BEAM: unplug}), {"timeout_s": 2, "boot_s": 0}
+    device.banner, device.boot_s = b"", 0.0
+    rig = make_rig(1, 4, bits=6, link__text=TABLE | waits, link__recover_s=120)
+    with (
+        on_socket(device) if over_socket else on_pty(device, tmp_path / "port") as link,
+        Controller(rig, link) as array,
+    ):
+        for codes in BEAMS:
+            array.set_codes(codes)
+        assert array.link_counts["reconnects"] == 1
+    assert (device.beams, device.heard[MID_BEAM]) == (BEAMS, "INIT\n")
+
+
 def test_a_reboot_while_idle_restores_the_beam_before_it_is_read(drive):
     device = Latching()
     driver = drive(device, **QUERY)
-    assert send(driver, BEAMS[1])[:3] == ("codes", True, None)
+    assert send(driver, BEAMS[1])[1:5] == ("codes", True, True, None)
     device.boot()
     time.sleep(0.15)
-    assert driver.held_codes() == pack_codes(BEAMS[1], 6)
+    assert driver.held_codes().tolist() == BEAMS[1]
     assert device.beams == [BEAMS[1]] * 2
     assert driver.counts["reboots"] == 1
 
@@ -117,7 +131,7 @@ def test_held_codes_are_the_devices_own(drive):
     driver = drive(device, **QUERY)
     send(driver, BEAMS[0])
     device.beams.append([9, 8, 7, 6])
-    assert driver.held_codes() == pack_codes([9, 8, 7, 6], 6)
+    assert driver.held_codes().tolist() == [9, 8, 7, 6]
     device.beams.append([9, 64, 7, 6])
     with pytest.raises(LinkError, match="channel 1 holds a value that is no 6-bit code"):
         driver.held_codes()
