@@ -30,7 +30,7 @@ def zeromq_pair(side, in_turns):
     """Codes in, phases out, with no verdict; beside a bare exchange of as many bytes."""
     keys, count = square(side) | IDEAL, 300
     rig = load_rig("paper-parallel", keys)
-    beams = itertools.cycle(rig.codes(np.linspace(-40, 40, 7), 50))
+    beams = itertools.cycle(rig.codes(np.linspace(-40, 40, 7), 50).reshape(7, -1))
     request, reply_size = bytes(side * side * 6 // 8 + 45), 2 * side * side + 30
     command = [sys.executable, "-c", ECHO, str(reply_size)]
     with (
@@ -43,7 +43,7 @@ def zeromq_pair(side, in_turns):
         try:
             socket.connect(f"tcp://127.0.0.1:{int(echo.stdout.readline())}")
             codes = next(beams)
-            assert np.array_equal(array.radiate(codes).delays, codes.ravel() << 10)
+            assert np.array_equal(array.radiate(codes).delays[0], codes << 10)
             return in_turns(
                 (lambda: [array.radiate(next(beams)) for _ in range(count)], count),
                 (lambda: [(socket.send(request), socket.recv()) for _ in range(count)], count),
@@ -55,7 +55,7 @@ def zeromq_pair(side, in_turns):
 def exchange_profile():
     """Where one exchange of 50 × 50 goes, in one process, with warm caches and no sockets."""
     rig = load_rig("paper-parallel", IDEAL)
-    codes, bank, dwells = rig.codes(3, 40), SimulatedBank(rig.bank_spec), itertools.count()
+    codes, bank, dwells = rig.codes(3, 40).ravel(), SimulatedBank(rig.bank_spec), itertools.count()
     packed = pack_codes(codes, 6)
 
     def simulate():

@@ -48,11 +48,14 @@ class Sides:
     def peer_peak(self, az, el):
         weights = self.peer_weights(az, el) / self.side**2
         aimed = np.cos(np.radians(el)) * np.array([np.cos(np.radians(az)), -np.sin(np.radians(az))])
-        return minimize(
-            lambda t: -abs(peer.array_factor_uv(t[:1], t[1:], self.x, self.y, weights, K)[0]),
-            aimed,
-            method="BFGS",
-        ).x
+        # In beamwidths, the first step is about right, and the search needs few more.
+        width = 2 / self.side
+
+        def loss(offset):
+            t = aimed + offset * width
+            return -abs(peer.array_factor_uv(t[:1], t[1:], self.x, self.y, weights, K)[0])
+
+        return aimed + minimize(loss, np.zeros(2), method="BFGS").x * width
 
     def codes(self, at_once):
         for az, el, ours in zip(AZ[:20], EL[:20], self.rig.codes(AZ[:20], EL[:20]), strict=True):
@@ -160,7 +163,7 @@ def main():
         row(
             f"Serial at {baud:,} baud",
             "90 % of the line",
-            shares[0] >= 0.9,
+            min(shares) >= 0.9,
             *(f"{s:.0%}" for s in shares),
         )
     rates = [ramp_rate(side) for side in SIDES]

@@ -9,8 +9,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
+
+from harness import served
 
 ROOT = Path(__file__).parents[1]
 FIRST_RELEASE = "8f7b89a"
@@ -19,6 +21,7 @@ SQUARE = {"array.nx": 16, "array.ny": 16}
 # The rig's keys, the dwells in a round, and how they are played.
 WORK = {
     "A schedule on 16 × 16": (SQUARE, 4000, "run"),
+    "The same over ZeroMQ, between processes": (SQUARE, 4000, "zeromq"),
     "A schedule on 50 × 50": ({}, 1500, "run"),
     "A schedule on 50 × 50, in series": ({"feed.kind": "series", "shifter.bits": 12}, 1000, "run"),
     "16 × 16, with a record and a CSV": (SQUARE, 4000, "command"),
@@ -44,9 +47,12 @@ def seconds_for(keys: dict[str, object], count: int, how: str) -> float:
             if stop.code > 1:
                 raise
         return time.perf_counter() - started_s
-    with Controller(load_rig("paper-parallel", keys)) as array:
+    with (
+        served(keys) if how == "zeromq" else nullcontext("sim") as link,
+        Controller(load_rig("paper-parallel", keys), link) as array,
+    ):
         started_s = time.perf_counter()
-        if how == "run":
+        if how != "steer":
             results = array.run(Schedule.of(*angles.T))
         else:
             results = [array.steer(*each) for each in angles.tolist()]
@@ -80,11 +86,11 @@ def compare(commit: str) -> None:
             )
             for source in (ROOT, old)
         ]
-        print(f"| Work | Time, against {commit} | µs a dwell |\n| --- | --- | --- |")
+        print(f"| Work | Times faster than {commit} | µs a dwell |\n| --- | --- | --- |")
         for name, work in WORK.items():
             rounds = [[ask(side, work) for side in sides] for _ in range(ROUNDS)]
             ours, theirs = (min(each) / work[1] * 1e6 for each in zip(*rounds, strict=True))
-            print(f"| {name} | {ours / theirs:.2f} | {ours:,.0f} / {theirs:,.0f} |", flush=True)
+            print(f"| {name} | {theirs / ours:.2f} | {ours:,.0f} / {theirs:,.0f} |", flush=True)
 
 
 def ask(side: subprocess.Popen[str], work: object) -> float:

@@ -102,6 +102,10 @@ class Device:
     def tick(self, now_ms: float) -> None:
         """Let time pass: the lease may end, the watchdog may trip, and queued beams may switch."""
         self._now_ms = now_ms
+        self._expire(now_ms)
+        self._run_queue()
+
+    def _expire(self, now_ms: float) -> None:
         quiet_ms = now_ms - self._heard_ms
         if self._watchdog_ms and quiet_ms > self._watchdog_ms:
             self._end_session()
@@ -109,7 +113,6 @@ class Device:
             self._fault, self._watchdog_ms = Fault.WATCHDOG, 0
         if quiet_ms > self._about.lease_ms:
             self._end_session()
-        self._run_queue()
 
     def _end_session(self) -> None:
         self._token = 0
@@ -120,8 +123,12 @@ class Device:
             self._queue.stop()
 
     def _run_queue(self) -> None:
-        queue, now_us = self._queue, int(self._now_ms * 1000)
-        if queue is not None and queue.running and queue.run(now_us, self._clock_us):
+        if (queue := self._queue) is None or not queue.waits:
+            return
+        until_us = self._clock_us()
+        if self._clock_ms:  # It may have been held up since `now_ms`, and past the lease's end.
+            self._expire(self._clock_ms())
+        if queue.run(until_us, self._clock_us):
             self._readback = None
 
     def _clock_us(self) -> int:

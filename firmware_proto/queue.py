@@ -34,9 +34,14 @@ class Queue:
         self._inbox.clear()
 
     @property
+    def waits(self) -> bool:
+        """Whether it holds a whole entry."""
+        return len(self._inbox) >= self._entry.size
+
+    @property
     def due_us(self) -> int | None:
         """When the oldest entry is due, if its time is all that it waits for."""
-        if not self._timed or len(self._inbox) < self._entry.size:
+        if not self._timed or not self.waits:
             return None
         marks, due_us = TIMED_REPORT.unpack_from(self._inbox)  # An entry starts as a report does.
         fits = len(self._outbox) + self._report_sizes[bool(marks & _READ)] <= self.OUTBOX

@@ -13,7 +13,7 @@ from controller.antenna.columns import Floats
 from controller.errors import LinkError
 from controller.link.driver import Driver, Reading
 from controller.link.link import Block, Link
-from controller.link.readings import Readings
+from controller.link.readings import CODES, PHASES, Readings
 from controller.link.recovery import Patience, Recovery
 from controller.link.transports.transport import LinkDown
 from controller.steering.encoder import Codes
@@ -140,7 +140,7 @@ class DrivenLink(Link):
         holds = held is None or self._radiated is None or np.array_equal(held, self._radiated)
         delays_deg = self._values("delays_deg", reading.delays_deg)
         if delays_deg is None:
-            return Readings(1) if held is None else Readings(1, "codes", True, holds)
+            return Readings(1) if held is None else Readings(1, CODES, holds_codes=holds)
         if self.capabilities.reads != "phases":
             raise self._refusal('read() gave phases. Give it Capabilities(reads="phases")')
         levels = self._levels(reading.amplitudes)
@@ -151,8 +151,7 @@ class DrivenLink(Link):
         words = None
         if levels is not None:
             words = np.rint(levels / (levels.max() or 1.0) * 65535).astype(np.uint16)[None]
-        evidence: Any = "simulated" if self.capabilities.simulates else "measured"
-        return Readings(1, evidence, True, holds, delays[None], words)
+        return Readings(1, PHASES, bool(self.capabilities.simulates), holds, delays[None], words)
 
     def _levels(self, amplitudes: ArrayLike | None) -> Floats | None:
         levels = self._values("amplitudes", amplitudes)

@@ -1,7 +1,7 @@
 """What came back from a device, as columns with a row for each beam."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from controller.antenna.words import Words
 Evidence = Literal["simulated", "measured", "codes", "none"]
 Levels = NDArray[np.uint16]
 
+NOTHING, CODES, PHASES = range(3)
 # A beam's fate. An unconfirmed one was in a device that lost its memory before it had reported.
 ON_TIME, LATE, DROPPED, UNCONFIRMED = range(4)
 _TO_WORDS = np.array(16, np.uint32)
@@ -22,8 +23,8 @@ class Readings(NamedTuple):
     """A column that is a plain value holds for every beam. NaN marks what is not known."""
 
     beams: int
-    evidence: Evidence = "none"  # of those that were read
-    read: Column = False
+    read: Column = NOTHING  # the best that was read of each
+    simulated: bool = False
     holds_codes: Column = True  # False if the device says that it holds others than were sent
     delays: Levels | None = None  # in 2**-16 turn, in element order
     amplitudes: Levels | None = None  # on any common scale
@@ -37,7 +38,13 @@ class Readings(NamedTuple):
         if rows is ...:
             return self
         beams = 1 if isinstance(rows, int) else len(rows)
-        return Readings(beams, self.evidence, *[picked(column, rows) for column in self[2:]])
+        return Readings(beams, *[picked(column, rows) for column in self[1:]])
+
+    @property
+    def evidence(self) -> Evidence:
+        """For a lone beam."""
+        kinds: tuple[Evidence, ...] = "none", "codes", "simulated" if self.simulated else "measured"
+        return kinds[int(self.read)]
 
     def words(self) -> Words:
         """The delays, in the words that the controller works in."""
@@ -47,17 +54,16 @@ class Readings(NamedTuple):
         return words
 
     def between(self, start: int, stop: int) -> "Readings":
-        columns = [picked(column, slice(start, stop)) for column in self[2:]]
-        return Readings(stop - start, self.evidence, *columns)
+        return Readings(stop - start, *[picked(column, slice(start, stop)) for column in self[1:]])
 
 
 def gathered(some: Sequence[Readings]) -> Readings:
     """Those of consecutive beams, as one."""
     if len(some) < 2:
         return some[0] if some else Readings(0)
-    counts, evidence, *columns = zip(*some, strict=True)
-    best: Any = next((kind for kind in evidence if kind != "none"), "none")
-    return Readings(sum(counts), best, *(_gathered(column, counts) for column in columns))
+    counts, read, simulated, *columns = zip(*some, strict=True)
+    others = (_gathered(column, counts) for column in columns)
+    return Readings(sum(counts), _gathered(read, counts), any(simulated), *others)
 
 
 def _gathered(pieces: Sequence[Column], counts: Sequence[int]) -> Column:

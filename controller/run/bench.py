@@ -28,14 +28,14 @@ class Readback:
 
 
 def checked_codes(rig: Rig, codes: ArrayLike) -> Codes:
-    """One code for all, a flat list in element order, or nx × ny; as a flat list."""
+    """One code for all, a flat list in element order, or nx × ny."""
     given, (nx, ny) = np.asarray(codes), rig.shape
     if given.size not in (1, nx * ny) or (given.ndim > 1 and given.shape != rig.shape):
         raise InputError(f"give one code for all, or {nx} × {ny} = {nx * ny}; not {given.size}.")
     top = rig.encoder.states - 1
     if given.dtype.kind not in "iu" or given.min() < 0 or given.max() > top:
         raise InputError(f"codes are whole decimal numbers from 0 to {top}.")
-    return np.resize(given.astype(np.uint16), nx * ny)
+    return np.resize(given.astype(np.uint16), rig.shape)
 
 
 def readback_of(rig: Rig, held: Codes | None, reading: Readings) -> Readback:

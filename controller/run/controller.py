@@ -209,7 +209,7 @@ class Controller:
         """Set raw codes, in element order, or one code for all; and read the bank back."""
         checked = checked_codes(self.rig, codes)
         with self._owner.between("set_codes"):
-            return self._set_codes(checked)
+            return self._set_codes(checked.ravel())
 
     @contextmanager
     def measuring(self) -> Iterator[Job]:

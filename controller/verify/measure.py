@@ -80,7 +80,7 @@ def measure(
     geometry, errors = rig.observed, readings.words()
     errors -= wanted
     # A real bank that reads no levels still has the losses and dead elements that the rig knows of.
-    amplitudes = expected if readings.evidence == "measured" else None
+    amplitudes = None if readings.simulated else expected
     if readings.amplitudes is not None:
         amplitudes = readings.amplitudes.astype(np.float32)
     excitation, beam = _beam_of(rig, geometry, aim, errors, amplitudes)

@@ -20,7 +20,7 @@ from controller.files.columns import Block
 from controller.files.headings import ANGLE, DECIBELS, ELEMENT, Role
 from controller.files.source import Options, Source
 from controller.files.table import Table
-from controller.link.readings import Readings
+from controller.link.readings import PHASES, Readings
 from controller.rig.plan import plan_of
 from controller.rig.rig import Rig
 from controller.schedule.dwells import Dwells
@@ -122,7 +122,7 @@ class PhaseFile:
                 )
 
     def _readings(self, records: NDArray[np.void]) -> Readings:
-        readings = Readings(len(records), "measured", True, delays=records["delays"])
+        readings = Readings(len(records), PHASES, delays=records["delays"])
         if self._level is None:
             return readings
         drop_db = self._best_db - records["peak_db"]

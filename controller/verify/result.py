@@ -62,8 +62,12 @@ class Results:
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[Any]]) -> "Results":
-        """From the cells of one row or more."""
-        return cls(dict(zip(COLUMNS, map(list, zip(*rows, strict=True)), strict=True)))
+        """From the cells of each row."""
+        return cls({name: [row[place] for row in rows] for place, name in enumerate(COLUMNS)})
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[Result]) -> "Results":
+        return cls.of(list(map(cells_of, rows)))
 
     def __len__(self) -> int:
         return len(self._empty)
@@ -77,9 +81,6 @@ class Results:
     def cells(self) -> Iterator[tuple[Any, ...]]:
         """Each row's, in the order of COLUMNS."""
         return zip(*self._in_order(), strict=True)
-
-    def row(self, place: int) -> Result:
-        return Result(*(column[place] for column in self._in_order()))
 
     def rows(self) -> list[Result]:
         rows: list[Any] = list(map(_Draft, *self._in_order()))

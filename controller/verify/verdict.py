@@ -23,7 +23,7 @@ from controller.antenna.columns import (
 )
 from controller.antenna.frames import arc_deg
 from controller.files.dates import iso_utc
-from controller.link.readings import DROPPED, LATE, UNCONFIRMED, Readings
+from controller.link.readings import CODES, DROPPED, LATE, NOTHING, PHASES, UNCONFIRMED, Readings
 from controller.rig.aim import OBSTACLES, Aim
 from controller.rig.plan import Plan
 from controller.rig.rig import Rig
@@ -104,12 +104,12 @@ def _judge_beams(rig: Rig, plan: Plan, readings: Readings) -> dict[str, list[Any
     )
     names, face = tuple(marks), rig.face_name
     if readings.beams == 1:
-        words = [_words(names, tuple(marks.values()), readings.evidence, face)]
+        words = [_words(names, tuple(marks.values()), readings.simulated, face)]
     else:
         table = joined(np.zeros(readings.beams, np.bool_), *marks.values())[:, 1:]
         _, firsts, kinds = np.unique(table @ _BITS[: len(names)], True, True)
         known = [
-            _words(names, tuple(each), readings.evidence, face) for each in table[firsts].tolist()
+            _words(names, tuple(each), readings.simulated, face) for each in table[firsts].tolist()
         ]
         words = [known[kind] for kind in kinds.tolist()]
     columns["status"], columns["flags"], columns["evidence"], columns["face"] = map(
@@ -120,7 +120,7 @@ def _judge_beams(rig: Rig, plan: Plan, readings: Readings) -> dict[str, list[Any
 
 @lru_cache(maxsize=1024)
 def _words(
-    names: tuple[str, ...], marks: tuple[bool, ...], evidence: str, face: str | None
+    names: tuple[str, ...], marks: tuple[bool, ...], simulated: bool, face: str | None
 ) -> tuple[Status, str, str, str | None]:
     """A dwell's status, flags, evidence and face. A mark whose name is in capitals is no flag."""
     marked = list(compress(names, marks))
@@ -128,12 +128,13 @@ def _words(
         return "unreachable", "late dropped", "none", None
     status: Status = "fail" if "FAILS" in marked else "pass" if "PROVED" in marked else "unverified"
     flags = " ".join(name for name in marked if name.islower())
-    return status, flags, evidence if "READ" in marked else "none", face
+    read = PHASES if "PHASES" in marked else CODES if "CODES" in marked else NOTHING
+    return status, flags, Readings(1, read, simulated).evidence, face
 
 
 def _verdicts(rig: Rig, aim: Aim, prediction: Prediction, readings: Readings) -> _Verdicts:
     limits = rig.settings.verify
-    phases = readings.read if readings.delays is not None else False
+    phases = readings.read == PHASES
     found, quality = _measure_where_read(rig, aim, readings, phases, prediction)
     allowed, error = allowed_deg(rig, aim.scan_deg), found.error_deg
     gain_db, pointing_db = quality.gain_loss_db + readings.common_loss_db, quality.pointing_loss_db
@@ -173,7 +174,8 @@ def _verdicts(rig: Rig, aim: Aim, prediction: Prediction, readings: Readings) ->
         "late": readings.fate == LATE,
         "dropped": readings.fate == DROPPED,
         "unconfirmed": readings.fate == UNCONFIRMED,
-        "READ": readings.read,
+        "CODES": readings.read == CODES,
+        "PHASES": phases,
         "FAILS": astray | (phases & poor) | wrong_codes,
         # Where the uncertainty alone is over the limit, not even an error of 0 supports a pass.
         "PROVED": phases & no(found.uncertainty_deg > allowed),

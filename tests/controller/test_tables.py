@@ -267,7 +267,7 @@ def test_measured_phases_are_not_held_in_memory(tmp_path):
             passed = sum(
                 r.status == "pass"
                 for some in PhaseFile(Source(path), rig, None).results()
-                for r in some
+                for r in some.rows()
             )
             return passed, tracemalloc.get_traced_memory()[1]
         finally:

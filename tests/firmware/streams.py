@@ -76,7 +76,8 @@ class Twin:
                 self.OUTBOX = queue_size - self.INBOX
 
         self.bank, self._queue_class, self._clock_us = MemoryBank(about), SmallQueue, 0
-        self.device = Device(self.bank, lambda: (self._clock_us + 0.5) / 1000)
+        self.device = Device(self.bank)
+        self.device._clock_us = lambda: self._clock_us
 
     def receive(self, now_ms, data, clock_us=0):
         self._clock_us = clock_us & MASK

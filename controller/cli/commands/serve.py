@@ -55,7 +55,7 @@ def command(
     from controller.run.run import Keepers
     from controller.serve.rotator import Rotator
     from controller.serve.rotator_server import RotatorServer, parse_address
-    from controller.verify.result import Results, cells_of
+    from controller.verify.result import Results
     from firmware_proto.addresses import is_loopback
 
     host, port = parse_address(rotctld)
@@ -81,7 +81,7 @@ def command(
         def steer(az_deg: float, el_deg: float, label: str | None) -> "Result":
             time_s = round(time.perf_counter() - started_s, 6)
             result = array.steer(az_deg, el_deg, time_s=time_s, label=label)
-            keepers.add(Results.of([cells_of(result)]))
+            keepers.add(Results.of_rows([result]))
             keepers.check()
             return result
 

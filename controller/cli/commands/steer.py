@@ -34,7 +34,7 @@ def command(
     from controller.antenna.angles import finite_columns
     from controller.report.summary import Summary
     from controller.report.wording import dwell_lines
-    from controller.verify.result import Results, cells_of
+    from controller.verify.result import Results
 
     finite_columns(az_deg=az, el_deg=el, heading_deg=heading, pitch_deg=pitch, roll_deg=roll)
     note(*rig.notes())
@@ -45,5 +45,5 @@ def command(
     else:
         print_lines(dwell_lines(result, array.shifter_model))
     summary = Summary()
-    summary.add(Results.of([cells_of(result)]))
+    summary.add(Results.of_rows([result]))
     return summary.exit_status(require_verified=require_verified)

@@ -68,8 +68,10 @@ class Feeder:
         self._finished: list[Readings] = []
 
     def depth(self) -> int:
-        """How many beams the device can hold. Asking stops any queue that it has."""
-        return self._lease.persist(lambda: self._open().depth)
+        """How many beams the device can hold. It opens the queue to find out."""
+        self._stream = self._lease.persist(self._open)
+        self._session = self._lease.session
+        return self._stream.depth
 
     def add(self, block: Block) -> None:
         about = self._lease.about

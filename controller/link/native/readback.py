@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controller.antenna.columns import Column
-from controller.link.readings import Levels, Readings
+from controller.link.readings import CODES, PHASES, Levels, Readings
 from firmware_proto import Ability, Description
 
 
@@ -47,7 +47,7 @@ class Decoder:
         ]
         holds_codes: Column = all(holds) or np.array(holds) | np.logical_not(read)
         if not self._phases:
-            return Readings(count, "codes", read, holds_codes)
+            return Readings(count, read * CODES, holds_codes=holds_codes)
 
         def words(at: int) -> Levels:
             view: Levels = np.ndarray((count, self._count), "<u2", data, at, (stride, 2))
@@ -55,6 +55,4 @@ class Decoder:
 
         at = head + self._codes_size
         levels = words(at + 2 * self._count) if self._levels else None
-        if self._simulated:
-            return Readings(count, "simulated", read, holds_codes, words(at), levels)
-        return Readings(count, "measured", read, holds_codes, words(at), levels)
+        return Readings(count, read * PHASES, self._simulated, holds_codes, words(at), levels)

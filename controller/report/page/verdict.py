@@ -31,6 +31,10 @@ def verdict_of(summary: Summary, scheduled: int | None, format_1_rows: int = 0) 
             f"enough, so where the beam went is unverified. Of those, "
             f"{summary.predicted_misses:,} are predicted to miss."
         )
+    if summary.flags["unconfirmed"]:
+        caveats.append(
+            f"Unconfirmed, and perhaps never radiated: {_dwells(summary.flags['unconfirmed'])}."
+        )
     if counts["unreachable"]:
         caveats.append(f"Unreachable, and never sent: {_dwells(counts['unreachable'])}.")
     if simulated:

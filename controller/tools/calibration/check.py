@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.antenna.frames import ground_angles, to_ground
-from controller.link.readings import Readings, averaged, gathered
+from controller.link.readings import PHASES, Readings, averaged, gathered
 from controller.rig.plan import plan_of
 from controller.rig.rig import Rig
 from controller.run.controller import Controller
@@ -79,4 +79,4 @@ def _predicted(model: Encoder, codes: Codes) -> Readings:
     delays = ((model.delays(codes) + (1 << 15)) >> 16).astype(np.uint16)
     gains = model.amplitudes(codes)
     levels = None if gains is None else (gains * 65535).astype(np.uint16)
-    return Readings(len(codes), "simulated", True, delays=delays, amplitudes=levels)
+    return Readings(len(codes), PHASES, True, delays=delays, amplitudes=levels)

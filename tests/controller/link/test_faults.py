@@ -67,13 +67,18 @@ def test_one_byte_in_a_thousand_spoiled_changes_no_result(cli, serve):
     ],
     ids=["lost", "doubled", "late", "noise"],
 )
-def test_a_spoiled_wire_gives_each_beam_once_and_no_answer_one_behind(listen, wire, counted):
-    rig = make_rig(bits=6, tilt=45, model="latching")
-    with running_bank(8, 8, sim={"wire": wire}, listen=listen) as bank:
+@pytest.mark.parametrize("blocks", [False, True])
+def test_a_spoiled_wire_gives_each_beam_once_and_no_answer_one_behind(
+    listen, wire, counted, blocks
+):
+    rig = make_rig(bits=6, tilt=45, model="latching", link__blocks=blocks)
+    with running_bank(8, 8, sim={"wire": wire, "max_frame": 320}, listen=listen) as bank:
         results, counts = play(rig, bank.link, 60)
     assert results == play(rig, "sim", 60)[0]
     assert np.array_equal([beam.codes for beam in bank.beams], rig.codes(*directions(60)))
-    assert any(counts.get(cause) for cause in counted.split())
+    # In blocks the run may be over before a late frame comes, and it then counts only as lost.
+    causes = counted.split() + ["lost_frames"] * (blocks and "late_s" in wire)
+    assert any(map(counts.get, causes))
 
 
 def test_frames_shrink_until_a_large_beam_gets_through_noise():
@@ -141,7 +146,8 @@ class Restartable:
 
 @pytest.mark.parametrize("listen", [TCP, "pty"])
 @pytest.mark.parametrize("returns", [True, False])
-def test_a_sim_killed_in_mid_run(listen, returns, cli, tmp_path):
+@pytest.mark.parametrize("how", [["--settle", 1e-4], ["--speed", 2]], ids=["singly", "queued"])
+def test_a_sim_killed_in_mid_run(listen, returns, how, cli, tmp_path):
     write_schedule("s.csv", 6000)
     cli("run", "s.csv", *RIG, "--set", "sim.shifter.model=ideal", "--out", "clean.csv")
     bank, out = Restartable(listen, tmp_path), tmp_path / "r.csv"
@@ -155,8 +161,8 @@ def test_a_sim_killed_in_mid_run(listen, returns, cli, tmp_path):
         out,
         "--recover",
         15 if returns else 1,
-        "--settle",
-        1e-4,
+        *how,
+        *["--late-after", 99] * (how[0] == "--speed"),
     )
     try:
         wait_for(lambda: out.exists() and out.stat().st_size > 1000)
@@ -166,7 +172,7 @@ def test_a_sim_killed_in_mid_run(listen, returns, cli, tmp_path):
         printed, err = run.communicate(timeout=60)
     finally:
         bank.kill()
-    rows = read_rows(out)
+    rows = [row | {"lateness_s": ""} for row in read_rows(out)]
     assert rows == read_rows("clean.csv")[: len(rows)]
     if returns:
         assert (run.returncode, len(rows), "1 lost sessions" in printed) == (0, 6000, True)

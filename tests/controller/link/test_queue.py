@@ -14,7 +14,7 @@ import pytest
 from controller import Controller, LinkError, Pace, Schedule
 from controller.link.transports.embedded import EmbeddedTransport
 from controller.report.summary import Summary
-from controller.verify.result import Results, cells_of
+from controller.verify.result import Results
 from firmware_proto import Ability, Device, pack_codes
 from firmware_proto.queue import Queue
 from hwsim import bank, board, running_bank
@@ -182,7 +182,11 @@ def test_hardware_that_forgets_its_queue_is_never_sent_a_beam_twice(
         lambda own, beams, commits: (sent.extend(beams), apply(own, beams, commits)),
     )
     rows, _ = play(
-        rig, Schedule.of(np.linspace(-80, 80, 900), 40, time_s=np.arange(900) / 200), pace
+        rig,
+        Schedule.of(
+            np.linspace(-60, 60, 900), np.arange(900) % 9 * 5 + 30, time_s=np.arange(900) / 200
+        ),
+        pace,
     )
 
     places = {pack_codes(rig.codes(row.az_deg, row.el_deg), 6): row.index for row in rows}
@@ -199,7 +203,7 @@ def test_hardware_that_forgets_its_queue_is_never_sent_a_beam_twice(
         ("unverified", True),
     }
     summary = Summary()
-    summary.add(Results.of([cells_of(row) for row in rows]))
+    summary.add(Results.of_rows(rows))
     assert summary.exit_status() == 1
 
 

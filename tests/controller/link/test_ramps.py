@@ -22,10 +22,12 @@ def play(rig, **bank):
 
 @pytest.mark.parametrize("feed", ["parallel", "series", "hybrid"])
 @pytest.mark.parametrize("sense", ["delay", "advance"])
-def test_ramps_are_used_unasked_and_give_the_same_results(feed, sense):
+@pytest.mark.parametrize("blocks", [False, True])
+def test_ramps_are_used_unasked_and_give_the_same_results(feed, sense, blocks):
     bank, keys = {"feed": feed, "sense": sense}, {"bits": 6, "feed": feed, "shifter__sense": sense}
+    keys["link__blocks"] = blocks
     results, ramps = play(make_rig(9, 7, **keys), **bank)
-    assert ramps >= 40
+    assert ramps >= (1 if blocks else 40)  # A queue is opened for ramps once.
     assert play(make_rig(9, 7, link__ramp=False, **keys), **bank) == (results, 0)
 
 

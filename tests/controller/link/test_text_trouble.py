@@ -118,7 +118,8 @@ def test_a_real_port_is_opened_again_after_an_unplug(over_socket, tmp_path):
 def test_a_reboot_while_idle_restores_the_beam_before_it_is_read(drive):
     device = Latching()
     driver = drive(device, **QUERY)
-    assert send(driver, BEAMS[1])[1:5] == ("codes", True, True, None)
+    found = send(driver, BEAMS[1])
+    assert (found.evidence, found.holds_codes, found.delays) == ("codes", True, None)
     device.boot()
     time.sleep(0.15)
     assert driver.held_codes().tolist() == BEAMS[1]

@@ -15,6 +15,7 @@ from controller import Result, load_rig, write_report
 from controller.report.page.digest import Digest, failing_spans
 from controller.report.page.verdict import verdict_of
 from controller.run.record import RunRecord
+from controller.verify.result import Results
 from tests.support.boards import require_tool
 
 PASS = Result(
@@ -36,7 +37,7 @@ def numbered(rows):
 
 def report_of(rows, folder):
     with closing(RunRecord.create(folder / "run.db", load_rig("paper-parallel"))) as record:
-        record.add(numbered(rows), {"requests": 7, "lost_frames": 2})
+        record.add(Results.of_rows(numbered(rows)), {"requests": 7, "lost_frames": 2})
     write_report(folder / "run.db", folder / "run.html")
     return (folder / "run.html").read_text(encoding="utf-8")
 
@@ -58,7 +59,7 @@ def pictures(page):
     ],
 )
 def test_the_verdict_claims_no_more_than_the_record_shows(rows, scheduled, word, caveat):
-    verdict = verdict_of(Digest([[row] for row in rows]).summary, scheduled)
+    verdict = verdict_of(Digest([Results.of_rows([row]) for row in rows]).summary, scheduled)
     assert verdict.word == word
     assert ("pass" in verdict.headline.lower()) == (word == "pass")
     assert caveat in " ".join(verdict.caveats)
@@ -77,7 +78,7 @@ def test_one_failure_among_many_passes_is_in_every_chart(tmp_path, failure):
 
 def test_failing_spans_join_across_batches():
     rows = numbered([FAIL, PASS, FAIL, FAIL, FAIL, PASS, FAIL])
-    assert list(failing_spans([rows[:3], rows[3:]])) == ["0", "2-4", "6"]
+    assert list(failing_spans(map(Results.of_rows, [rows[:3], rows[3:]]))) == ["0", "2-4", "6"]
 
 
 @pytest.mark.parametrize(

@@ -91,7 +91,7 @@ def test_a_refusal_moves_no_beam(pattern, radiated, flags, cause):
 def test_the_safe_beam_follows_the_readback(pattern, radiated):
     found = pattern("--out", "p.npz", "--link", "sim", "--safe-beam", 0, 45, "--json").json
     assert found["peak_t"][1] > 0.3
-    assert [any(beam.packed) for beam in radiated] == [True, False]
+    assert [beam.codes.any() for beam in radiated] == [True, False]
 
 
 def test_a_name_is_not_mathtext_and_the_picture_says_its_source(cli):

@@ -16,7 +16,7 @@ def load(path=SAMPLE, nx=4, **keys):
 
 
 def test_format_1_still_means_the_same():
-    encoder, codes = load().encoder, np.full((1, 4, 1), 5, np.uint16)
+    encoder, codes = load().encoder, np.full((1, 4), 5, np.uint16)
     common = 5 * 22.5 * 1.02 + 2
     expected = [common + 5, common - 2.5 + 45, 10, common]
     assert encoder.delays(codes).ravel() * (360 / 2**32) == pytest.approx(expected)

@@ -236,8 +236,8 @@ class AllOrNothing(SmallQueue):
 
 @breaks("outbox-full")
 class SwitchesWithNoRoom(SmallQueue):
-    def run(self, clock_us):
-        switched = super().run(clock_us)
+    def run(self, *clock):
+        switched = super().run(*clock)
         if len(self._inbox) >= self._entry.size:
             self._bank.apply(self._entry.unpack_from(self._inbox)[-1], None)
         return switched
@@ -294,7 +294,7 @@ class AnyMarkReads(SmallQueue):
 @breaks("queue-progress")
 class NumbersQueuedBeams(Small):
     def _run_queue(self):
-        if self._queue and self._queue.run(self._clock_us):
+        if self._queue and self._queue.run(self._clock_us(), self._clock_us):
             self._committed += 1
 
 
@@ -464,14 +464,14 @@ class FinishesItsInbox(Small):
 
     def _run_queue(self):
         if self._queue:
-            self._queue.run(self._clock_us)
+            self._queue.run(self._clock_us(), self._clock_us)
 
 
 @breaks("stop-watchdog")
 @breaks("stop-lease")
 class QueuedBeamsRenew(Small):
     def _run_queue(self):
-        if self._queue and self._queue.run(self._clock_us):
+        if self._queue and self._queue.run(self._clock_us(), self._clock_us):
             self._heard_ms, self._readback = self._now_ms, None
 
 
