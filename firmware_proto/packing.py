@@ -32,7 +32,7 @@ def pack_beams(codes: NDArray[np.uint16], bits: int) -> list[bytes]:
     lanes: NDArray[Any] = np.zeros((beams, groups * 8), "<u1" if bits <= 8 else "<u2")
     lanes[:, :count] = codes
     width = bits
-    while width % 8:
+    while width % 8 or (width, lanes.itemsize) == (24, 4):  # The fewer pieces to copy, the better.
         half = 8 * lanes.itemsize
         lanes = lanes.view(f"<u{half // 4}")
         lanes = (lanes & ((1 << half) - 1)) | (lanes >> half << width)
@@ -50,8 +50,10 @@ def unpack_codes(packed: bytes, count: int, bits: int) -> NDArray[np.uint16]:
 
 def unpack_beams(beams: Sequence[bytes], count: int, bits: int) -> NDArray[np.uint16]:
     """The inverse of `pack_beams`."""
-    byte, shift, mask = _places(count, bits)
     size = len(beams[0])
+    if count * len(beams) > _FEW and bits <= 8:
+        return _unpack_in_lanes(beams, count, bits)
+    byte, shift, mask = _places(count, bits)
     # A 32-bit window at every byte: each code lies whole inside the window where it starts.
     stream = b"".join([*beams, b"\0\0\0"])
     windows = np.ndarray((len(beams), size), "<u4", stream, strides=(size, 1)).take(byte, axis=1)
@@ -59,6 +61,21 @@ def unpack_beams(beams: Sequence[bytes], count: int, bits: int) -> NDArray[np.ui
     codes: NDArray[np.uint16] = windows.astype(np.uint16)
     codes &= mask
     return codes
+
+
+def _unpack_in_lanes(beams: Sequence[bytes], count: int, bits: int) -> NDArray[np.uint16]:
+    """Eight codes fill `bits` bytes. They are parted in fours, in pairs, and then singly."""
+    shape, strides = (len(beams), -(-count // 8)), (len(beams[0]), bits)
+    lanes: NDArray[Any] = np.ndarray(shape, "<u8", b"".join([*beams, bytes(8)]), 0, strides).copy()
+    for codes in (4, 2, 1):
+        width, mask = codes * bits, (1 << codes * bits) - 1
+        upper = lanes >> width
+        upper &= mask
+        upper <<= 8 * codes
+        lanes &= mask
+        lanes |= upper
+        lanes = lanes.view(f"<u{codes}")
+    return lanes[:, :count].astype(np.uint16)
 
 
 @lru_cache(maxsize=16)

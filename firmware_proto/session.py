@@ -16,7 +16,10 @@ class ProtocolError(Exception):
 
 
 class SessionLost(Exception):
-    """The device does not know our token: it rebooted, or the lease ended."""
+    """The device answers, but has forgotten us: it rebooted, or the lease ended."""
+
+    def __init__(self, why: str = "the device keeps losing its session") -> None:
+        super().__init__(why)
 
 
 class Busy(Exception):

@@ -199,7 +199,8 @@ class SimulatedBank:
             words = levels.astype("<u2")
         else:
             words = self._measured_phases(rows)
-        return [words[row].data for row in rows]
+        every, size = words.data.cast("B"), 2 * self.description.count
+        return [every[row * size : (row + 1) * size or None] for row in rows]
 
     def _measured_phases(self, rows: Sequence[int]) -> NDArray[np.uint16]:
         units = self._aperture_units()

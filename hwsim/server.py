@@ -7,6 +7,7 @@ from hwsim.board import Board
 from hwsim.ports import Security, open_port
 
 _TICK_S = 0.02
+_WAKE_S = 0.00015  # A sleep overruns by about this much, so the last of a wait is spent awake.
 
 
 class Server:
@@ -29,7 +30,7 @@ class Server:
         port, board, clock = self._port, self._board, time.perf_counter
         try:
             while not self._stopped:
-                peer, data = port.receive(min(_TICK_S, max(0.0, board.due_s - clock())))
+                peer, data = port.receive(min(_TICK_S, max(0.0, board.due_s - clock() - _WAKE_S)))
                 for receiver, reply in board.step(peer, data):
                     port.send(receiver, reply)
         finally:

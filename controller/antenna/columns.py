@@ -26,17 +26,26 @@ _Columns = TypeVar("_Columns", bound=tuple[Any, ...])
 DEGREES, RADIANS = 180 / math.pi, math.pi / 180  # in a radian, and in a degree
 
 
-def _plain(ufunc: np.ufunc) -> Callable[..., Column]:
-    """Still numpy's, since the C library's may round otherwise; but a number stays a plain one."""
-
-    def function(*columns: Column) -> Column:
-        values = ufunc(*columns)
-        return values if type(values) is np.ndarray else float(values)
-
-    return function
+def _quickest(ufunc: np.ufunc, plain: Callable[..., float]) -> Callable[..., float]:
+    """For a lone dwell: the C library's function, unless numpy's own rounds otherwise."""
+    samples = [np.linspace(0.01, 6, 301), np.linspace(-2, 3, 301)][: ufunc.nin]
+    if ufunc(*samples).tolist() == list(map(plain, *samples)):
+        return plain
+    return lambda *numbers: float(ufunc(*numbers))
 
 
-sin, cos, tan, arctan2, log10 = map(_plain, (np.sin, np.cos, np.tan, np.arctan2, np.log10))
+def _of_a_column(ufunc: np.ufunc, plain: Callable[[float], float]) -> Callable[[Column], Column]:
+    lone = _quickest(ufunc, plain)
+    return lambda column: ufunc(column) if type(column) is np.ndarray else lone(column)
+
+
+sin, cos, tan = (_of_a_column(getattr(np, f), getattr(math, f)) for f in ("sin", "cos", "tan"))
+log10 = _of_a_column(np.log10, math.log10)
+_arctan2 = _quickest(np.arctan2, math.atan2)
+
+
+def arctan2(y: Column, x: Column) -> Column:
+    return np.arctan2(y, x) if type(y) is np.ndarray or type(x) is np.ndarray else _arctan2(y, x)
 
 
 def sqrt(column: Column) -> Column:

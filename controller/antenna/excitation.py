@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.antenna.columns import Rows, Singles, filled, picked, rows_of
 from controller.antenna.geometry import Geometry
-from controller.antenna.words import Words, to_radians
+from controller.antenna.words import Words, to_advances
 
 _IN_CACHE = 1 << 15  # elements, whose working arrays then stay near the processor
 # Up to this angle, the series below are as exact as single precision, and three times as quick as
@@ -54,21 +54,30 @@ class Excitation:
 
 def _fill(planes: Singles, errors: Words, amplitudes: Singles | None) -> None:
     """With exp(−j · error) · amplitude, as its two parts; and any amplitudes, and their squares."""
-    real, imaginary, angle = planes[..., 0, :], planes[..., 1, :], to_radians(errors)
+    real, imaginary, angle = planes[..., 0, :], planes[..., 1, :], to_advances(errors)
     large: Rows | None = ...
     if errors.shape[-1] >= _LARGE_APERTURE:
         square = angle * angle
         large = rows_of(square.max(axis=-1) > _SMALL**2)
     if large is ...:
         np.cos(angle, real)
-        np.sin(np.negative(angle, angle), imaginary)
+        np.sin(angle, imaginary)
     else:
-        np.add((square * (1 / 24) - 1 / 2) * square, 1, real)
-        np.multiply((square * (-1 / 120) + 1 / 6) * square - 1, angle, imaginary)
+        np.add(_series(square, -1 / 2, 1 / 24), 1, real)
+        np.multiply(_series(square, -1 / 6, 1 / 120), angle, imaginary)
+        imaginary += angle
         if large is not None:
-            real[large], imaginary[large] = np.cos(angle[large]), np.sin(-angle[large])
+            real[large], imaginary[large] = np.cos(angle[large]), np.sin(angle[large])
     if amplitudes is not None:
         real *= amplitudes
         imaginary *= amplitudes
         planes[..., 2, :] = amplitudes
         np.square(amplitudes, planes[..., 3, :])
+
+
+def _series(square: Singles, second: float, fourth: float) -> Singles:
+    """second · x² + fourth · x⁴."""
+    terms = square * fourth
+    terms += second
+    terms *= square
+    return terms

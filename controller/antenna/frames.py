@@ -74,17 +74,22 @@ def platform_matrix(attitude_deg: Floats) -> Floats:
 
 def to_array(matrix: Floats, ground: Floats) -> Floats:
     """Eq. 38. The first two components of the result are eq. 42's ψx/d_r and ψy/d_r."""
-    (x, y, z), m = parts(ground), parts(matrix.reshape(*matrix.shape[:-2], 9))
+    return _times(parts(matrix.reshape(*matrix.shape[:-2], 9)), ground)
+
+
+def to_ground(matrix: Floats, array: Floats) -> Floats:
+    """Eqs. 39 and 43."""
+    m = parts(matrix.reshape(*matrix.shape[:-2], 9))
+    return _times([*m[::3], *m[1::3], *m[2::3]], array)
+
+
+def _times(m: Sequence[Column], vector: Floats) -> Floats:
+    x, y, z = parts(vector)
     return joined(
         m[0] * x + m[1] * y + m[2] * z,
         m[3] * x + m[4] * y + m[5] * z,
         m[6] * x + m[7] * y + m[8] * z,
     )
-
-
-def to_ground(matrix: Floats, array: Floats) -> Floats:
-    """Eqs. 39 and 43."""
-    return to_array(matrix.swapaxes(-1, -2), array)
 
 
 def _turn(axis: int, angle_deg: ArrayLike) -> Floats:

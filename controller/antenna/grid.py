@@ -108,7 +108,8 @@ class Grid(Geometry):
         """In integers, as a device makes it."""
         x, y, start = to_words(psi_x), to_words(psi_y), to_words(first)
         if type(psi_x) is not np.ndarray and self.count <= _FEW:
-            return np.asarray(np.array((x, y, start), np.uint32).dot(self._indices))
+            lone: Words = np.array((x, y, start), np.uint32).dot(self._indices)
+            return lone
         m, n, _ = self._indices
         down, along = m[:: self.ny] * across(x) + across(start), n[: self.ny] * across(y)
         words: Words = down.repeat(self.ny, axis=-1)
@@ -123,10 +124,10 @@ class Grid(Geometry):
             return parts(sums.reshape(*sums.shape[:-2], -1))
         *dwells, count, _ = values.shape
         down, along = self._powers
-        rows = values.reshape(*dwells, count * self.nx, self.ny) @ along
-        sums = down @ rows.reshape(*dwells, count, self.nx, 3)
-        every = parts(sums.reshape(*dwells, count * 9))
-        return [every[first + 3 * p + q] for first in range(0, 9 * count, 9) for p, q in _POWERS]
+        columns = down @ values.reshape(*dwells, count, self.nx, self.ny)
+        sums = columns.reshape(*dwells, count * 4, self.ny) @ along
+        every = parts(sums.reshape(*dwells, count * 16))
+        return [every[first + 4 * p + q] for first in range(0, 16 * count, 16) for p, q in _POWERS]
 
     def moments(self, currents: Singles, swing: Floats) -> Sums:
         dwells, nx = currents.shape[:-2], self.nx
@@ -203,9 +204,12 @@ class Grid(Geometry):
 
     @cached_property
     def _powers(self) -> tuple[Singles, Singles]:
-        """The taper times 1, x and x², as three rows; and the same along y, as three columns."""
+        """The taper times 1, x, x² and x³, as rows; and the same along y, as columns.
+
+        The last is not needed, but a matrix product is quicker with four than with three.
+        """
         x, y = (
-            (taper * (centred(len(taper)) / len(taper)) ** [[0], [1], [2]]).astype(np.float32)
+            (taper * (centred(len(taper)) / len(taper)) ** [[0], [1], [2], [3]]).astype(np.float32)
             for taper in self.tapers
         )
         return x, np.ascontiguousarray(y.T)
@@ -216,7 +220,7 @@ class Grid(Geometry):
         to_turns = np.zeros((2, self.nx + self.ny))
         to_turns[0, : self.nx] = centred(self.nx) / self.nx / (2 * np.pi)
         to_turns[1, self.nx :] = centred(self.ny) / self.ny / (2 * np.pi)
-        return to_turns, np.hstack([self._powers[0], self._powers[1].T])
+        return to_turns, np.hstack([self._powers[0], self._powers[1].T])[:3]
 
 
 def _products() -> Floats:

@@ -49,12 +49,12 @@ def gain_loss_db(excitation: Excitation, peak: Peak, expected: Singles | None = 
             healthy = _healthy(some, picked(levels, rows), geometry.weights).astype(np.float32)
             sums = geometry.weigh(np.stack([some * some * healthy, healthy], axis=-2))
             common = amended(common, rows, sqrt(sums[0] / larger(sums[6], 1e-30)))
-    return loss_db(peak.level / larger(common * total, 1e-30))
+    return loss_db(peak.level / (common * total + 1e-30))
 
 
 def scatter(excitation: Excitation, peak: Peak) -> Column:
     """The rms of what the currents hold beyond the design's taper, against the peak."""
-    level = larger(peak.level, 1e-30)
+    level = peak.level + 1e-30
     excess = excitation.power * excitation.geometry.spread[0] / (level * level) - 1
     return sqrt(larger(excess, 0.0))
 

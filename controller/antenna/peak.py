@@ -95,7 +95,7 @@ def climb(
     Each dwell stops on its own, so its answer does not depend on the batch that it is in. One
     whose field is near that of its currents `in_phase` is known to be smooth, and stops sooner.
     """
-    moments = geometry.moments(currents, start) if moments is None else moments
+    moments = moments or geometry.moments(currents, start)
     level, slopes = length(moments[0], moments[6]), _log_slopes(moments)
     x, y, xx, yy, xy = slopes
     if factor is not None:

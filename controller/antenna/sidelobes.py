@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.columns import Column, Floats, larger, no, rows_of
+from controller.antenna.columns import Column, Floats, no, rows_of
 from controller.antenna.elements import Element, Isotropic, Window
 from controller.antenna.geometry import within
 from controller.antenna.grid import Grid, advances, centred
@@ -42,7 +42,7 @@ def may_matter(
     `scatter` is the rms of what the currents hold beyond the design's taper, against the beam. By
     Cauchy and Schwarz, errors can add no more than that to the array factor in any direction.
     """
-    favour = _crest(element)[1] / larger(element_field, 1e-30)
+    favour = _crest(element)[1] / (element_field + 1e-30)
     may = (favour > TOPS_THE_BEAM) | (scatter * favour >= STRAY * (1 - 1 / _RAISED))
     if rows_of(may) is not None:
         null_t, design = _skirt(aperture)

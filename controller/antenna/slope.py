@@ -18,7 +18,7 @@ def slope_error(excitation: Excitation, peak: Peak) -> Floats:
     left = to_radians(np.subtract(excitation.errors, plane, plane))
     if excitation.amplitudes is not None:
         left *= excitation.amplitudes
-    total = larger(excitation.in_phase, 1e-30)
+    total = excitation.in_phase + 1e-30
     mean, by_x, by_y = [each / total for each in geometry.weigh(left[..., None, :])[:3]]
     x, y, xx, yy, xy = [each / total for each in excitation.spread[1:]]
     # The small constant leaves the slope alone along an axis with only one live element.

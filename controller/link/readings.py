@@ -1,7 +1,7 @@
 """What came back from a device, as columns with a row for each beam."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,7 +38,10 @@ class Readings(NamedTuple):
         if rows is ...:
             return self
         beams = 1 if isinstance(rows, int) else len(rows)
-        return Readings(beams, *[picked(column, rows) for column in self[1:]])
+        columns: list[Any] = [
+            picked(each, rows) if type(each) is np.ndarray else each for each in self[1:]
+        ]
+        return Readings(beams, *columns)
 
     @property
     def evidence(self) -> Evidence:

@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 from controller.errors import LinkError
-from controller.link.transports.transport import LinkDown, Restarted, Silence
+from controller.link.transports.transport import LinkDown, Silence
+from firmware_proto.session import SessionLost
 
 _LAST_CHANCE_S = 3.0  # Long enough for an Arduino to boot, and take the safe beam.
 _REOPEN_S = 0.1
@@ -59,12 +60,12 @@ class Recovery:
                 tried_s = time.perf_counter()
                 try:
                     if (trouble := self._trouble) is not None:
-                        if not isinstance(trouble, Silence | Restarted):
+                        if not isinstance(trouble, Silence | SessionLost):
                             time.sleep(_REOPEN_S)
                         self._mend(trouble)
                         self._trouble = None
                     outcome = attempt()
-                except (LinkDown, Restarted, OSError) as error:
+                except (LinkDown, SessionLost, OSError) as error:
                     self._trouble = error
                 else:
                     self.down_since_s = None

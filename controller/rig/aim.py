@@ -26,6 +26,8 @@ class Aim(NamedTuple):
         return self.obstacle == 0
 
     def rows(self, rows: Rows | slice | int) -> "Aim":
+        if self.target.ndim == 1:  # A lone dwell is all that there is to pick.
+            return self
         matrix, *columns = self
         own = picked(matrix, rows) if matrix.ndim > 2 else matrix
         return Aim(own, *[picked(column, rows) for column in columns])

@@ -19,7 +19,7 @@ class Plan(NamedTuple):
     """Only a reachable dwell has a beam. The fields from `rows` on have one row for each beam."""
 
     batch: Batch
-    aim: Aim
+    aim: Aim  # which, for a batch of one, may be that of a lone dwell
     rows: list[int]  # the dwell's place in the batch
     wanted: Wanted
     codes: Codes
@@ -43,20 +43,21 @@ class Plan(NamedTuple):
 
 
 def aim_of(rig: Rig, batch: Batch) -> Aim:
-    dwells = batch.dwells
-    if len(dwells) > 1:
-        return rig.aim(dwells.az_deg, dwells.el_deg, dwells.attitude_deg)
-    attitude_deg = None if dwells.attitude_deg is None else dwells.attitude_deg[0]
-    lone = rig.aim(dwells.az_deg.item(), dwells.el_deg.item(), attitude_deg)
-    columns = np.array([lone.scan_deg]), np.array([lone.obstacle])
-    return Aim(lone.matrix, lone.target[None], lone.t[None], *columns)
+    return rig.aim(batch.dwells.az_deg, batch.dwells.el_deg, batch.dwells.attitude_deg)
 
 
 def plan_of(rig: Rig, batch: Batch, aim: Aim | None = None, *, encode: bool = True) -> Plan:
     """Without `encode`, the codes are all 0, for a closed loop to choose as it goes."""
-    aim = aim or aim_of(rig, batch)
-    rows = [row for row, obstacle in enumerate(aim.obstacle.tolist()) if not obstacle]
-    wanted = Wanted.of(rig.aperture, aim.t[rows[0] if len(rows) == 1 else rows])
+    dwells = batch.dwells
+    if aim is None and len(dwells) == 1:
+        attitude_deg = None if dwells.attitude_deg is None else dwells.attitude_deg[0]
+        aim = rig.aim(dwells.az_deg.item(), dwells.el_deg.item(), attitude_deg)
+        rows, t = ([], aim.t[None][:0]) if aim.obstacle else ([0], aim.t)
+    else:
+        aim = aim or aim_of(rig, batch)
+        reached = np.flatnonzero(aim.reachable)
+        rows, t = reached.tolist(), aim.t[reached]
+    wanted = Wanted.of(rig.aperture, t)
     codes = rig.encoder.codes(wanted) if encode else np.zeros(wanted.delays.shape, np.uint16)
     return Plan(batch, aim, rows, wanted, codes)
 

@@ -135,9 +135,11 @@ class Controller:
         """Set one beam and verify it. Calls count as dwells, `dwell_s` apart by default."""
         dwell_s = self.rig.settings.steering.dwell_s
         time_s = round(self._steered * dwell_s, 9) if time_s is None else time_s
-        batch = lone_batch(az_deg, el_deg, time_s, label, (heading_deg, pitch_deg, roll_deg))
+        dwell = lone_batch(az_deg, el_deg, time_s, label, (heading_deg, pitch_deg, roll_deg))
         with self._owner.between("steer"):
-            ((face, plan),) = plans_for(self._faces, [Batch(self._steered, *batch[1:])])
+            ((face, plan),) = plans_for(
+                self._faces, [Batch(self._steered, dwell.time_s, dwell.dwells)]
+            )
             trimmed = face.trimmed(plan, 0) if plan.rows else None
             readings = face.play_one(face.block(plan), 0, trimmed) if plan.rows else Readings(0)
             self._steered += 1

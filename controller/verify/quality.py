@@ -63,14 +63,14 @@ def quality_of(
         at_beam = factor_at(beam.direction)
         if rig.settings.steering.element_correction:
             at_target = factor_at(aim.target)
-    level = larger(at_beam * beam_field, 1e-30)
+    level = at_beam * beam_field + 1e-30
 
     image, twin_t = seen & False, beam.t
     if rig.encoder.bits == 1:
         image, twin_t = _image(excitation, aim.t, beam)
     searched, limit_db = seen, rig.settings.verify.max_sidelobe_db
     if limit_db is None:
-        left, element_field = scatter(excitation, beam.peak), level / larger(summit, 1e-30)
+        left, element_field = scatter(excitation, beam.peak), level / (summit + 1e-30)
         searched = seen & may_matter(aperture, element, beam.t, left, element_field)
     sidelobe_db, high_lobe = filled(beam.t, np.nan), seen & False
     for row in one_by_one(searched):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, make_dataclass
+from itertools import repeat
 from operator import attrgetter
 from typing import Any, Literal
 
@@ -89,4 +90,4 @@ class Results:
         return rows
 
     def _in_order(self) -> list[list[Any]]:
-        return [self._columns.get(name, self._empty) for name in COLUMNS]
+        return list(map(self._columns.get, COLUMNS, repeat(self._empty)))

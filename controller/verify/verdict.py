@@ -2,7 +2,7 @@
 
 from functools import lru_cache, reduce
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -41,11 +41,6 @@ _BEYOND_NOISE = 2.25
 _UNMEASURED = Measurement(np.full(3, np.nan), *[np.nan] * (len(Measurement._fields) - 1))
 
 
-class _Verdicts(NamedTuple):
-    figures: dict[str, Column]  # by the name of their column
-    marks: dict[str, Column]  # by their flag, and as `_words` takes them
-
-
 def judge(rig: Rig, plan: Plan, readings: Readings) -> Results:
     """A row for each dwell of the plan, given a reading for each of its beams."""
     count, sent = len(plan.batch.dwells), plan.rows
@@ -57,7 +52,7 @@ def judge(rig: Rig, plan: Plan, readings: Readings) -> Results:
         "scan_deg": cells([plan.aim.scan_deg], _DECIMALS)[0],
         "evidence": ["none"] * count,
         "status": ["unreachable"] * count,
-        "flags": [OBSTACLES[obstacle][0] for obstacle in plan.aim.obstacle.tolist()],
+        "flags": [OBSTACLES[obstacle][0] for obstacle in np.ravel(plan.aim.obstacle).tolist()],
     }
     for name, values in found.items():
         every = columns.setdefault(name, [None] * count)
@@ -88,13 +83,13 @@ def _dwell_columns(batch: Batch) -> dict[str, list[Any]]:
 
 def _judge_beams(rig: Rig, plan: Plan, readings: Readings) -> dict[str, list[Any]]:
     """The columns of the dwells that have a beam."""
-    aim, beams = plan.aim, [plan.wanted.delays, plan.codes, plan.allowed_for]
+    aim, wanted, codes, allowed_for = plan.aim, plan.wanted.delays, plan.codes, plan.allowed_for
     if len(plan.rows) == 1:
         aim, readings = aim.rows(plan.rows[0]), readings.rows(0)
-        beams = [picked(each, 0) for each in beams]
+        wanted, codes, allowed_for = wanted[0], codes[0], picked(allowed_for, 0)
     elif len(plan.rows) < len(plan.batch.dwells):
         aim = aim.rows(np.array(plan.rows))
-    figures, marks = _verdicts(rig, aim, predict(rig, aim, *beams), readings)  # type: ignore[arg-type]
+    figures, marks = _verdicts(rig, aim, predict(rig, aim, wanted, codes, allowed_for), readings)
     if rows_of(dropped := readings.fate == DROPPED) is not None:
         figures = {name: where(dropped, np.nan, values) for name, values in figures.items()}
     figures["scan_deg"] = aim.scan_deg
@@ -132,7 +127,10 @@ def _words(
     return status, flags, Readings(1, read, simulated).evidence, face
 
 
-def _verdicts(rig: Rig, aim: Aim, prediction: Prediction, readings: Readings) -> _Verdicts:
+def _verdicts(
+    rig: Rig, aim: Aim, prediction: Prediction, readings: Readings
+) -> tuple[dict[str, Column], dict[str, Column]]:
+    """The figures by their columns' names, and the marks as `_words` takes them."""
     limits = rig.settings.verify
     phases = readings.read == PHASES
     found, quality = _measure_where_read(rig, aim, readings, phases, prediction)
@@ -195,7 +193,7 @@ def _verdicts(rig: Rig, aim: Aim, prediction: Prediction, readings: Readings) ->
         "predicted_deg": arc_deg(aim.target, prediction.beam.direction),
         "element_loss_db": element_db,
     }
-    return _Verdicts(figures, marks)
+    return figures, marks
 
 
 def _measure_where_read(

@@ -1,10 +1,12 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from firmware_proto import pack_codes, unpack_codes
 from firmware_proto.framing import Deframer, Frame, encode, wire_size
 from firmware_proto.messages import BeamRequest, Commit, Read, Stage
+from firmware_proto.packing import pack_beams, unpack_beams
 
 u32 = st.integers(0, 2**32 - 1)
 bodies = st.binary(max_size=40) | st.integers(200, 600).map(lambda size: b"\x01" * size)
@@ -67,3 +69,15 @@ def test_codes_pack_as_one_long_integer_and_come_back(bits, values):
 def test_a_beam_request_comes_back(number, stage, commit, read):
     request = BeamRequest(number, stage, None, commit, read)
     assert BeamRequest.unpack(request.pack()) == request
+
+
+@pytest.mark.parametrize("bits", range(1, 17))
+@pytest.mark.parametrize("count", [1, 7, 403, 1024])
+def test_a_block_of_beams_packs_as_each_does_alone(bits, count):
+    codes = np.random.default_rng(bits).integers(
+        0, 1 << bits, (1100 // count + 2, count), np.uint16
+    )
+    numbers = [sum(code << bits * k for k, code in enumerate(row)) for row in codes.tolist()]
+    packed = [number.to_bytes((count * bits + 7) // 8, "little") for number in numbers]
+    assert pack_beams(codes, bits) == packed
+    assert np.array_equal(unpack_beams(packed, count, bits), codes)

@@ -1,3 +1,4 @@
+import gc
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -74,6 +75,7 @@ def command(
             bank.on_beams = lambda radiated: beams.add(
                 radiated.commits, radiated.delays_deg, radiated.amplitudes, bank.tuned_hz
             )
+        gc.freeze()  # A full collection over every imported module would make queued beams late.
         print(f"listening on {server.link}", flush=True)
         try:
             server.serve()

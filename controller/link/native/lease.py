@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 from controller.errors import InputError, LinkError
 from controller.link.native.exchange import Exchange
 from controller.link.recovery import Patience, Recovery
-from controller.link.transports.transport import LinkDown, Restarted, Silence, Transport
+from controller.link.transports.transport import LinkDown, Silence, Transport
 from firmware_proto import Ability, Description
 from firmware_proto.channel import Request
 from firmware_proto.delivery import Delivery, PackedBeam
@@ -18,7 +18,7 @@ from firmware_proto.session import Busy, ProtocolError, Session, SessionLost
 
 # An Arduino is deaf for seconds after its port opens, and a dead host's lease has to run out.
 CONNECT_S = 5.0
-_LOST, _IN_USE = "the device keeps losing its session", "is in use by another controller"
+_IN_USE = "is in use by another controller"
 _T = TypeVar("_T")
 
 
@@ -140,53 +140,41 @@ class Lease:
         self, beams: Sequence[PackedBeam] = (), parts: int = 0, ahead: PackedBeam | None = None
     ) -> bytes:
         """Commit the beams, read back those parts, and stage the one `ahead`."""
-        with self.lock:
-            readback = self._deliver(beams, parts, ahead)
-            self.radiated = beams[-1] if beams else self.radiated
-        return readback
-
-    def _deliver(self, beams: Sequence[PackedBeam], parts: int, ahead: PackedBeam | None) -> bytes:
         session = self.session
-        delivery = Delivery(session, beams, parts, ahead)
+        delivery: Delivery | None = None
+        latest = beams[-1:]
 
         def attempt() -> bytes:
             nonlocal session, delivery, beams
-            if session is not self.session:
-                # The bank may have lost its codes, so at least the latest beam is set again.
-                latest = beams[-1:] or ([self.radiated] if self.radiated else [])
-                session, beams = self.session, beams[delivery.applied :] or latest
+            if delivery is None or session is not self.session:
+                session, beams = self.session, beams[delivery.applied if delivery else 0 :]
+                if not beams and self.radiated_in is not session:
+                    # The bank may have lost its codes, so at least the latest beam is set again.
+                    beams = latest or ([self.radiated] if self.radiated else [])
                 delivery = Delivery(session, beams, parts, ahead)
-            self.exchange.deliver(session, delivery)
+            self.exchange.deliver(self.session, delivery)
             if beams:
-                self.radiated_in = session
+                self.radiated, self.radiated_in = beams[-1], session
             return delivery.readback
 
         return self.persist(attempt)
 
     def persist(self, attempt: Callable[[], _T], patience: Patience | None = None) -> _T:
         """Try until patience runs out, opening the link or shaking hands as needed."""
-        return self._translated(self._recovery.persist, attempt, patience)
+        return self._explained(self._recovery.persist, attempt, patience)
 
-    def _translated(self, loop: Callable[..., Any], attempt: Callable[[], _T], *more: object) -> _T:
-        """Run a recovery loop, with the protocol's troubles put in its terms."""
-
-        def attempt_once() -> _T:
-            try:
-                return attempt()
-            except SessionLost:
-                raise Restarted(_LOST) from None
-
+    def _explained(self, loop: Callable[..., Any], attempt: Callable[[], _T], *more: object) -> _T:
         try:
             if self._unfit is not None and not self.closed:
                 raise self._unfit
-            outcome: _T = loop(attempt_once, *more)
+            outcome: _T = loop(attempt, *more)
         except ProtocolError as error:
             raise self._failure(error, 0) from None
         return outcome
 
     def _mend(self, trouble: Exception) -> None:
         exchange = self.exchange
-        if not isinstance(trouble, Restarted):
+        if not isinstance(trouble, SessionLost):
             # Opening a port resets an Arduino, so one that is merely silent is left open.
             if not isinstance(trouble, Silence):
                 exchange.transport.open()
@@ -196,15 +184,15 @@ class Lease:
         try:
             session = exchange.handshake(time.perf_counter())
         except Busy:
-            raise Restarted(f"the bank {_IN_USE}") from None
+            raise SessionLost(f"the bank {_IN_USE}") from None
         try:
             if mismatch := _mismatch(self.about, session.about):
                 raise ProtocolError(f"it came back as another bank: {mismatch}")
             if not session.about.offers(self.about.abilities):
                 raise ProtocolError("it came back with fewer abilities than it had")
             self._guard(session)
-        except (LinkDown, SessionLost):
-            raise Restarted(_LOST) from None  # The next try starts this session's set-up again.
+        except LinkDown:
+            raise SessionLost from None  # The next try starts this session's set-up again.
         except ProtocolError as error:
             self._unfit = error  # The channel now has its token, so it would answer the next ping.
             raise
@@ -225,7 +213,7 @@ class Lease:
 
     def confirm(self) -> None:
         """A ping that waits for no recovery, not even one that is under way."""
-        self._translated(self._recovery.at_once, self._ping)
+        self._explained(self._recovery.at_once, self._ping)
 
     def _ping(self) -> None:
         """A bank that has lost its session is given the last beam again."""

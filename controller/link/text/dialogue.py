@@ -5,8 +5,9 @@ import time
 from collections import Counter
 
 from controller.errors import LinkError
-from controller.link.transports.transport import Restarted, Silence, Transport
+from controller.link.transports.transport import Silence, Transport
 from controller.rig.text_settings import TextSettings
+from firmware_proto.session import SessionLost
 
 _PROMPT = "\n"  # stands for the prompt among the lines, since no line can hold it
 _LINE_END = re.compile(r"[\r\n]")
@@ -42,7 +43,7 @@ class Dialogue:
         try:
             while self._text.boot_s and self._line(until_s) is not None:
                 pass
-        except Restarted:
+        except SessionLost:
             self.after_banner()
 
     def after_banner(self) -> None:
@@ -161,7 +162,7 @@ class Dialogue:
         line = buffer[: end.start()] if end else buffer
         if text.ready and (banner := re.search(text.ready, line)):
             self._buffer = buffer[len(line) if end else banner.end() :]
-            raise Restarted("the device keeps rebooting")
+            raise SessionLost("the device keeps rebooting")
         if text.prompt and (prompt := re.search(text.prompt, line)):
             before = line[: prompt.start()].strip()
             self._buffer = buffer[prompt.start() if before else prompt.end() :]

@@ -6,9 +6,10 @@ from controller.errors import InputError, LinkError
 from controller.link.driver import Capabilities, Driver, Reading
 from controller.link.text.commands import CommandSet
 from controller.link.text.dialogue import Dialogue, quote
-from controller.link.transports.transport import Restarted, Silence, Transport
+from controller.link.transports.transport import Silence, Transport
 from controller.rig.rig import Rig
 from controller.steering.encoder import Codes
+from firmware_proto.session import SessionLost
 
 _COMPLAINT_S = 0.05  # how long a device that speaks only on error is given to do so
 _SCPI_NO_ERROR = re.compile(r"\+?0+\s*(,|$)")
@@ -81,7 +82,7 @@ class TextDriver(Driver):
         self._transport.close()
 
     def recover(self, trouble: Exception) -> None:
-        if isinstance(trouble, Restarted):
+        if isinstance(trouble, SessionLost):
             self.counts["reboots"] += 1
             self._dialogue.after_banner()
         else:

@@ -11,10 +11,6 @@ class Silence(LinkDown):
     """The port works, but nothing useful comes back."""
 
 
-class Restarted(Exception):
-    """The device answers, but has lost what it was told."""
-
-
 class Transport(Protocol):
     @property
     def name(self) -> str: ...
