@@ -32,9 +32,11 @@ class Board:
     @property
     def due_s(self) -> float:
         """When it next has something to do, if no more bytes come."""
-        return min(
-            self._inward.due_s, self._outward.due_s, self._booted_s, self._device.due_ms / 1e3
-        )
+        return min(self._inward.due_s, self._outward.due_s, self._booted_s, self.beam_due_s)
+
+    @property
+    def beam_due_s(self) -> float:
+        return self._device.due_ms / 1e3
 
     def step(self, peer: Peer, data: bytes) -> list[tuple[Peer, bytes]]:
         """Take any bytes that came, and give those that are due to go out."""

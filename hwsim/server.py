@@ -7,7 +7,8 @@ from hwsim.board import Board
 from hwsim.ports import Security, open_port
 
 _TICK_S = 0.02
-_WAKE_S = 0.00015  # A sleep overruns by about this much, so the last of a wait is spent awake.
+# A process that has slept may wait for milliseconds behind another that took its core meanwhile.
+AWAKE_S = 0.0012
 
 
 class Server:
@@ -26,11 +27,14 @@ class Server:
         self._stopped = False
         self.link = self._port.link
 
-    def serve(self) -> None:
+    def serve(self, awake_s: float = 0.0) -> None:
+        """It spends the last `awake_s` before a queued beam watching the clock, and not asleep."""
         port, board, clock = self._port, self._board, time.perf_counter
         try:
             while not self._stopped:
-                peer, data = port.receive(min(_TICK_S, max(0.0, board.due_s - clock() - _WAKE_S)))
+                peer, data = port.receive(
+                    min(_TICK_S, max(0.0, min(board.due_s, board.beam_due_s - awake_s) - clock()))
+                )
                 for receiver, reply in board.step(peer, data):
                     port.send(receiver, reply)
         finally:

@@ -50,7 +50,7 @@ def command(
     from controller.report.beam_log import BeamLog
     from hwsim.bank import SimulatedBank
     from hwsim.ports import ListenError, Security, is_serial_port
-    from hwsim.server import Server
+    from hwsim.server import AWAKE_S, Server
     from hwsim.spec import BankSpec
 
     check_suffix(log, ".csv")
@@ -78,7 +78,7 @@ def command(
         gc.freeze()  # A full collection over every imported module would make queued beams late.
         print(f"listening on {server.link}", flush=True)
         try:
-            server.serve()
+            server.serve(AWAKE_S)
         except OSError as error:
             if error.filename == str(log):
                 raise
