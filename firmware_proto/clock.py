@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from typing import Any
 
 from firmware_proto.entries import ahead_by
 
@@ -24,6 +25,7 @@ class DeviceClock:
         self._samples: deque[tuple[float, float, float]] = deque()  # when, offset, doubt
         self._centre_s = self._offset_s = self._rate = self._earlier_rate = 0.0
         self._rate_doubt = _WORST_RATE
+        self._line: tuple[float, float, float] | None = None  # a time on each clock, and the slope
 
     def __len__(self) -> int:
         return len(self._samples)
@@ -31,7 +33,27 @@ class DeviceClock:
     def device_us(self, host_s: float) -> float:
         return (host_s + self._offset_s + self._rate * (host_s - self._centre_s)) * 1e6
 
-    def host_s(self, device_us: float) -> float:
+    def due_us(self, host_s: float) -> int:
+        """`device_us`, on a line that is moved only when the estimate has left it by its doubt.
+
+        So beams keep their exact spacing, and do not take on the jitter of the readings.
+        """
+        best_us, doubt_us = self.device_us(host_s), self.doubt_s * 1e6
+        from_s, from_us, slope = self._line or (host_s, best_us, 1e6 * (1 + self._rate))
+        due_us = from_us + slope * (host_s - from_s)
+        if abs(due_us - best_us) > doubt_us:
+            due_us = best_us + math.copysign(doubt_us, due_us - best_us)
+            slope = 1e6 * (1 + self._rate)
+        self._line = host_s, due_us, slope
+        return round(due_us)
+
+    def forget(self) -> None:
+        """The readings so far no longer hold, though the rate that they gave does."""
+        self._samples.clear()
+        self._earlier_rate = self._rate
+
+    def host_s(self, device_us: Any) -> Any:
+        """For one time, or an array of them."""
         return (device_us / 1e6 - self._offset_s + self._rate * self._centre_s) / (1 + self._rate)
 
     def add(self, reading_us: int, earliest_s: float, latest_s: float) -> None:
@@ -41,9 +63,7 @@ class DeviceClock:
         surprise_us = ahead_by(reading_us, expected_us)
         allowed_s = doubt_s + 2 * self.doubt_s + self._rate_doubt * (when_s - self._centre_s)
         if self._samples and abs(surprise_us) / 1e6 > allowed_s:
-            # One of the clocks was held up or has jumped, so only the rate still holds.
-            self._samples.clear()
-            self._earlier_rate = self._rate
+            self.forget()  # One of the clocks was held up, or has jumped.
         self._samples.append((when_s, (expected_us + surprise_us) / 1e6 - when_s, doubt_s))
         while when_s - self._samples[0][0] > _MEMORY_S:
             self._samples.popleft()

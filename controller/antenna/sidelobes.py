@@ -26,6 +26,7 @@ _ESTIMATE_MARGIN = 1.15  # A lobe's top may be this much above its estimate from
 _AT_A_TIME, _MOST_REFINED = 8, 48
 _ZOOMS = (0.8, 0.4, 0.1)  # The reach of each step of a search, in steps of the grid.
 _MOST_TERMS = 1 << 20  # along one axis, in memory at once
+_MOST_SAMPLES = 1 << 22
 _FAINTEST = 1e-6  # Below this, single precision is noise.
 
 
@@ -239,8 +240,10 @@ def _grid_sizes(aperture: Grid) -> tuple[int, int]:
     from scipy.fft import next_fast_len
 
     per_lobe = 16 if aperture.linear else 8 if aperture.nx * aperture.ny <= 128**2 else 5
+    # Beside a very long axis, a short one goes without its extra samples.
+    most = _MOST_SAMPLES // (per_lobe * max(aperture.shape))
     x, y = (
-        next_fast_len(max(per_lobe * count, math.ceil(24 / spacing))) if count > 1 else 1
+        next_fast_len(max(per_lobe * count, min(math.ceil(24 / spacing), most))) if count > 1 else 1
         for count, spacing in zip(aperture.shape, aperture.spacing_wavelengths, strict=True)
     )
     return x, y

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import serial
 
+from controller import load_rig
 from firmware_proto import Ability, Description
 from firmware_proto.entries import BLOCK, STANDING, Form, Opening, ahead_by
 from firmware_proto.framing import Deframer, Frame, encode
@@ -231,3 +232,14 @@ def test_a_missing_tool_skips_unless_skips_are_forbidden(monkeypatch, strict, st
     with pytest.raises((pytest.skip.Exception, pytest.fail.Exception), match="package x") as raised:
         require_tool("no-such-compiler", "x")
     assert raised.type is stop.Exception
+
+
+@pytest.mark.parametrize("port", ["host", "cortex-m3", "uno"])
+def test_a_run_in_real_time_is_timed_by_the_ports_queue(port, tmp_path, cli):
+    with board(port, tmp_path / "build", log=tmp_path / "bus") as link:
+        options = ["--link", link, "--late-after", 99, "--json"]
+        found = cli("run", "bench-sweep", "--rig", "bench-8", *options).json
+    assert (found["summary"]["timed_by"], found["summary"]["evidence"]) == ("device", {"codes": 19})
+    assert not found["summary"]["flags"]
+    codes = load_rig("bench-8").codes([row["az_deg"] for row in found["results"]], 0)
+    assert latched_bytes(tmp_path / "bus")[1:] == [bytes(beam[0, ::-1].tolist()) for beam in codes]

@@ -33,3 +33,16 @@ def test_a_rate_is_learnt_across_the_wrap(rate, delay_s, settles_s):
 def test_a_clock_that_was_held_up_is_found_again_at_its_own_rate():
     errors_s = follow(lambda s: (s * 1.002 - 0.05 * (s > 10.05)) * 1e6, 20, 1e-4)
     assert errors_s[104:].max() < 3e-4
+
+
+@pytest.mark.parametrize("rate", [1, 1.002])
+def test_due_times_keep_their_spacing_and_stay_within_the_doubt(rate):
+    clock, random, dues_us = DeviceClock(), np.random.default_rng(0), []
+    for asked_s in np.arange(0, 20, 0.1):
+        out_s, back_s = random.uniform(4e-4, 8e-4, 2)
+        clock.add(round((asked_s + out_s) * rate * 1e6), asked_s, asked_s + out_s + back_s)
+        dues_us.append(clock.due_us(asked_s + 0.4) - (asked_s + 0.4) * rate * 1e6)
+    settled = np.array(dues_us if rate == 1 else dues_us[50:])
+    assert abs(settled).max() < 1000
+    assert np.median(abs(np.diff(settled))) < (1 if rate == 1 else 20)
+    assert rate != 1 or np.ptp(settled) <= 1

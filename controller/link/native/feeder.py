@@ -4,10 +4,9 @@ import itertools
 import secrets
 import struct
 import time
-from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,12 +27,17 @@ from firmware_proto.packing import pack_beams
 from firmware_proto.session import ProtocolError, Session
 from firmware_proto.stream import Stream
 
-# A run can be stopped, and its rows saved, only between stretches of about this long.
-STRETCH_S = 0.25
 _READ, _FRESH = int(Step.READ), int(Step.FRESH)
 _RAMP = struct.Struct("<II")
-# A beam's marks, dwell, time, packed codes, and what its entry holds in their place.
-Waiting = tuple[int, int, int, bytes, bytes]
+
+
+class Waiting(NamedTuple):
+    read: bool
+    fresh: bool
+    dwell: int
+    time_ns: int
+    packed: bytes
+    held: bytes  # what its entry holds: the codes, or their ramp
 
 
 def ramp_words(block: Block, sense: str) -> list[tuple[int, int]]:
@@ -53,14 +57,14 @@ def until(requests: Iterator[Request], halted: Halted, span_s: float) -> Iterato
 class Feeder:
     """`waiting` holds the beams that have no reading yet. The first of them are in the `stream`."""
 
-    def __init__(self, lease: Lease, decoder: Decoder, form: int, drop_us: int = NEVER_DROP):
+    def __init__(self, lease: Lease, decoder: Decoder, form: int) -> None:
         self._lease, self._decoder, about = lease, decoder, lease.about
         self._simulated = about.offers(Ability.SIMULATED)
-        self._opening = Opening(form | Form.LABELS * self._simulated, decoder.parts, 0, drop_us)
+        self._opening = Opening(form | Form.LABELS * self._simulated, decoder.parts, 0)
         self._entry = self._opening.entry(about)
         self._head, report_size = self._opening.report_sizes(about)
         self._byte_s = lease.exchange.transport.byte_s
-        self._line_s = self._entry.size * self._byte_s, report_size * self._byte_s
+        self._entry_s, self._report_s = self._entry.size * self._byte_s, report_size * self._byte_s
         self._waiting: list[Waiting] = []
         self._stream: Stream | None = None
         self._session: Session | None = None
@@ -78,54 +82,8 @@ class Feeder:
         held = packed = pack_beams(block.codes, about.bits)
         if self._opening.form & Form.RAMPS:
             held = list(itertools.starmap(_RAMP.pack, ramp_words(block, about.sense)))
-        marks = [_READ * read for read in block.read]
-        if block.fresh and marks:
-            marks[0] |= _FRESH
-        self._waiting += zip(marks, block.dwells, block.times_ns, packed, held, strict=True)
-
-    def stretch(self, halted: Halted) -> Iterator[Readings]:
-        """Radiate the first few beams that wait, as fast as they will go."""
-        return self._guarded(self._stretch(halted))
-
-    def _stretch(self, halted: Halted) -> Iterator[Readings]:
-        left, until_s = (
-            len(self._waiting) - self._stretch_size(),
-            time.perf_counter() + 2 * STRETCH_S,
-        )
-
-        def allowed(stream: Stream) -> int:
-            """Once time is up, only those beams that the device may already have."""
-            if halted() or (stream.sent and time.perf_counter() > until_s):
-                return stream.sent
-            return max(0, len(self._waiting) - left)
-
-        def attempt() -> None:
-            stream = self._running_stream()
-            self._enqueue(stream, len(self._waiting))
-
-            def requests() -> Iterator[Request]:
-                session, whole = self._lease.session, allowed(stream)
-                every = stream.requests(session, whole, lambda: whole, self._byte_s > 0)
-                return until(every, halted, 2 * STRETCH_S)
-
-            def done() -> bool:
-                return halted() or not stream.running or stream.reported >= allowed(stream)
-
-            self._insist(stream, requests, done)
-
-        self._lease.persist(attempt)
-        self._collect()
-        yield self._take_finished()
-
-    def _stretch_size(self) -> int:
-        """How many beams the line and the shifters can take in a stretch; at least one."""
-        switch_s, (entry_s, report_s) = self._lease.about.switch_us / 1e6, self._line_s
-        if max(switch_s, entry_s, report_s) * len(self._waiting) <= STRETCH_S:
-            return len(self._waiting)
-        each_s = (
-            max(switch_s, entry_s, report_s * bool(beam[0] & _READ)) for beam in self._waiting
-        )
-        return max(1, bisect_right(list(itertools.accumulate(each_s)), STRETCH_S))
+        fresh = [block.fresh and not row for row in range(len(packed))]
+        self._waiting += map(Waiting, block.read, fresh, block.dwells, block.times_ns, packed, held)
 
     def _guarded(self, work: Iterator[Readings]) -> Iterator[Readings]:
         """However the work ends, no beam is left to switch, and those that did are read."""
@@ -172,20 +130,17 @@ class Feeder:
     def _running_stream(self) -> Stream:
         """After a lost session, it finds out what was radiated, and sets the last beam again."""
         lease = self._lease
-        if self._stream is not None and not (
-            self._stream.running and self._session is lease.session
+        if self._stream is not None and (
+            self._session is not lease.session or not self._stream.running
         ):
             self._close_stream()
         if self._stream is None:
-            if self._last is not None and self._session_changed():
+            if self._last is not None and (self._session or lease.radiated_in) is not lease.session:
                 self._restore(self._last)
             self._stream, self._session = self._open(), lease.session
             if not self._stream.depth:
                 raise ProtocolError("its queue is too small for one beam")
         return self._stream
-
-    def _session_changed(self) -> bool:
-        return (self._session or self._lease.radiated_in) is not self._lease.session
 
     def _restore(self, beam: PackedBeam) -> None:
         """Only a reboot loses the codes. After the mere end of a lease, the beam is still there."""
@@ -212,10 +167,10 @@ class Feeder:
     def _enqueue(self, stream: Stream, count: int, *times: list[int]) -> None:
         """Put the first `count` beams in the stream. A timed queue gives their due `times`."""
         if new := self._waiting[len(stream) : count]:
-            marks, dwells, times_ns, _, held = zip(*new, strict=True)
+            read, fresh, dwells, times_ns, _, held = zip(*new, strict=True)
+            marks = [_READ * one + _FRESH * other for one, other in zip(read, fresh, strict=True)]
             labels = (dwells, times_ns) if self._simulated else ()
-            entries = map(self._entry.pack, marks, *times, *labels, held)
-            stream.add(entries, [mark & _READ > 0 for mark in marks])
+            stream.add(map(self._entry.pack, marks, *times, *labels, held), read)
 
     def _insist(
         self, stream: Stream, requests: Callable[[], Iterator[Request]], done: Callable[[], bool]
@@ -237,33 +192,23 @@ class Feeder:
         if self._stream is None or not self._stream.reported:
             return
         count, reports = self._stream.collect()
-        beams, size = self._waiting[:count], self._head + self._decoder.size
-        read: Any = len(reports) == count * size
-        if not read and len(reports) > count * self._head:
-            read = np.array([beam[0] & _READ > 0 for beam in beams])
-            ends = np.cumsum(np.where(read, size, self._head)).tolist()
-            pieces = itertools.pairwise([0, *ends])
-            reports = b"".join([reports[start:stop].ljust(size, b"\0") for start, stop in pieces])
-        stride = len(reports) // count
-        outcomes = reports[::stride]
+        read, *_, sent, _ = zip(*self._waiting[:count], strict=True)
+        reports = self._decoder.padded(reports, read, self._head)
+        outcomes = reports[:: len(reports) // count]
         if outcomes.strip(b"\0\1") or (0 in outcomes and self._opening.drop_us == NEVER_DROP):
             raise LinkError(f"the device on {self._lease.name} failed: it left out a queued beam.")
-        readings = Readings(count)
-        if read is not False:
-            read = read & np.frombuffer(outcomes, np.bool_) if 0 in outcomes else read
-            readings = self._decoder.readings(
-                reports, [beam[3] for beam in beams], read, self._head
-            )
-        if 0 in outcomes:
-            readings = readings._replace(fate=np.where(list(outcomes), ON_TIME, DROPPED))
-        self._finish(count, self._timed(readings, reports, stride), outcomes.rfind(1))
+        readings, switched = Readings(count), np.frombuffer(outcomes, np.bool_)
+        if any(read):
+            readings = self._decoder.readings(reports, sent, switched & read, self._head)
+        readings = readings._replace(fate=np.where(switched, ON_TIME, DROPPED))
+        self._finish(count, self._timed(readings, reports), outcomes.rfind(1))
 
-    def _timed(self, readings: Readings, reports: bytes, stride: int) -> Readings:
+    def _timed(self, readings: Readings, reports: bytes) -> Readings:
         return readings
 
     def _finish(self, count: int, readings: Readings, last_switched: int) -> None:
         if last_switched >= 0:
-            marks, dwell, time_ns, packed, _ = self._waiting[last_switched]
-            self._last = PackedBeam(packed, Commit(dwell, time_ns, bool(marks & _FRESH)))
+            last = self._waiting[last_switched]
+            self._last = PackedBeam(last.packed, Commit(last.dwell, last.time_ns, last.fresh))
         del self._waiting[:count]
         self._finished.append(readings)

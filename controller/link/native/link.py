@@ -7,6 +7,7 @@ from itertools import takewhile
 
 from controller.link.driver import Capabilities
 from controller.link.link import Block, Halted, Link, TimedQueue
+from controller.link.native.blocks import BlockFeeder
 from controller.link.native.feeder import Feeder, ramp_words
 from controller.link.native.lease import Lease
 from controller.link.native.readback import Decoder
@@ -49,7 +50,7 @@ class NativeLink(Link):
         self.takes_ramps = about.offers(Ability.RAMP) and self._byte_s > 0
         self._fits: dict[int, bool] = {}  # by its form, whether a queue holds a beam
         self._timed: dict[int, TimedFeeder] = {}
-        self._feeding: tuple[Block, int, Feeder] | None = None  # and the place to go on from
+        self._feeding: tuple[Block, int, BlockFeeder] | None = None  # and the place to go on from
 
     @cached_property
     def beam_s(self) -> float:
@@ -124,12 +125,12 @@ class NativeLink(Link):
     def close(self) -> None:
         self._lease.close()
 
-    def _feeder(self, block: Block) -> Feeder | None:
+    def _feeder(self, block: Block) -> BlockFeeder | None:
         if not (self._blocks and self._about.offers(Ability.BLOCKS)):
             return None
         form = Form.RAMPS * (block.psi is not None)
-        feeder = Feeder(self._lease, self._decoder, form) if self._fits.get(form, True) else None
-        return feeder if feeder is not None and self._holds_a_beam(feeder, form) else None
+        feeder = BlockFeeder(self._lease, self._decoder, form)
+        return feeder if self._holds_a_beam(feeder, form) else None
 
     def _holds_a_beam(self, feeder: Feeder, form: int) -> bool:
         if form not in self._fits:

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -30,6 +31,13 @@ class Decoder:
         if self._checked:
             return zlib.crc32(packed).to_bytes(4, "little")
         return packed[: self._codes_size]
+
+    def padded(self, reports: bytes, read: Sequence[bool], head: int) -> bytes:
+        """A queue's reports, all made one length if only some hold a readback."""
+        if all(read) or not any(read):
+            return reports
+        ends = accumulate((head + self.size * each for each in read), initial=0)
+        return b"".join([reports[a:b].ljust(head + self.size, b"\0") for a, b in pairwise(ends)])
 
     def readings(
         self, data: bytes, sent: Sequence[bytes | None], read: Column = True, head: int = 0

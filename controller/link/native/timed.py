@@ -36,8 +36,9 @@ class TimedFeeder(Feeder):
 
     def __init__(self, lease: Lease, decoder: Decoder, form: int) -> None:
         super().__init__(lease, decoder, form | Form.TIMED)
-        self.beam_s = max(self._line_s) * _MOST_FRAMING
+        self.beam_s = max(self._entry_s, self._report_s) * _MOST_FRAMING
         self._clock, self._clock_session = DeviceClock(), lease.session
+        self._paced_s = 0.95 * self._byte_s  # the least that a byte takes, as far as is known
         self._deadlines_s: list[float] = []
         self._dues_us: list[int] = []
         self._late_s = self._progress_s = 0.0
@@ -110,14 +111,14 @@ class TimedFeeder(Feeder):
         unsent = self._waiting[len(stream) : 2 * stream.depth + 16]
         if not unsent:
             return
-        first_s = due.of(np.array([unsent[0][2] / 1e9]))[0]
+        first_s = due.of(np.array([unsent[0].time_ns / 1e9]))[0]
         if first_s > time.perf_counter() + HORIZON_S:
             return
-        deadlines_s = due.of(np.array([beam[2] for beam in unsent]) / 1e9)
+        deadlines_s = due.of(np.array([beam.time_ns for beam in unsent]) / 1e9)
         now_s = time.perf_counter()
         near_s = deadlines_s[: np.searchsorted(deadlines_s, now_s + HORIZON_S)].tolist()
         floor_s = now_s - _LONGEST_LATE_S
-        dues_us = [round(self._clock.device_us(max(each, floor_s))) for each in near_s]
+        dues_us = [self._clock.due_us(max(each, floor_s)) for each in near_s]
         self._enqueue(stream, len(stream) + len(near_s), [each & 0xFFFFFFFF for each in dues_us])
         self._deadlines_s += near_s
         self._dues_us += dues_us
@@ -143,23 +144,23 @@ class TimedFeeder(Feeder):
                 continue
             if len(reply.body) != size:
                 raise ProtocolError("it gave its clock in other than four bytes")
-            # Each frame's last byte is a zero, which the receiver needs before it acts.
-            out_s, back_s = (wire_size(OVERHEAD + body) * self._byte_s for body in (0, size))
-            if asked_s + out_s + back_s > exchange.heard_s:  # A pty or USB has no such baud rate.
-                out_s = back_s = 0.0
+            out_s, back_s = (wire_size(OVERHEAD + body) * self._paced_s for body in (0, size))
+            if asked_s + out_s + back_s > exchange.heard_s:  # A pty or USB keeps no baud rate.
+                out_s = back_s = self._paced_s = 0.0
+                self._clock.forget()
             (reading_us,) = U32.unpack_from(reply.body, PROGRESS.size)
             self._clock.add(reading_us, asked_s + out_s, exchange.heard_s - back_s)
 
     def _may_have_switched(self, stream: Stream) -> int:
         return min(stream.sent, bisect_right(self._deadlines_s, time.perf_counter() + _POLL_S))
 
-    def _timed(self, readings: Readings, reports: bytes, stride: int) -> Readings:
+    def _timed(self, readings: Readings, reports: bytes) -> Readings:
         """Lateness is by the device's clock, plus what that clock is now known to have been off."""
         count, clock = readings.beams, self._clock
         dues_us, deadlines_s = np.array(self._dues_us[:count]), np.array(self._deadlines_s[:count])
         del self._dues_us[:count], self._deadlines_s[:count]
-        switched_us = np.ndarray(count, "<u4", reports, 1, (stride,))
-        off_s = clock.host_s(dues_us) - deadlines_s  # type: ignore[arg-type]
+        switched_us = np.ndarray(count, "<u4", reports, 1, (len(reports) // count,))
+        off_s = clock.host_s(dues_us) - deadlines_s
         off_s -= np.clip(off_s, -2 * clock.doubt_s, 2 * clock.doubt_s)
         lateness_s = (switched_us - dues_us.astype(np.uint32)).view(np.int32) / 1e6 + off_s
         lateness_s = lateness_s.round(7)
