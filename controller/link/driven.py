@@ -34,7 +34,7 @@ class DrivenLink(Link):
         self.name, self.counts = driver.name, Counter() if counts is None else counts
         self._driver, self._channels, self._bits = driver, channels, bits
         self._counts_calls = counts is None
-        self._recovery = Recovery(self.name, patience, self._mend, lambda _: driver.checklist)
+        self._recovery = Recovery(self.name, patience, self._mend, driver.checklist)
         self._staged: Codes | None = None
         self._radiated: Codes | None = None
         self._in_place = False  # whether the device should still hold that beam

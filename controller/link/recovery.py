@@ -38,16 +38,16 @@ class Recovery:
         name: str,
         patience: Patience,
         mend: Callable[[Exception], None],
-        advise: Callable[[Exception], str],
+        checklist: str,
         heard_s: Callable[[], float] = lambda: math.inf,
     ) -> None:
-        """`mend` is given each trouble in turn, and `advise` the last. Patience counts from the
-        first trouble or, where the link can tell, from when the device was last `heard`."""
+        """`mend` is given each trouble in turn. Patience counts from the first or, where the link
+        can tell, from when the device was last `heard`. A failure advises the `checklist`."""
         self.lock = threading.RLock()
         self.closed = threading.Event()
         self.down_since_s: float | None = None
         self._name, self._patience = name, patience
-        self._mend, self._advise, self._heard_s = mend, advise, heard_s
+        self._mend, self._checklist, self._heard_s = mend, checklist, heard_s
         self._trouble: Exception | None = None
 
     def persist(self, attempt: Callable[[], _T], patience: Patience | None = None) -> _T:
@@ -92,4 +92,4 @@ class Recovery:
     def failure(self, trouble: Exception, waited_s: float) -> LinkError:
         after = f" after {waited_s:g} s" if waited_s else ""
         why = str(trouble).rstrip(".") or type(trouble).__name__
-        return LinkError(f"gave up on {self._name}{after}: {why}. {self._advise(trouble)}")
+        return LinkError(f"gave up on {self._name}{after}: {why}. {self._checklist}")

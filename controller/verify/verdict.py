@@ -94,23 +94,19 @@ def _judge_beams(rig: Rig, plan: Plan, readings: Readings) -> dict[str, list[Any
         figures = {name: where(dropped, np.nan, values) for name, values in figures.items()}
     figures["scan_deg"] = aim.scan_deg
     figures["lateness_s"] = readings.lateness_s
-    columns: dict[str, list[Any]] = dict(
-        zip(figures, cells([*figures.values()], _DECIMALS), strict=True)
-    )
-    names, face = tuple(marks), rig.face_name
+    columns = [*cells([*figures.values()], _DECIMALS), *_worded(marks, readings, rig.face_name)]
+    return dict(zip([*figures, "status", "flags", "evidence", "face"], columns, strict=True))
+
+
+def _worded(marks: dict[str, Column], readings: Readings, face: str | None) -> list[list[Any]]:
+    """A column for each of `_words`, which is asked once for each mixture of marks."""
+    names, simulated = tuple(marks), readings.simulated
     if readings.beams == 1:
-        words = [_words(names, tuple(marks.values()), readings.simulated, face)]
-    else:
-        table = joined(np.zeros(readings.beams, np.bool_), *marks.values())[:, 1:]
-        _, firsts, kinds = np.unique(table @ _BITS[: len(names)], True, True)
-        known = [
-            _words(names, tuple(each), readings.simulated, face) for each in table[firsts].tolist()
-        ]
-        words = [known[kind] for kind in kinds.tolist()]
-    columns["status"], columns["flags"], columns["evidence"], columns["face"] = map(
-        list, zip(*words, strict=True)
-    )
-    return columns
+        return [[word] for word in _words(names, tuple(marks.values()), simulated, face)]
+    table = joined(np.zeros(readings.beams, np.bool_), *marks.values())[:, 1:]
+    _, firsts, kinds = np.unique(table @ _BITS[: len(names)], True, True)
+    known = [_words(names, tuple(each), simulated, face) for each in table[firsts].tolist()]
+    return [column.tolist() for column in np.array(known, object)[kinds].T]
 
 
 @lru_cache(maxsize=1024)

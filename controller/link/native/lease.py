@@ -47,7 +47,7 @@ class Lease:
             self.name,
             patience,
             self._mend,
-            lambda _: transport.checklist,
+            transport.checklist,
             lambda: self.exchange.heard_s,
         )
         self.lock, self._closed = self._recovery.lock, self._recovery.closed

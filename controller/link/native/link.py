@@ -37,11 +37,7 @@ class NativeLink(Link):
         self.name, self.counts = lease.name, lease.exchange.channel.counts
         self.lead_s = _COMMIT_BYTES * self._byte_s
         self.capabilities = Capabilities(
-            reads="phases"
-            if about.offers(Ability.PHASES)
-            else "codes"
-            if self._decoder.parts
-            else "none",
+            reads=self._decoder.reads,
             switch_s=min(about.switch_us / 1e6, 3600),
             memoryless=about.offers(Ability.MEMORYLESS),
             simulates=(about.name or "unnamed") if about.offers(Ability.SIMULATED) else None,

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
+from typing import Literal
 
 import numpy as np
 
@@ -25,6 +26,10 @@ class Decoder:
         )
         self._levels = bool(self.parts & Ability.AMPLITUDES)
         self._simulated = about.offers(Ability.SIMULATED)
+
+    @property
+    def reads(self) -> Literal["none", "codes", "phases"]:
+        return "phases" if self._phases else "codes" if self.parts else "none"
 
     def expected(self, packed: bytes) -> bytes:
         """How a readback of those codes starts."""
