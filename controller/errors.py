@@ -1,4 +1,4 @@
-"""The two ways in which a command can be stopped."""
+"""The ways in which a command can be stopped."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class LinkError(Exception):
     """The link or the device failed. Finished dwells are kept. Exit status 3."""
+
+
+class Tripped(LinkError):
+    """The device's watchdog has set the safe beam, and it takes no other."""

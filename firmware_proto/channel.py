@@ -11,6 +11,7 @@ MIN_TIMEOUT_S = 0.1
 MAX_TIMEOUT_S = 2.0
 # More would queue replies behind each other for longer than the lease.
 MAX_IN_FLIGHT = 4
+LINE_SLACK = 0.9  # A byte takes at least this share of its time at the stated rate.
 _OK = bytes([Status.OK])
 
 
@@ -44,6 +45,7 @@ class Channel:
         self.token = 0
         self.window = 0
         self.byte_s = byte_s
+        self.paced_s = byte_s  # the same, or 0 once it proves quicker, as a pty and USB are
         self.counts: Counter[str] = Counter()
         self.answers: list[Answer] = []
         self.lost = False
@@ -142,6 +144,11 @@ class Channel:
             self.counts["lost_frames"] += 1
             self._lose()
         self._learn(max(0.0, now_s - max(flight.sent_s, self._heard_s) - flight.expected_s))
+        if (
+            now_s - flight.sent_s
+            < LINE_SLACK * (flight.size + OVERHEAD + len(frame.body)) * self.paced_s
+        ):
+            self.paced_s = 0.0
         self._heard_s = now_s
         self.answers.append((flight.request, frame))
         if frame.body[:1] != _OK:

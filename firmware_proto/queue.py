@@ -120,6 +120,9 @@ class Queue:
         head = TIMED_REPORT.pack(True, clock_us()) if self._timed else b"\1"
         rows = [place - count for place in range(count) if entries[place][0] & _READ]
         parts = readbacks(self._bank, self._opening.parts, rows) if rows else []
+        size = self._report_sizes[1] - self._report_sizes[0]
+        if rows and (found := sum(len(part[0]) for part in parts)) != size:
+            raise ValueError(f"the bank read {found} bytes, where its description makes {size}")
         # Each readback follows its own head, and those of the unread beams before it.
         befores = [-count - 1, *rows]
         heads = [head * (row - before) for row, before in zip(rows, befores, strict=False)]

@@ -99,6 +99,7 @@ class SimulatedBank:
             name=sim.shifter.model,
         )
         self._commit: Commit | None = None
+        self._untold: Sequence[Commit | None] = ()
         self._now = Conditions(0.0)
         self._packed: Sequence[bytes]
         self._clear()
@@ -117,6 +118,7 @@ class SimulatedBank:
         return self._apply(beams[:count], commits[:count]) if count > 0 else 0
 
     def _apply(self, beams: Sequence[bytes], commits: Sequence[Commit | None]) -> int:
+        self.tell()
         first = commits[0]
         if first is not None and first == self._commit and beams[0] == self._packed[-1]:
             commits = commits[:1]  # A dwell that is set again after a lost session adds no history.
@@ -124,9 +126,14 @@ class SimulatedBank:
             self._switch(beams, commits)
         self._measurement, self._phases_read = 0, False
         self.commits += len(commits) * (first is not None)
-        if self.on_beams is not None:
-            self.on_beams(self.radiated(commits))
+        self._untold = commits
         return len(commits)
+
+    def tell(self) -> None:
+        """Give the last beams to `on_beams`. That waits for this, so as not to hold them up."""
+        commits, self._untold = self._untold, ()
+        if commits and self.on_beams is not None:
+            self.on_beams(self.radiated(commits))
 
     def _switch(self, beams: Sequence[bytes], commits: Sequence[Commit | None]) -> None:
         self._packed, self._dwells = beams, [commit.dwell if commit else 0 for commit in commits]
@@ -176,6 +183,7 @@ class SimulatedBank:
 
     def power_cycle(self) -> None:
         """The code registers clear. Only a latching ferrite keeps its phase."""
+        self.tell()
         self._clear()
         self._shifters.power_cycle()
 
@@ -219,6 +227,7 @@ class SimulatedBank:
         design_hz = self.spec.frequency_hz or 0.0
         if frequency_hz and not design_hz / _BAND <= frequency_hz <= design_hz * _BAND:
             raise ValueError("the frequency is out of band")
+        self.tell()
         self.tuned_hz = frequency_hz
         self._detuning = frequency_hz / design_hz - 1 if frequency_hz else 0.0
 

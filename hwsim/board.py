@@ -40,7 +40,11 @@ class Board:
 
     def step(self, peer: Peer, data: bytes) -> list[tuple[Peer, bytes]]:
         """Take any bytes that came, and give those that are due to go out."""
-        now_s = self._clock_s()
+        replies = self._replies(peer, data, self._clock_s())
+        self._bank.tell()
+        return replies
+
+    def _replies(self, peer: Peer, data: bytes, now_s: float) -> list[tuple[Peer, bytes]]:
         if self._clean:
             reply = self._answer(peer, data, now_s)
             return [(peer, reply)] if reply else []

@@ -1,22 +1,24 @@
 """Any `Driver` as a link: it gets recovery, and its readings are checked before they count."""
 
-import math
 import time
 from collections import Counter
 from contextlib import suppress
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.antenna.columns import Floats
-from controller.errors import LinkError
-from controller.link.driver import Driver, Reading
+from controller.errors import InputError, LinkError
+from controller.link.driver import Capabilities, Driver, Reading
 from controller.link.link import Block, Link
 from controller.link.readings import CODES, PHASES, Readings
 from controller.link.recovery import Patience, Recovery
 from controller.link.transports.transport import LinkDown
 from controller.steering.encoder import Codes
+
+_NO_NUMBER = 1e30  # SCPI instruments write "not a number" as 9.91e37, and infinity as 9.9e37.
 
 
 class DrivenLink(Link):
@@ -45,6 +47,7 @@ class DrivenLink(Link):
             raise LinkError(f"cannot open {self.name}: {error}.") from None
         self.capabilities = driver.capabilities
         try:
+            _check_claims(driver)
             self._recovery.persist(driver.check)
         except BaseException:
             self.close()
@@ -68,10 +71,9 @@ class DrivenLink(Link):
             self._restore()
             return self._driver.read_power()
 
-        if (power_db := self._recovery.persist(attempt)) is not None and not math.isfinite(
-            power_db
-        ):
-            raise self._refusal(f"its probe read {power_db}")
+        power_db = self._recovery.persist(attempt)
+        if power_db is not None and not (isinstance(power_db, Real) and abs(power_db) < _NO_NUMBER):
+            raise self._refusal(f"read_power() gave {power_db!r}, which is no level in dB")
         return power_db
 
     def held_codes(self) -> Codes | None:
@@ -144,7 +146,7 @@ class DrivenLink(Link):
         if self.capabilities.reads != "phases":
             raise self._refusal('read() gave phases. Give it Capabilities(reads="phases")')
         levels = self._levels(reading.amplitudes)
-        if not np.isfinite(delays_deg if levels is None else [delays_deg, levels]).all():
+        if not (np.abs(delays_deg if levels is None else [delays_deg, levels]) < _NO_NUMBER).all():
             self.counts["unusable_readings"] += 1
             return Readings(1, holds_codes=holds)
         delays = np.rint(delays_deg % 360 * (65536 / 360)).astype(np.uint32).astype(np.uint16)
@@ -179,3 +181,19 @@ class DrivenLink(Link):
     def _refusal(self, why: str) -> LinkError:
         self.counts["error_replies"] += 1
         return LinkError(f"the device on {self.name} failed: {why}.")
+
+
+def _check_claims(driver: Driver) -> None:
+    """A slip here would leave every dwell unverified, with no word of why."""
+    kind = type(driver)
+    if not isinstance(driver.capabilities, Capabilities):
+        raise InputError(f"{driver.name}: capabilities must be a Capabilities(...).")
+    if driver.capabilities.reads != "none" and kind.read is Driver.read:
+        raise InputError(
+            f"{driver.name}: says that it reads {driver.capabilities.reads}. Give it read()."
+        )
+    if driver.capabilities is Driver.capabilities and kind.read is not Driver.read:
+        raise InputError(
+            f'{driver.name}: has read(), so give it capabilities = Capabilities(reads="codes"), '
+            'or "phases".'
+        )

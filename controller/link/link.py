@@ -62,13 +62,17 @@ class Link(ABC):
     capabilities: Capabilities
     counts: Counter[str]  # requests, and each cause of trouble
     takes_ramps = False  # whether it pays to give a block its `psi`
-    lead_s = 0.0  # how long a staged beam's commit is on the wire
     applied_s = 0.0  # when the last beam that was `set` reached the device
 
     @property
     def beam_s(self) -> float:
         """About how long it takes to `set` one beam and read it back."""
         return self.capabilities.beam_s
+
+    @property
+    def lead_s(self) -> float:
+        """How long a staged beam's commit is on the wire."""
+        return 0.0
 
     def play(self, block: Block, start: int, halted: Halted) -> Iterator[Readings]:
         """Radiate beams from `start` on: one, or as many as the device takes well at a time.

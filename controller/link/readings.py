@@ -15,7 +15,7 @@ Levels = NDArray[np.uint16]
 
 NOTHING, CODES, PHASES = range(3)
 # A beam's fate. An unconfirmed one was in a device that lost its memory before it had reported.
-ON_TIME, LATE, DROPPED, UNCONFIRMED = range(4)
+ON_TIME, LATE, EARLY, DROPPED, UNCONFIRMED = range(5)
 _TO_WORDS = np.array(16, np.uint32)
 
 
@@ -58,6 +58,11 @@ class Readings(NamedTuple):
 
     def between(self, start: int, stop: int) -> "Readings":
         return Readings(stop - start, *[picked(column, slice(start, stop)) for column in self[1:]])
+
+
+def fate_of(lateness_s: Column, late_s: float) -> Column:
+    """Of beams that were radiated."""
+    return LATE * (lateness_s > late_s) + EARLY * (lateness_s < -late_s)
 
 
 def gathered(some: Sequence[Readings]) -> Readings:

@@ -1,13 +1,12 @@
 """`sim --log`: where each beam went, from the aperture alone, whoever commanded it."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from controller.antenna.beam import find_beam
-from controller.antenna.columns import Floats, Singles
+from controller.antenna.columns import Floats, Singles, across, cells, unknown, where
 from controller.antenna.excitation import Excitation
 from controller.antenna.frames import ground_angles, to_ground
 from controller.antenna.loss import gain_loss_db
@@ -20,6 +19,7 @@ _COLUMNS = (
     *("index", "time_s", "beam_az_deg", "beam_el_deg", "scan_deg", "gain_loss_db", "flags"),
     "frequency_hz",
 )
+_NORMAL = np.array([0.0, 0.0, 1.0])
 
 
 class BeamLog:
@@ -40,29 +40,28 @@ class BeamLog:
         """The delays are those at `tuned_hz`, or at the design frequency if that is 0."""
         rig = self._rig.read_at(tuned_hz or self._rig.settings.array.frequency_hz)
         aperture, count = rig.observed, len(commits)
-        words = to_words(np.radians(delays_deg.reshape(count, -1)))
-        excitation = Excitation(aperture, words, amplitudes.reshape(count, -1))
-        normal = np.tile([0.0, 0.0, 1.0], (count, 1))
-        beam = find_beam(excitation, np.zeros((count, 2)), normal, rig.element)
-        direction = np.where(excitation.in_phase[:, None] > 0, beam.direction, np.nan)
-        numbers = np.transpose(
-            [
-                *ground_angles(to_ground(rig.mount, direction)),
-                aperture.scan_deg(direction),
-                gain_loss_db(excitation, beam.peak),
-            ]
-        )
+        shape = (count, -1) if count > 1 else (-1,)  # A lone beam is quicker with no axis of beams.
+        words = to_words(np.radians(delays_deg.reshape(shape)))
+        excitation = Excitation(aperture, words, amplitudes.reshape(shape))
+        aimed = np.zeros((*shape[:-1], 2))
+        beam = find_beam(excitation, aimed, aperture.direction(aimed, _NORMAL), rig.element)
+        direction = beam.direction + across(where(excitation.in_phase > 0, 0.0, np.nan))
+        figures = [
+            *ground_angles(to_ground(rig.mount, direction)),
+            aperture.scan_deg(direction),
+            gain_loss_db(excitation, beam.peak),
+        ]
         marks = {
             "watchdog": [commit is None for commit in commits],
-            "invisible": np.isnan(direction).any(axis=1).tolist(),
-            "grating-lobe": aperture.grating_lobe_in_view(beam.t).tolist(),
+            "invisible": np.ravel(unknown(figures[2])).tolist(),
+            "grating-lobe": np.ravel(aperture.grating_lobe_in_view(beam.t)).tolist(),
         }
         self._file.add(
             [
                 *((commit.dwell, commit.time_ns / 1e9) if commit else ("", "")),
-                *("" if math.isnan(value) else round(value, 6) for value in values),
+                *values,
                 " ".join(word for word, marked in marks.items() if marked[row]),
                 tuned_hz or "",
             ]
-            for row, (commit, values) in enumerate(zip(commits, numbers.tolist(), strict=True))
+            for row, (commit, *values) in enumerate(zip(commits, *cells(figures, 6), strict=True))
         )

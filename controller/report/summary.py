@@ -160,6 +160,8 @@ class Summary:
             lines.append(("Worst dwell", describe(self.worst)))
         if lateness_s := self.lateness_s():
             text = "median {:.3f} ms, 99th percentile {:.3f} ms, worst {:.3f} ms"
+            if self.flags["early"]:
+                text += f", earliest {min(self._lateness_s) * 1e3:.3f} ms"
             lines.append(("Lateness", text.format(*(1e3 * each for each in lateness_s.values()))))
         if self.timing and self._lateness_s:
             lines.append(("Timed by", self.timing.how))

@@ -52,6 +52,7 @@ ADVICE = {
     "off-model": "eq. 37 does not describe the error here; trust error_deg",
     "endfire": "eq. 37 no longer applies and its limit is very wide: judge error_deg yourself",
     "late": "missed its time",
+    "early": "switched before its time; the device's clock may be unsteady, or over 1 % off",
     "dropped": "too late, so not sent",
     "unconfirmed": (
         "the device lost its memory before it reported this beam, so it may or may not have been "

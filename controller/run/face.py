@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.antenna.loss import DEAD_BELOW
 from controller.antenna.words import Words
-from controller.errors import InputError, LinkError
+from controller.errors import InputError, LinkError, Tripped
 from controller.link.link import Block, Halted, Link, TimedQueue
 from controller.link.readings import Readings, averaged
 from controller.rig.aim import Aim
@@ -167,12 +167,18 @@ class Face:
         safe = self.rig.settings.safe
         if not safe.beam_deg:
             return
+        before_s = self.link.applied_s
         try:
             readings = self.radiate_codes(self.rig.codes(*safe.beam_deg).ravel())
-            if not (readings or self.link.read()).holds_codes:
-                raise LinkError(f"{self.link.name} holds other codes.")
-        except LinkError as error:
-            raise LinkError(f"The safe beam was NOT set: {error}") from None
+            holds = (readings or self.link.read()).holds_codes
+        except Tripped:
+            return
+        except Exception as error:  # A user's driver may raise anything.
+            done = "NOT set" if self.link.applied_s == before_s else "sent, but NOT confirmed"
+            why = error if isinstance(error, LinkError) else repr(error)
+            raise LinkError(f"The safe beam was {done}: {why}") from error
+        if not holds:
+            raise LinkError(f"The safe beam was NOT set: {self.link.name} holds other codes.")
 
     def _radiate(self, beam: Block, ahead: Block | None = None) -> Readings | None:
         """Set a beam, let it settle, and read it back."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.link.link import Block, Deadlines, TimedQueue
-from controller.link.readings import DROPPED, LATE, ON_TIME, Readings, gathered
+from controller.link.readings import DROPPED, Readings, fate_of, gathered
 from controller.rig.plan import Plan, aim_of
 from controller.run.face import Face, Trimmed
 from controller.run.owner import Job, Owner
@@ -176,12 +176,11 @@ class Player:
             link.stage(block.part(place, place + 1))
         if not wait_until(send_s, self._halted):
             return None
-        due_s = send_s()
+        due_s, lead_s = send_s(), link.lead_s
         behind_s = time.perf_counter() - due_s
         if table.pace.drop_late and behind_s > table.pace.late_s:
             return Readings(1, lateness_s=round(behind_s, 7), fate=DROPPED)
         if (readings := face.play_one(block, place, trimmed)) is None:
             return None
-        lateness_s = round(link.applied_s - link.lead_s - due_s, 7)
-        fate = LATE if lateness_s > table.pace.late_s else ON_TIME
-        return readings._replace(lateness_s=lateness_s, fate=fate)
+        lateness_s = round(link.applied_s - lead_s - due_s, 7)
+        return readings._replace(lateness_s=lateness_s, fate=fate_of(lateness_s, table.pace.late_s))

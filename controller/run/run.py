@@ -98,11 +98,10 @@ class Run(Job):
     def timing(self) -> Timing | None:
         ways = {}
         if self._queues:
-            doubts_s = filter(
-                math.isfinite, (queue.clock_doubt_s for queue in self._queues.values())
-            )
-            known = f"whose clock was known to ±{max(doubts_s, default=0.0) * 1e3:.3f} ms"
-            ways["device"] = f"the device's queue, {known}"
+            ways["device"] = "the device's queue"
+            doubts_s = [queue.clock_doubt_s for queue in self._queues.values()]
+            if known_s := list(filter(math.isfinite, doubts_s)):
+                ways["device"] += f", whose clock was known to ±{max(known_s) * 1e3:.3f} ms"
         if self._host_times:
             ways["host"] = f"the host, since {' and '.join(self._host_times)}"
         by = "both" if len(ways) > 1 else "".join(ways)

@@ -23,7 +23,16 @@ from controller.antenna.columns import (
 )
 from controller.antenna.frames import arc_deg
 from controller.files.dates import iso_utc
-from controller.link.readings import CODES, DROPPED, LATE, NOTHING, PHASES, UNCONFIRMED, Readings
+from controller.link.readings import (
+    CODES,
+    DROPPED,
+    EARLY,
+    LATE,
+    NOTHING,
+    PHASES,
+    UNCONFIRMED,
+    Readings,
+)
 from controller.rig.aim import OBSTACLES, Aim
 from controller.rig.plan import Plan
 from controller.rig.rig import Rig
@@ -166,6 +175,7 @@ def _verdicts(
         "predicted-poor": poor & no(phases),
         "past-cut": rig.past_cut(aim.target),
         "late": readings.fate == LATE,
+        "early": readings.fate == EARLY,
         "dropped": readings.fate == DROPPED,
         "unconfirmed": readings.fate == UNCONFIRMED,
         "CODES": readings.read == CODES,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.errors import LinkError
+from controller.errors import LinkError, Tripped
 from controller.link.link import Block, Halted
 from controller.link.native.lease import Lease
 from controller.link.native.readback import Decoder
@@ -24,7 +24,7 @@ from firmware_proto.entries import NEVER_DROP, Form, Opening
 from firmware_proto.framing import Frame
 from firmware_proto.messages import Kind, Step
 from firmware_proto.packing import pack_beams
-from firmware_proto.session import ProtocolError, Session
+from firmware_proto.session import ProtocolError, Session, SessionLost
 from firmware_proto.stream import Stream
 
 _READ, _FRESH = int(Step.READ), int(Step.FRESH)
@@ -62,14 +62,24 @@ class Feeder:
         self._simulated = about.offers(Ability.SIMULATED)
         self._opening = Opening(form | Form.LABELS * self._simulated, decoder.parts, 0)
         self._entry = self._opening.entry(about)
-        self._head, report_size = self._opening.report_sizes(about)
-        self._byte_s = lease.exchange.transport.byte_s
-        self._entry_s, self._report_s = self._entry.size * self._byte_s, report_size * self._byte_s
+        self._head, self._report_size = self._opening.report_sizes(about)
         self._waiting: list[Waiting] = []
         self._stream: Stream | None = None
         self._session: Session | None = None
         self._last: PackedBeam | None = None
         self._finished: list[Readings] = []
+
+    @property
+    def _byte_s(self) -> float:
+        return self._lease.exchange.channel.paced_s
+
+    @property
+    def _entry_s(self) -> float:
+        return self._entry.size * self._byte_s
+
+    @property
+    def _report_s(self) -> float:
+        return self._report_size * self._byte_s
 
     def depth(self) -> int:
         """How many beams the device can hold. It opens the queue to find out."""
@@ -94,7 +104,7 @@ class Feeder:
             self._settle()
         except BaseException as error:
             with suppress(LinkError):
-                self._abandon() if isinstance(error, LinkError) else self._settle(NO_PATIENCE)
+                self._abandon(error) if isinstance(error, LinkError) else self._settle(NO_PATIENCE)
             if not isinstance(error, GeneratorExit):
                 yield self._take_finished()
             raise
@@ -111,10 +121,12 @@ class Feeder:
         if self._stream is not None and self._stream.sent:
             self._lease.persist(self._close_stream, patience)
 
-    def _abandon(self) -> None:
-        """The link has failed, so one request must do to stop the queue."""
-        with suppress(LinkDown), self._lease.lock:
-            if self._stream is not None and not self._lease.closed:
+    def _abandon(self, error: LinkError) -> None:
+        """If the link has failed, one request must do to stop the queue."""
+        with suppress(LinkDown, SessionLost, ProtocolError), self._lease.lock:
+            if self._stream is not None and isinstance(error, Tripped):
+                self._close_stream()
+            elif self._stream is not None and not self._lease.closed:
                 self._lease.exchange.round([Request(Kind.DISCARD)])
         self._collect()
 

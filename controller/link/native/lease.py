@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-from controller.errors import InputError, LinkError
+from controller.errors import InputError, LinkError, Tripped
 from controller.link.native.exchange import Exchange
 from controller.link.recovery import Patience, Recovery
 from controller.link.transports.transport import LinkDown, Silence, Transport
@@ -25,6 +25,10 @@ _T = TypeVar("_T")
 class Watchdog(NamedTuple):
     timeout_s: float
     safe_beam: bytes
+
+
+class _Faulted(ProtocolError):
+    """The watchdog has tripped."""
 
 
 class Lease:
@@ -115,7 +119,7 @@ class Lease:
     def _guard(self, session: Session, clear_fault: bool = False) -> None:
         """Arm the watchdog of a new session, and tune it. Clear a fault only if asked."""
         if session.fault and not clear_fault:
-            raise ProtocolError(
+            raise _Faulted(
                 "its watchdog tripped, because a controller went quiet, and it holds the safe "
                 "beam. Find out why, then give --clear-fault"
             )
@@ -133,7 +137,8 @@ class Lease:
         if isinstance(error, Busy):
             return LinkError(f"the bank on {self.name} {_IN_USE}. Stop it.")
         if isinstance(error, ProtocolError):
-            return LinkError(f"the device on {self.name} failed: {error}.")
+            kind = Tripped if isinstance(error, _Faulted) else LinkError
+            return kind(f"the device on {self.name} failed: {error}.")
         return self._recovery.failure(error, waited_s)
 
     def deliver(
@@ -195,6 +200,8 @@ class Lease:
             raise SessionLost from None  # The next try starts this session's set-up again.
         except ProtocolError as error:
             self._unfit = error  # The channel now has its token, so it would answer the next ping.
+            if isinstance(error, _Faulted):
+                self.session = session  # Its queue can still say which beams it switched.
             raise
         self.session = session
         exchange.channel.counts["lost_sessions"] += 1

@@ -35,7 +35,6 @@ class NativeLink(Link):
         self._decoder, self._blocks = Decoder(about), blocks
         self._byte_s = lease.exchange.transport.byte_s
         self.name, self.counts = lease.name, lease.exchange.channel.counts
-        self.lead_s = _COMMIT_BYTES * self._byte_s
         self.capabilities = Capabilities(
             reads=self._decoder.reads,
             switch_s=min(about.switch_us / 1e6, 3600),
@@ -48,6 +47,10 @@ class NativeLink(Link):
         self._timed: dict[int, TimedFeeder] = {}
         self._feeding: tuple[Block, int, BlockFeeder] | None = None  # and the place to go on from
 
+    @property
+    def lead_s(self) -> float:
+        return _COMMIT_BYTES * self._lease.exchange.channel.paced_s
+
     @cached_property
     def beam_s(self) -> float:
         """Two round trips, to stage and to commit, and the longer of the beam and its readback."""
@@ -56,7 +59,8 @@ class NativeLink(Link):
             started_s = time.perf_counter()
             self._lease.ping()
             trips_s.append(time.perf_counter() - started_s)
-        return 2 * min(trips_s) + max(self._about.beam_size, self._decoder.size) * self._byte_s
+        longer = max(self._about.beam_size, self._decoder.size)
+        return 2 * min(trips_s) + longer * self._lease.exchange.channel.paced_s
 
     def play(self, block: Block, start: int, halted: Halted) -> Iterator[Readings]:
         feeding, self._feeding = self._feeding, None

@@ -1,5 +1,6 @@
 """Keeping a timed queue filled a little ahead of the clock, and reading when each beam switched."""
 
+import math
 import time
 from bisect import bisect_right
 from collections.abc import Iterator
@@ -10,8 +11,8 @@ from controller.link.link import Block, Deadlines, Halted
 from controller.link.native.feeder import Feeder, until
 from controller.link.native.lease import Lease
 from controller.link.native.readback import Decoder
-from controller.link.readings import DROPPED, LATE, ON_TIME, Readings
-from firmware_proto.channel import Request
+from controller.link.readings import DROPPED, Readings, fate_of
+from firmware_proto.channel import LINE_SLACK, Request
 from firmware_proto.clock import DeviceClock
 from firmware_proto.entries import NEVER_DROP, Form
 from firmware_proto.framing import OVERHEAD, wire_size
@@ -24,11 +25,11 @@ HORIZON_S = 0.4
 _POLL_S = 0.01
 _ROUND_S = 0.05  # The queue is topped up between rounds.
 _REPORT_S = 0.1
-_STUCK_S = 1.0
+_STUCK_S = _SHED_AGAIN_S = 1.0
 _LONGEST_LATE_S = 1000.0  # The device would read a time 35 minutes past as one to come.
 _FIRST_READINGS, _EARLY_READINGS = 5, 25  # of the clock: at once, and then often, for its rate
 _EARLY_PERIOD_S, _PERIOD_S = 0.04, 0.2
-_MOST_FRAMING = 1.3  # what frames add to the bytes of entries and reports
+_FRAMING = 36  # the bytes that a frame adds to its entries, or to its reports
 
 
 class TimedFeeder(Feeder):
@@ -36,12 +37,21 @@ class TimedFeeder(Feeder):
 
     def __init__(self, lease: Lease, decoder: Decoder, form: int) -> None:
         super().__init__(lease, decoder, form | Form.TIMED)
-        self.beam_s = max(self._entry_s, self._report_s) * _MOST_FRAMING
         self._clock, self._clock_session = DeviceClock(), lease.session
-        self._paced_s = 0.95 * self._byte_s  # the least that a byte takes, as far as is known
+        self._clock_paced_s = self._byte_s
         self._deadlines_s: list[float] = []
         self._dues_us: list[int] = []
-        self._late_s = self._progress_s = 0.0
+        self._late_s = self._progress_s = self._lead_s = 0.0
+        self._shed_s = -math.inf
+
+    @property
+    def beam_s(self) -> float:
+        """A device that cannot hold two requests uses only one direction of the line at a time."""
+        about, ways_s = self._lease.about, (self._entry_s, self._report_s)
+        framing_s = max(ways_s) * _FRAMING / self._lease.session.piece
+        if about.window < 2 * min(about.max_frame, 2 * self._lease.session.piece):
+            return sum(ways_s) + 2 * framing_s
+        return max(ways_s) + framing_s
 
     @property
     def clock_doubt_s(self) -> float:
@@ -78,6 +88,8 @@ class TimedFeeder(Feeder):
         return min(_POLL_S / 2, max(self._deadlines_s[-1] - time.perf_counter(), 0.0) + 1e-4)
 
     def _exchange(self, due: Deadlines, halted: Halted) -> None:
+        if due.drop_late:
+            self._shed(due)
         stream, session = self._running_stream(), self._lease.session
         self._follow_the_clock()
         self._top_up(stream, due)
@@ -89,7 +101,7 @@ class TimedFeeder(Feeder):
         def requests() -> Iterator[Request]:
             rounds.append(stream.progress)
             ramp_up = self._byte_s > 0 and not stream.sent  # The first beam waits for no others.
-            every = stream.requests(session, len(stream), now_due, ramp_up)
+            every = stream.requests(session, self._in_reach(stream, due), now_due, ramp_up)
             return until(every, halted, _ROUND_S)
 
         def done() -> bool:
@@ -101,6 +113,34 @@ class TimedFeeder(Feeder):
             return halted() or bool(rounds and not channel.lost and not stuck)
 
         self._insist(stream, requests, done)
+
+    def _in_reach(self, stream: Stream, due: Deadlines) -> int:
+        """How many beams to send: all, but for any from the first that would only be dropped."""
+        if not (due.drop_late and (beam_s := self.beam_s)):
+            return len(stream)
+        spare_s = np.array(self._deadlines_s[stream.sent :]) + due.late_s - time.perf_counter()
+        missed = np.append(spare_s < beam_s * np.arange(len(spare_s)), True)
+        return stream.sent + int(missed.argmax())
+
+    def _shed(self, due: Deadlines) -> None:
+        """Drop the beams that are too late to send, or a slow link would carry nothing else.
+
+        If it must do so again soon, it also drops more and more of those that are nearly due, so
+        that the link gets far enough ahead to bring the next ones in time.
+        """
+        sent, now_s = self._stream.sent if self._stream else 0, time.perf_counter()
+        unsent = self._waiting[sent : sent + 1]
+        if not unsent or due.of(np.array([unsent[0].time_ns / 1e9]))[0] > now_s - due.late_s:
+            return
+        if self._stream:
+            self._close_stream()  # All that the device holds is due too, so none loses its turn.
+        again = now_s < self._shed_s + _SHED_AGAIN_S
+        self._lead_s = min(2 * self._lead_s + _POLL_S, HORIZON_S / 2) if again else 0.0
+        self._shed_s = now_s = time.perf_counter()
+        behind_s = now_s - due.of(np.array([beam.time_ns for beam in self._waiting]) / 1e9)
+        if count := int((behind_s > (-self._lead_s or due.late_s)).sum()):
+            lateness_s = np.where(behind_s > 0, behind_s.round(7), np.nan)[:count]
+            self._finish(count, Readings(count, lateness_s=lateness_s, fate=DROPPED), -1)
 
     def _open(self) -> Stream:
         self._deadlines_s, self._dues_us = [], []
@@ -144,12 +184,13 @@ class TimedFeeder(Feeder):
                 continue
             if len(reply.body) != size:
                 raise ProtocolError("it gave its clock in other than four bytes")
-            out_s, back_s = (wire_size(OVERHEAD + body) * self._paced_s for body in (0, size))
-            if asked_s + out_s + back_s > exchange.heard_s:  # A pty or USB keeps no baud rate.
-                out_s = back_s = self._paced_s = 0.0
-                self._clock.forget()
+            if self._clock_paced_s != self._byte_s:
+                self._clock.forget()  # Its readings allowed for a time on the line that it lacks.
+            self._clock_paced_s, byte_s = self._byte_s, LINE_SLACK * self._byte_s
+            out_s, back_s = (wire_size(OVERHEAD + body) * byte_s for body in (0, size))
             (reading_us,) = U32.unpack_from(reply.body, PROGRESS.size)
-            self._clock.add(reading_us, asked_s + out_s, exchange.heard_s - back_s)
+            earliest_s = asked_s + out_s
+            self._clock.add(reading_us, earliest_s, max(earliest_s, exchange.heard_s - back_s))
 
     def _may_have_switched(self, stream: Stream) -> int:
         return min(stream.sent, bisect_right(self._deadlines_s, time.perf_counter() + _POLL_S))
@@ -164,6 +205,5 @@ class TimedFeeder(Feeder):
         off_s -= np.clip(off_s, -2 * clock.doubt_s, 2 * clock.doubt_s)
         lateness_s = (switched_us - dues_us.astype(np.uint32)).view(np.int32) / 1e6 + off_s
         lateness_s = lateness_s.round(7)
-        fate = np.where(lateness_s > self._late_s, LATE, ON_TIME)
-        fate = np.where(readings.fate == DROPPED, DROPPED, fate)
+        fate = np.where(readings.fate == DROPPED, DROPPED, fate_of(lateness_s, self._late_s))
         return readings._replace(lateness_s=lateness_s, fate=fate)

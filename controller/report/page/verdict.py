@@ -53,6 +53,8 @@ def verdict_of(summary: Summary, scheduled: int | None, format_1_rows: int = 0) 
         )
     if summary.flags["late"]:
         caveats.append(f"Late: {_dwells(summary.flags['late'])}. Lateness does not fail a dwell.")
+    if summary.flags["early"]:
+        caveats.append(f"Early: {_dwells(summary.flags['early'])}. That does not fail a dwell.")
     if summary.flags["endfire"]:
         caveats.append(
             f"Near endfire, where the limit is very wide: {_dwells(summary.flags['endfire'])}."

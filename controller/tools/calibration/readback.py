@@ -49,7 +49,7 @@ class _Bench:
         self.array.radiate(np.full(len(codes), side, np.uint16))
         reading = self.array.radiate(codes.astype(np.uint16))
         if reading.delays is None:
-            raise LinkError(f"{self.array.link} stopped giving phases.")
+            raise LinkError(f"{self.array.link} gave no usable phases for a beam.")
         amplitudes = 1.0 if reading.amplitudes is None else reading.amplitudes[0]
         self.levels = np.maximum(self.levels, amplitudes)
         self.done += 1
@@ -104,7 +104,16 @@ def by_readback(array: Controller, base: Response, average: int, progress: Progr
     if 2 * stuck.sum() > swept.sum():
         raise LinkError(
             f"{array.link}: the phases of {stuck.sum():,} of {swept.sum():,} shifters do not "
-            "follow their codes. Check their supply and latch, and that the readback is fresh."
+            "follow their codes. Check their supply and latch, and that the readback is fresh and "
+            "in the right unit."
+        )
+    # Mending this would mirror every beam if the readback is what is wrong, and it would all pass.
+    forward, backward = (np.abs(np.exp(1j * (own + way * expected)).mean(axis=1)) for way in (0, 2))
+    if 2 * (swept & (backward > forward + 0.25)).sum() > swept.sum():
+        raise LinkError(
+            f"{array.link}: the phases run backward as the codes rise. Either shifter.sense, or "
+            "the sign of any shifter.table, is wrong; or the readback gives S21's phase, which is "
+            "the negative of the delay. Find out which, since one of them mirrors every beam."
         )
     # What a shifter adds at every code is filed with the offsets.
     fixed = level - first + np.where(stuck, np.angle(actual), 0)

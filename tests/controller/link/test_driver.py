@@ -124,6 +124,7 @@ def test_lasting_trouble_ends_the_run_and_keeps_its_rows(fault, raised, said, tm
     ("answer", "verdict"),
     [
         (lambda own: None, ("unverified", "none", "")),
+        (lambda own: Reading(delays_deg=[9.91e37] * 8), ("unverified", "none", "")),
         (lambda own: Reading(), ("unverified", "none", "")),
         (lambda own: Reading(delays_deg=[np.nan, *own.delays_deg[1:]]), ("unverified", "none", "")),
         (
@@ -136,7 +137,7 @@ def test_lasting_trouble_ends_the_run_and_keeps_its_rows(fault, raised, said, tm
         ),
         (lambda own: Reading(codes=[99] * 8), ("fail", "codes", "hardware wrong-codes")),
     ],
-    ids=["nothing", "empty", "nan", "infinite", "no signal", "other codes"],
+    ids=["nothing", "scpi", "empty", "nan", "infinite", "no signal", "other codes"],
 )
 def test_a_reading_that_proves_nothing_is_never_a_pass(answer, verdict):
     assert {(row.status, row.evidence, row.flags) for row in run(Board(answer=answer))} == {verdict}
@@ -192,3 +193,46 @@ def test_what_a_driver_cannot_go_with_is_refused_before_it_is_opened():
     assert not board.calls
     with pytest.raises(LinkError, match="cannot open Board: no such port"):
         Controller("bench-8", driver=Board({1: OSError("no such port")}))
+
+
+@pytest.mark.parametrize("feed", ["parallel", "series"])
+def test_a_readback_of_the_wrong_sign_is_not_calibrated_into_mirrored_beams(feed, tmp_path):
+    through = np.cumsum if feed == "series" else np.array
+    board = Board(answer=lambda own: Reading(delays_deg=-through(own.delays_deg)))
+    with (
+        Controller(load_rig("bench-8", {"feed.kind": feed}), driver=board) as array,
+        pytest.raises(LinkError, match="run backward"),
+    ):
+        calibrate(array, tmp_path / "c.json")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("method", "fault", "said"),
+    [
+        ("commit", ValueError("a bug"), r"was NOT set: ValueError\('a bug'\)"),
+        ("read", TimeoutError("no analyser"), "was sent, but NOT confirmed: .*no analyser"),
+    ],
+)
+def test_what_became_of_the_safe_beam_is_said_truly(method, fault, said):
+    def fail():
+        raise fault
+
+    array = Controller(load_rig("bench-8", {"safe.beam_deg": [0, 0]}), driver=(board := Board()))
+    array.steer(30, 0)
+    setattr(board, method, fail)
+    with pytest.raises(LinkError, match=said):
+        array.close()
+    assert any(board.beams[-1]) == (method == "commit")
+
+
+def test_a_driver_that_claims_other_than_it_does_is_refused():
+    class Modest(Board):
+        capabilities = Driver.capabilities
+
+    class Boastful(Board):
+        read = Driver.read
+
+    for kind, said in (Modest, "give it capabilities"), (Boastful, "Give it read"):
+        with pytest.raises(InputError, match=said):
+            Controller("bench-8", driver=kind())

@@ -151,12 +151,13 @@ def test_a_device_clock_that_runs_fast_or_slow_is_followed(rate, monkeypatch, cl
             return super().due_ms / rate
 
     monkeypatch.setattr(board, "Device", Drifting)
-    rows, _ = play(rig_of(), scan(600, 0.05), Pace(late_s=9))
+    rows, _ = play(rig_of(), scan(600, 0.05), Pace(late_s=5e-4))
     times_s = np.array([time_s for _, time_s in switches]) - 0.05 * np.arange(600)
     true_s = times_s - np.median(times_s)
     assert abs(true_s[20:]).max() < 2e-5  # Untracked, it would be off by 0.1 s at the end.
     assert abs(true_s).max() > 1e-3  # The first beams were queued before its rate was known,
     assert [row.lateness_s for row in rows] == pytest.approx(true_s, abs=2e-4)  # and say so.
+    assert ("early" if rate > 1 else "late") in rows[7].flags
 
 
 @PACES
@@ -245,3 +246,40 @@ def test_no_queued_beam_fires_once_the_run_is_ended(listen, act):
             rows += [row for more in played for row in more]
         fired = [beam.dwell for beam in running.beams[: count - (act != "stop")]]
         assert [row.index for row in rows] == fired
+
+
+def test_beams_that_fired_before_the_watchdog_tripped_have_their_rows(monkeypatch, clock, switches):
+    rig, rows = rig_of(safe__beam_deg=[0, 45], safe__watchdog_s=0.5), []
+
+    def play_on():
+        with Controller(rig) as array:
+            for more in array.replay(scan(200, 0.01), pace=Pace()):
+                rows.extend(more)
+
+    with host_frozen(monkeypatch, clock, (0.5, 3.0)), pytest.raises(LinkError) as failure:
+        play_on()
+    assert ("watchdog tripped" in str(failure.value), "NOT" in str(failure.value)) == (True, False)
+    assert dwells(switches) == [*(row.index for row in rows), None]
+    assert len(rows) > 80
+
+
+def test_a_link_too_slow_for_the_schedule_still_carries_beams_on_time(clock, switches):
+    rig = rig_of(sim__readback="codes", sim__wire={"baud": 115_200})  # about 400 ramps a second
+    with pytest.warns(UserWarning, match="the link takes"):
+        rows, _ = play(rig, scan(10_000), Pace(drop_late=True))
+    assert [row.index for row in rows if row.status != "unreachable"] == dwells(switches)
+    assert all("dropped" in row.flags for row in rows if "late" in row.flags)
+    assert len(switches) > 4000 / 3
+
+
+def test_a_line_quicker_than_its_baud_rate_makes_no_beam_early(monkeypatch, clock):
+    made = EmbeddedTransport.__init__
+
+    def as_a_pty(own, spec):
+        made(own, spec)
+        own.byte_s = 10 / 115_200
+
+    monkeypatch.setattr(EmbeddedTransport, "__init__", as_a_pty)
+    for blocks in (False, True):
+        rows, _ = play(rig_of(link__blocks=blocks), scan(20, 0.05), Pace())
+        assert max(abs(row.lateness_s) for row in rows) < 1e-4
