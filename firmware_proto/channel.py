@@ -64,6 +64,10 @@ class Channel:
         self._waiting = iter(requests)
         self._next = next(self._waiting, None)
 
+    def cut_short(self) -> None:
+        """Send no more of this round."""
+        self._next = None
+
     def forget_timeouts(self) -> None:
         """For a handshake: a board that is booting should be asked often, but a slow one heard."""
         self._backoff = min(self._backoff, 2)

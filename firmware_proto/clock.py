@@ -34,7 +34,7 @@ class DeviceClock:
         return (host_s + self._offset_s + self._rate * (host_s - self._centre_s)) * 1e6
 
     def due_us(self, host_s: float) -> int:
-        """`device_us`, on a line that is moved only when the estimate has left it by its doubt.
+        """`device_us`, on a line that is redrawn only when the estimate has left it by its doubt.
 
         So beams keep their exact spacing, and do not take on the jitter of the readings.
         """
@@ -42,8 +42,7 @@ class DeviceClock:
         from_s, from_us, slope = self._line or (host_s, best_us, 1e6 * (1 + self._rate))
         due_us = from_us + slope * (host_s - from_s)
         if abs(due_us - best_us) > doubt_us:
-            due_us = best_us + math.copysign(doubt_us, due_us - best_us)
-            slope = 1e6 * (1 + self._rate)
+            due_us, slope = best_us, 1e6 * (1 + self._rate)
         self._line = host_s, due_us, slope
         return round(due_us)
 

@@ -26,6 +26,7 @@ class Queue:
         self._bank, self._about, self._opening = bank, about, opening
         self._timed = bool(opening.form & Form.TIMED)
         self._entry, self._report_sizes = opening.entry(about), opening.report_sizes(about)
+        self._dropped_marks = 0
         self._inbox, self._outbox = bytearray(), bytearray()
         self._received = self._taken = opening.origin
 
@@ -85,7 +86,7 @@ class Queue:
             if not in_time:
                 size = self._report_sizes[bool(entries[0][0] & _READ)]
                 self._outbox += TIMED_REPORT.pack(False, now_us).ljust(size, b"\0")
-                count = 1
+                count, self._dropped_marks = 1, self._dropped_marks | entries[0][0]
             elif count := self._switch(entries[:in_time], clock_us):
                 switched = True
             else:
@@ -115,6 +116,8 @@ class Queue:
             commits = [Commit(entry[-3], entry[-2], bool(entry[0] & _FRESH)) for entry in entries]
         else:
             commits = [Commit(0, 0, bool(entry[0] & _FRESH)) for entry in entries]
+        if self._dropped_marks & _FRESH:  # The first beam of a run is the first to be switched.
+            commits[0], self._dropped_marks = commits[0]._replace(fresh=True), 0
         count = self._bank.apply_block(beams, commits)
         # The clock is read afterward, so that no beam is reported sooner than it was switched.
         head = TIMED_REPORT.pack(True, clock_us()) if self._timed else b"\1"

@@ -12,12 +12,13 @@ from firmware_proto.session import ProtocolError, Session, status_of
 
 _MASK = 0xFFFFFFFF
 _REPORTS_AT = PROGRESS.size + STANDING.size
-# What a request may give a device to do, at its switching time or at what a slow simulator takes.
-_LONGEST_WORK_S, _SLOWEST_BEAM_S = 0.5, 0.002
+# A stop must wait for the requests in flight, so each gives the shifters only so much to do.
+_LONGEST_WORK_S, _MOST_BEAMS = 0.05, 250
+_SLOWEST_BEAM_S = 0.002  # what a timeout allows for a beam, since a simulator that logs is slow
 
 
 class Stream:
-    """Made from the reply to an OPEN. Beams are counted from the first that is not yet collected.
+    """Made from the reply to an OPEN. Beams are counted from the first that it has not forgotten.
 
     Places in the two streams of bytes are counted from the origin here, and do not wrap.
     """
@@ -32,6 +33,9 @@ class Stream:
             opening.report_sizes(about),
         )
         self._beam_s = max(about.switch_us * 1e-6, _SLOWEST_BEAM_S)
+        self._most_beams = min(
+            _MOST_BEAMS, 1 + int(_LONGEST_WORK_S * 1e6) // (about.switch_us or 1)
+        )
         self.depth = self._inbox // self._entry_size if outbox >= self._report_sizes[1] else 0
         self.running = True
         self.forgotten = False  # The device no longer has this queue.
@@ -67,14 +71,15 @@ class Stream:
         sizes = map(self._report_sizes.__getitem__, read)
         self._ends += list(accumulate(sizes, initial=self._end_of(len(self))))[1:]
 
-    def collect(self) -> tuple[int, bytes]:
-        """How many beams have their whole report, and those reports. They leave the stream."""
-        count = self.reported
+    def reports(self, count: int) -> bytes:
+        """Those of the first few beams that are `reported`."""
+        return bytes(memoryview(self._reports)[: self._end_of(count) - self._reports_at])
+
+    def forget(self, count: int) -> None:
+        """Those beams leave the stream."""
         size, spent = self._end_of(count) - self._reports_at, count * self._entry_size
-        reports = bytes(memoryview(self._reports)[:size])
         del self._reports[:size], self._ends[:count], self._entries[:spent]
         self._reports_at, self._entries_at = self._reports_at + size, self._entries_at + spent
-        return count, reports
 
     def requests(
         self, session: Session, whole: int, due: Callable[[], int], ramp_up: bool = False
@@ -86,7 +91,7 @@ class Stream:
         """
         size, first = self._entry_size, self._entries_at
         end = first + min(len(self._entries), (whole + 1) * size - 1)
-        most = max(1, int(_LONGEST_WORK_S / self._beam_s))
+        most = self._most_beams
         offset, start, beams, self.largest = self._received, self._taken, 1 if ramp_up else most, 0
         while True:
             offset, start = max(offset, self._received), max(start, self._taken)

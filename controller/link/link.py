@@ -53,6 +53,9 @@ class TimedQueue(Protocol):
     def clock_doubt_s(self) -> float:
         """How far the device's clock may be from where it is taken to be."""
 
+    def synchronise(self, halted: Halted) -> None:
+        """Get to know the device's clock, so that the first beam need not wait for that."""
+
     def play(self, blocks: Iterator[Block], due: Deadlines, halted: Halted) -> Iterator[Readings]:
         """Readings in order, of which some may be empty. Once it ends, no beam is left queued."""
 

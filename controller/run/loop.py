@@ -9,9 +9,11 @@ from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.link.link import Block, Deadlines, TimedQueue
 from controller.link.readings import DROPPED, Readings, fate_of, gathered
+from controller.rig.aim import Aim
 from controller.rig.plan import Plan, aim_of
 from controller.run.face import Face, Trimmed
 from controller.run.owner import Job, Owner
@@ -50,14 +52,27 @@ def plans_for(faces: Sequence[Face], batches: Iterable[Batch]) -> Iterator[tuple
         if len(faces) == 1:
             yield faces[0], faces[0].plan(batch)
             continue
-        aims = [aim_of(face.rig, batch) for face in faces]
-        # A face that can reach comes before all that cannot. Of equals, the first listed wins.
-        ranks = [np.round(aim.scan_deg, 9) + 360 * ~aim.reachable for aim in aims]
-        chosen = np.argmin(ranks, axis=0)
+        aims, chosen = _shared(faces, batch)
         changes = (np.flatnonzero(np.diff(chosen)) + 1).tolist()
         for start, stop in pairwise([0, *changes, len(chosen)]):
             face, aim = faces[chosen[start]], aims[chosen[start]]
             yield face, face.plan(batch.part(start, stop), aim.rows(slice(start, stop)))
+
+
+def quick_changes(faces: Sequence[Face], batches: Iterable[Batch], gap_s: float) -> int:
+    """How many dwells go to another face than the one before, less than `gap_s` after it."""
+    count = 0
+    for batch in batches:
+        changes = np.diff(_shared(faces, batch)[1]) != 0
+        count += int((changes & (np.diff(batch.time_s) < gap_s)).sum())
+    return count
+
+
+def _shared(faces: Sequence[Face], batch: Batch) -> tuple[list[Aim], NDArray[np.intp]]:
+    aims = [aim_of(face.rig, batch) for face in faces]
+    # A face that can reach comes before all that cannot. Of equals, the first listed wins.
+    ranks = [np.round(aim.scan_deg, 9) + 360 * ~aim.reachable for aim in aims]
+    return aims, np.argmin(ranks, axis=0)
 
 
 @dataclass
@@ -76,6 +91,8 @@ class Player:
     def play(self, plans: Iterable[tuple[Face, Plan]]) -> Iterator[Played]:
         """Dwells in order. Those that are finished come out before any failure is raised."""
         for face, own in groupby(plans, itemgetter(0)):
+            if self._halted():
+                return
             if face in self.queues:
                 yield from self._queued(face, map(itemgetter(1), own))
                 continue

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from controller.errors import InputError
 
-_STOP_S = 1.0  # Only a link that is down takes longer to stop.
+_STOP_S = 5.0  # Even a link that is down has given up by then.
 
 
 class Job:

@@ -12,7 +12,7 @@ from typing import Any
 from controller.link.link import TimedQueue
 from controller.run.background import Ahead, prompt_interpreter
 from controller.run.face import Face
-from controller.run.loop import Played, Player, plans_for
+from controller.run.loop import Played, Player, plans_for, quick_changes
 from controller.run.owner import Job, Owner
 from controller.run.pace import Timetable, Timing, pace_warnings
 from controller.run.record import RunRecord
@@ -24,6 +24,7 @@ OnDwell = Callable[[Result], object]
 
 _PLANS_AHEAD = 2
 _BACKLOG = 64
+_HANDOVER_BEAMS, _HANDOVER_S = 4, 0.002  # A change of queue costs about so many beams, and this.
 _UNKEPT_S = 0.5  # Beams wait while rows this old are still waiting to be judged and kept.
 
 
@@ -83,16 +84,31 @@ class Run(Job):
         """Leave the timing to each device that can keep it, and say what cannot keep up."""
         if self._timetable is None:
             return []
+        reason = None
+        if self._on_dwell:
+            reason = "on_dwell needs it between beams"
+        elif self._changes_face_too_often(self._timetable):
+            reason = "the face changes sooner than one queue can hand over to the next"
         for face in self._faces:
-            queue = "on_dwell needs it between beams" if self._on_dwell else face.timed_queue()
+            queue = reason or face.timed_queue()
             if isinstance(queue, str):
                 self._host_times[queue] = None
             else:
+                queue.synchronise(lambda: self.halted)
                 self._queues[face] = queue
         needs = [face.needs_s(self._queues.get(face)) for face in self._faces]
         needs_s = {part: max(each[part] for each in needs) for part in needs[0]}
         dwell_s = self._faces[0].rig.settings.steering.dwell_s
         return pace_warnings(self._timetable, self._schedule, dwell_s, needs_s)
+
+    def _changes_face_too_often(self, timetable: Timetable) -> bool:
+        """A face's queue is filled only once the one before has reported, to keep them in order."""
+        beam_s = max(face.link.beam_s for face in self._faces)  # It is measured now, and kept.
+        if len(self._faces) == 1:
+            return False
+        gap_s = (_HANDOVER_BEAMS * beam_s + _HANDOVER_S) * timetable.pace.speed
+        batches = self._schedule.batches(1 << 14, self._faces[0].rig.settings.steering.dwell_s)
+        return quick_changes(self._faces, batches, gap_s) > len(self._schedule) / 100
 
     @property
     def timing(self) -> Timing | None:
@@ -102,6 +118,8 @@ class Run(Job):
             doubts_s = [queue.clock_doubt_s for queue in self._queues.values()]
             if known_s := list(filter(math.isfinite, doubts_s)):
                 ways["device"] += f", whose clock was known to ±{max(known_s) * 1e3:.3f} ms"
+                if self._timetable and max(known_s) > self._timetable.pace.late_s > 0:
+                    ways["device"] += ", so a beam may be late and not be flagged"
         if self._host_times:
             ways["host"] = f"the host, since {' and '.join(self._host_times)}"
         by = "both" if len(ways) > 1 else "".join(ways)

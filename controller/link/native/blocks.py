@@ -1,9 +1,7 @@
 """Playing a block through a device's queue, as fast as it will go."""
 
 import time
-from bisect import bisect_right
 from collections.abc import Iterator
-from itertools import accumulate
 
 from controller.link.link import Halted
 from controller.link.native.feeder import Feeder, until
@@ -22,7 +20,7 @@ class BlockFeeder(Feeder):
         return self._guarded(self._stretch(halted))
 
     def _stretch(self, halted: Halted) -> Iterator[Readings]:
-        left = len(self._waiting) - self._stretch_size()
+        left = len(self._waiting) - max(1, self._fitting(_STRETCH_S))
         until_s = time.perf_counter() + _LONGEST_S
 
         def allowed(stream: Stream) -> int:
@@ -38,21 +36,13 @@ class BlockFeeder(Feeder):
             def requests() -> Iterator[Request]:
                 session, whole = self._lease.session, allowed(stream)
                 every = stream.requests(session, whole, lambda: whole, self._byte_s > 0)
-                return until(every, halted, _LONGEST_S)
+                return until(every, _LONGEST_S)
 
             def done() -> bool:
                 return halted() or not stream.running or stream.reported >= allowed(stream)
 
-            self._insist(stream, requests, done)
+            self._insist(stream, requests, done, halted)
 
         self._lease.persist(attempt)
         self._collect()
         yield self._take_finished()
-
-    def _stretch_size(self) -> int:
-        """How many beams the line and the shifters can take in a stretch; at least one."""
-        least_s = max(self._lease.about.switch_us / 1e6, self._entry_s)
-        if max(least_s, self._report_s) * len(self._waiting) <= _STRETCH_S:
-            return len(self._waiting)
-        each_s = (max(least_s, self._report_s * beam.read) for beam in self._waiting)
-        return max(1, bisect_right(list(accumulate(each_s)), _STRETCH_S))

@@ -26,15 +26,26 @@ class Exchange:
         self._nonce = secrets.randbits(32)
 
     def round(
-        self, requests: Iterable[Request], take: Callable[[Request, Frame], None] | None = None
+        self,
+        requests: Iterable[Request],
+        take: Callable[[Request, Frame], None] | None = None,
+        halted: Callable[[], bool] | None = None,
     ) -> list[Answer]:
-        """Send each request once, until one is lost or refused. `take` gets each answer at once."""
+        """Send each request once, until one is lost or refused, or it is halted.
+
+        `take` is given each answer as it comes.
+        """
         channel, transport, clock = self.channel, self.transport, time.perf_counter
         channel.begin(requests)
         taken = 0
         while not channel.finished:
-            while frame := channel.outgoing(clock()):
+            if halted is not None and halted():
+                channel.cut_short()
+            if frame := channel.outgoing(clock()):
                 transport.send(frame)
+                continue
+            if channel.finished:
+                break
             data = transport.receive(max(0.0, channel.deadline_s - clock()))
             channel.receive(data, now_s := clock())
             while taken < len(channel.answers):

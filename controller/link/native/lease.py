@@ -27,6 +27,13 @@ class Watchdog(NamedTuple):
     safe_beam: bytes
 
 
+class Held(NamedTuple):
+    """The last beam to be set. In any later session, the bank may have lost it."""
+
+    beam: PackedBeam
+    session: Session
+
+
 class _Faulted(ProtocolError):
     """The watchdog has tripped."""
 
@@ -55,8 +62,9 @@ class Lease:
             lambda: self.exchange.heard_s,
         )
         self.lock, self._closed = self._recovery.lock, self._recovery.closed
-        self.radiated: PackedBeam | None = None
-        self.radiated_in: Session | None = None
+        self.held: Held | None = None
+        self._lost = False  # from the loss of a session until the next is wholly set up
+        self._half_open: Session | None = None
         self._unfit: ProtocolError | None = None  # It came back, but not as a bank to go on with.
         self.session = self._connect()
         try:
@@ -84,10 +92,6 @@ class Lease:
     @property
     def closed(self) -> bool:
         return self._closed.is_set()
-
-    def holds(self, beam: PackedBeam | None, session: Session | None) -> None:
-        """Note the beam that a queue left set, and any new session in which it did."""
-        self.radiated, self.radiated_in = beam, session or self.radiated_in
 
     def close(self) -> None:
         if self._closed.is_set():
@@ -153,13 +157,12 @@ class Lease:
             nonlocal session, delivery, beams
             if delivery is None or session is not self.session:
                 session, beams = self.session, beams[delivery.applied if delivery else 0 :]
-                if not beams and self.radiated_in is not session:
-                    # The bank may have lost its codes, so at least the latest beam is set again.
-                    beams = latest or ([self.radiated] if self.radiated else [])
+                # The bank may have lost its codes, so at least the latest beam is set again.
+                beams = beams or latest or self._lost_beams()
                 delivery = Delivery(session, beams, parts, ahead)
             self.exchange.deliver(self.session, delivery)
             if beams:
-                self.radiated, self.radiated_in = beams[-1], session
+                self.held = Held(beams[-1], session)
             return delivery.readback
 
         return self.persist(attempt)
@@ -179,32 +182,37 @@ class Lease:
 
     def _mend(self, trouble: Exception) -> None:
         exchange = self.exchange
-        if not isinstance(trouble, SessionLost):
+        if isinstance(trouble, SessionLost):
+            self._lost, self._half_open = True, None
+        else:
             # Opening a port resets an Arduino, so one that is merely silent is left open.
             if not isinstance(trouble, Silence):
                 exchange.transport.open()
                 exchange.channel.counts["reconnects"] += 1
             exchange.channel.forget_timeouts()
-            return
+        if self._lost:
+            self._start_again()
+
+    def _start_again(self) -> None:
+        """The device answers a session that is half set up, but with no watchdog and no tuning."""
         try:
-            session = exchange.handshake(time.perf_counter())
+            session = self._half_open or self.exchange.handshake(time.perf_counter())
         except Busy:
             raise SessionLost(f"the bank {_IN_USE}") from None
+        self._half_open = session
         try:
             if mismatch := _mismatch(self.about, session.about):
                 raise ProtocolError(f"it came back as another bank: {mismatch}")
             if not session.about.offers(self.about.abilities):
                 raise ProtocolError("it came back with fewer abilities than it had")
             self._guard(session)
-        except LinkDown:
-            raise SessionLost from None  # The next try starts this session's set-up again.
         except ProtocolError as error:
             self._unfit = error  # The channel now has its token, so it would answer the next ping.
             if isinstance(error, _Faulted):
                 self.session = session  # Its queue can still say which beams it switched.
             raise
-        self.session = session
-        exchange.channel.counts["lost_sessions"] += 1
+        self.session, self._lost, self._half_open = session, False, None
+        self.exchange.channel.counts["lost_sessions"] += 1
 
     def _keep_alive(self) -> None:
         period_s = self.about.lease_ms / 4000
@@ -222,11 +230,15 @@ class Lease:
         """A ping that waits for no recovery, not even one that is under way."""
         self._explained(self._recovery.at_once, self._ping)
 
+    def _lost_beams(self) -> list[PackedBeam]:
+        held = self.held
+        return [held.beam] if held and held.session is not self.session else []
+
     def _ping(self) -> None:
         """A bank that has lost its session is given the last beam again."""
-        if self.radiated and self.radiated_in is not self.session:
-            self.exchange.deliver(self.session, Delivery(self.session, [self.radiated]))
-            self.radiated_in = self.session
+        for beam in self._lost_beams():
+            self.exchange.deliver(self.session, Delivery(self.session, [beam]))
+            self.held = Held(beam, self.session)
         self.exchange.ask(self.session, Request(Kind.PING))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from itertools import takewhile
 
+from controller.errors import InputError
 from controller.link.driver import Capabilities
 from controller.link.link import Block, Halted, Link, TimedQueue
 from controller.link.native.blocks import BlockFeeder
@@ -26,6 +27,7 @@ _COMMIT_BYTES = wire_size(
 )
 # With no queue, a burst of unread beams keeps the line full. A run can stop only between bursts.
 _BURST_S, _MAX_BURST = 0.1, 32
+_MOST_REREADS = 10
 
 
 class NativeLink(Link):
@@ -105,8 +107,8 @@ class NativeLink(Link):
         lease, decoder = self._lease, self._decoder
         if afresh and decoder.codes_part:
             lease.deliver(parts=decoder.codes_part)  # A read of other parts ends the kept one.
-        readback, sent = lease.deliver(parts=decoder.parts), lease.radiated
-        return decoder.readings(readback, [sent.packed if sent else None])
+        readback, held = self._read_whole(decoder.parts), lease.held
+        return decoder.readings(readback, [held.beam.packed if held else None])
 
     def read_power(self) -> float | None:
         if not self._about.offers(Ability.POWER):
@@ -116,7 +118,7 @@ class NativeLink(Link):
     def held_codes(self) -> Codes | None:
         if not self._about.offers(Ability.CODES):
             return None
-        packed = self._lease.deliver(parts=Ability.CODES)
+        packed = self._read_whole(Ability.CODES)
         return unpack_codes(packed, self._about.count, self._about.bits)
 
     def confirm(self) -> None:
@@ -124,6 +126,19 @@ class NativeLink(Link):
 
     def close(self) -> None:
         self._lease.close()
+
+    def _read_whole(self, parts: int) -> bytes:
+        """While a timed queue runs, the pieces of a long readback may be of different beams."""
+        lease, check = self._lease, self._decoder.codes_part
+        if self._about.readback_sizes[parts] <= lease.session.piece or not any(
+            feeder.playing for feeder in self._timed.values()
+        ):
+            return lease.deliver(parts=parts)
+        for _ in range(_MOST_REREADS if check else 0):
+            before, readback, after = (lease.deliver(parts=each) for each in (check, parts, check))
+            if before == after:
+                return readback
+        raise InputError(f"the beams on {self.name} change faster than one can be read back.")
 
     def _feeder(self, block: Block) -> BlockFeeder | None:
         if not (self._blocks and self._about.offers(Ability.BLOCKS)):

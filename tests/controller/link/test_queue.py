@@ -7,6 +7,7 @@ import threading
 import time
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -16,7 +17,10 @@ from controller.link.transports.embedded import EmbeddedTransport
 from controller.report.summary import Summary
 from controller.verify.result import Results
 from firmware_proto import Ability, Device, pack_codes
+from firmware_proto.framing import Deframer
+from firmware_proto.messages import Kind, Status
 from firmware_proto.queue import Queue
+from firmware_proto.stream import Stream
 from hwsim import bank, board, running_bank
 from tests.support.banks import wait_for
 from tests.support.rigs import make_rig
@@ -61,6 +65,24 @@ def host_frozen(monkeypatch, clock, *spells):
     monkeypatch.setattr(EmbeddedTransport, "wait", frozen)
     yield
     assert not due
+
+
+def give_device_a_clock(monkeypatch, shown_ms, true_ms):
+    class OwnClock(Device):
+        def __init__(self, own, clock_ms):
+            super().__init__(own, lambda: shown_ms(clock_ms()))
+
+        def tick(self, now_ms):
+            super().tick(shown_ms(now_ms))
+
+        def _answer(self, frame, now_ms):
+            return super()._answer(frame, shown_ms(now_ms))
+
+        @property
+        def due_ms(self):
+            return true_ms(super().due_ms)
+
+    monkeypatch.setattr(board, "Device", OwnClock)
 
 
 @pytest.mark.parametrize("every", [1, 3, 0])
@@ -136,21 +158,7 @@ def test_a_host_frozen_past_its_lease_loses_and_repeats_no_beam(monkeypatch, clo
 
 @pytest.mark.parametrize("rate", [0.995, 1.003])
 def test_a_device_clock_that_runs_fast_or_slow_is_followed(rate, monkeypatch, clock, switches):
-    class Drifting(Device):
-        def __init__(self, own, clock_ms):
-            super().__init__(own, lambda: clock_ms() * rate)
-
-        def tick(self, now_ms):
-            super().tick(now_ms * rate)
-
-        def _answer(self, frame, now_ms):
-            return super()._answer(frame, now_ms * rate)
-
-        @property
-        def due_ms(self):
-            return super().due_ms / rate
-
-    monkeypatch.setattr(board, "Device", Drifting)
+    give_device_a_clock(monkeypatch, lambda true_ms: true_ms * rate, lambda ms: ms / rate)
     rows, _ = play(rig_of(), scan(600, 0.05), Pace(late_s=5e-4))
     times_s = np.array([time_s for _, time_s in switches]) - 0.05 * np.arange(600)
     true_s = times_s - np.median(times_s)
@@ -283,3 +291,104 @@ def test_a_line_quicker_than_its_baud_rate_makes_no_beam_early(monkeypatch, cloc
     for blocks in (False, True):
         rows, _ = play(rig_of(link__blocks=blocks), scan(20, 0.05), Pace())
         assert max(abs(row.lateness_s) for row in rows) < 1e-4
+
+
+@contextmanager
+def cut_off(monkeypatch, clock, when, for_s):
+    """From the first request for which `when(data)` holds, the cable is out for that long."""
+    send, back_s = EmbeddedTransport.send, []
+
+    def unless_cut(transport, data):
+        if not back_s and when(data):
+            back_s.append(clock.now_s + for_s)
+        send(transport, b"" if back_s and clock.now_s < back_s[0] else data)
+
+    monkeypatch.setattr(EmbeddedTransport, "send", unless_cut)
+    yield
+    assert back_s
+
+
+@PACES
+@pytest.mark.parametrize("for_s", [0.5, 1.5, 1.9, 3])
+def test_a_session_that_was_half_set_up_is_finished_before_any_beam(
+    pace, for_s, monkeypatch, clock, switches
+):
+    """Left at its design frequency, this bank would pass."""
+    keys = {"feed": "series", "bits": 12, "verify__frequency_hz": 9.6e9}
+    rig = make_rig(4, 4, sim__wire={"reboot_after": [20]}, **keys)
+
+    def tunes_again(data):
+        return bool(switches) and any(frame.kind == Kind.TUNE for frame in Deframer().feed(data))
+
+    with cut_off(monkeypatch, clock, tunes_again, for_s):
+        rows, _ = play(rig, scan(60), pace)
+    assert {(row.status, "squint" in row.flags) for row in rows} == {("fail", True)}
+
+
+@PACES
+def test_after_an_outage_no_older_beam_is_set_again(pace, monkeypatch, clock, switches):
+    rig = rig_of(link__recover_s=1, sim__wire={"baud": 115_200})
+    with cut_off(monkeypatch, clock, lambda _: len(switches) > 40, 6), Controller(rig) as array:
+        with pytest.raises(LinkError, match="gave up") as failure:
+            array.run(scan(500, 0.02), pace=pace)
+        time.sleep(6)
+        array.read_back()
+    assert dwells(switches) == list(range(len(switches)))
+    assert "may have been radiated" in failure.value.__notes__[0]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("baud", [1200, 9600, 115_200])
+def test_on_a_line_that_cannot_keep_up_a_run_goes_on_and_parks_soon(baud, clock, switches):
+    rig = rig_of(sim__wire={"baud": baud}, safe__beam_deg=[0, 45])
+    with Controller(rig) as array:
+        clock.at(30, lambda: setattr(array._owner._job, "halted", True))
+        started_s = clock.now_s
+        rows = array.run(scan(100_000), pace=Pace())
+    assert dwells(switches)[:-1] == [row.index for row in rows] != []
+    assert switches[-1][1] - started_s < 30 + 1 + 6000 / baud
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_run_that_is_joined_late_drops_the_past_and_plays_the_rest(clock, switches):
+    start = datetime.fromtimestamp(time.time() - 60, UTC)
+    rig = rig_of(16, sim__wire={"baud": 115_200})
+    play(rig, scan(400, 0.2), Pace(start=start, drop_late=True))
+    assert dwells(switches)[-98:] == list(range(302, 400))
+
+
+@PACES
+def test_a_queue_that_always_says_it_is_stopped_ends_the_run(pace, monkeypatch, clock):
+    monkeypatch.setattr(Queue, "add", lambda queue, *_: queue.stop() or Status.INCOMPLETE)
+    with pytest.raises(LinkError, match="keeps no beam"):
+        play(rig_of(), scan(10), pace)
+
+
+@pytest.mark.parametrize("step", ["reports", "forget"])
+def test_ctrl_c_amid_the_reports_gives_no_row_another_beams_reading(step, monkeypatch, clock):
+    rig, rows, calls, real = rig_of(sim__wire={"baud": 115_200}), [], [], getattr(Stream, step)
+    expected, _ = play(rig, scan(200))
+
+    def interrupted(stream, count):
+        found = real(stream, count)
+        if calls.append(count) or len(calls) == 2:
+            raise KeyboardInterrupt
+        return found
+
+    monkeypatch.setattr(Stream, step, interrupted)
+    with Controller(rig) as array, pytest.raises(KeyboardInterrupt):
+        rows.extend(row for more in array.replay(scan(200)) for row in more)
+    assert rows == expected[: sum(calls[: 2 if step == "reports" else 1])]
+
+
+def test_a_clock_that_slips_makes_its_beams_late_in_their_rows(monkeypatch, clock, switches):
+    stop_ms = clock.now_s * 1000 + 3030  # It stands still for 5 ms, as with interrupts off.
+    give_device_a_clock(
+        monkeypatch,
+        lambda true_ms: min(true_ms, max(stop_ms, true_ms - 5)),
+        lambda ms: ms + 5 * (ms > stop_ms),
+    )
+    rows, _ = play(rig_of(), scan(500, 0.01), Pace())
+    true_s = np.array([time_s for _, time_s in switches]) - switches[0][1] - 0.01 * np.arange(500)
+    assert true_s.max() > 0.004
+    assert (np.array([row.lateness_s for row in rows]) > true_s - 1e-4).all()

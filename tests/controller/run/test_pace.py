@@ -96,6 +96,16 @@ def test_faces_take_their_turns_in_order(switches):
     assert max(row.lateness_s for row in results) < 1e-4
 
 
+@pytest.mark.parametrize(("step_s", "by"), [(0.012, "host"), (0.2, "device")])
+def test_faces_that_change_too_soon_for_their_queues_are_timed_by_the_host(step_s, by):
+    keys = {"array.nx": 4, "array.ny": 4, "sim.readback": "codes", "sim.wire.baud": 115_200}
+    schedule = Schedule.of(np.arange(40) * 90.0, 40, time_s=step_s * np.arange(40))
+    with Controller(load_rig("four-faces", keys)) as array:
+        run = array.prepare(schedule, Pace(), None, False, False)
+        lateness_s = [late_s for results in run.results() for late_s in results["lateness_s"]]
+    assert (run.timing.by, max(lateness_s) < 1e-3) == (by, True)
+
+
 @pytest.mark.parametrize(
     ("options", "by", "said"),
     [
