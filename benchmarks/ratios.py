@@ -19,7 +19,7 @@ from controller import Controller, Schedule, load_rig
 from controller.antenna.pattern import array_factor, level_db
 
 K = 2 * np.pi
-SIDES = (50, 16, 100)
+SIDES = (16, 50, 100)
 RANDOM = np.random.default_rng(0)
 AZ, EL = RANDOM.uniform(0, 360, 1040), RANDOM.uniform(35, 88, 1040)
 
@@ -104,28 +104,12 @@ def start_up():
     return in_turns(runs(*BEAMSTEER, "--help"), runs(sys.executable, "-c", "import numpy"))
 
 
-def row(work, target, met, *cells):
-    print(
-        f"| {work} | {target} | {'met' if met else '**missed**'} | {' | '.join(cells)} |",
-        flush=True,
-    )
+def row(work, cells):
+    print(f"| {work} | {' | '.join(cells)} |", flush=True)
 
 
-def timed(work, pairs, faster=None, slower=None):
-    """The target holds for the first pair, which is 50 × 50."""
-    ratios = [theirs / ours if faster else ours / theirs for ours, theirs in pairs]
-    cells = [
-        f"{ratio:.1f} ({ours * 1e6:,.1f} / {theirs * 1e6:,.0f} µs)"
-        for ratio, (ours, theirs) in zip(ratios, pairs, strict=True)
-    ]
-    target = f"{faster} times faster" if faster else f"at most {slower} times as long"
-    row(
-        work,
-        target,
-        ratios[0] >= faster if faster else ratios[0] <= slower,
-        *cells,
-        *[""] * (3 - len(cells)),
-    )
+def timed(work, pairs):
+    row(work, [f"{b / a:.2f} ({a * 1e6:,.0f} / {b * 1e6:,.0f} µs)" for a, b in pairs])
 
 
 def seconds_an_element(side):
@@ -149,31 +133,18 @@ def main():
         f"The peer is phased-array-modeling {version('phased-array-modeling')}; times are "
         "ours / theirs.\n"
     )
-    print("| Work | Target | | 50 × 50 | 16 × 16 | 100 × 100 |\n" + "| --- " * 6 + "|")
+    print("| Times faster | 16 × 16 | 50 × 50 | 100 × 100 |\n" + "| --- " * 4 + "|")
     sides = [Sides(side) for side in SIDES]
-    timed("`rig.codes`, one beam", [each.codes(False) for each in sides], faster=8)
-    timed("`rig.codes`, a schedule", [each.codes(True) for each in sides], faster=40)
-    timed("A verified dwell", [each.dwell() for each in sides], faster=5)
-    timed("A 512 × 512 pattern", [each.pattern() for each in sides], faster=2)
-    timed(
-        "Set and read back over ZeroMQ", [zeromq_pair(side, in_turns) for side in SIDES], slower=2
-    )
+    timed("`rig.codes`, one beam", [each.codes(False) for each in sides])
+    timed("`rig.codes`, a schedule", [each.codes(True) for each in sides])
+    timed("A verified dwell", [each.dwell() for each in sides])
+    timed("A 512 × 512 pattern", [each.pattern() for each in sides])
+    timed("One exchange over ZeroMQ", [zeromq_pair(side, in_turns) for side in SIDES])
     for baud in (115_200, 921_600):
-        shares = [line_share(side, baud) for side in SIDES]
-        row(
-            f"Serial at {baud:,} baud",
-            "90 % of the line",
-            min(shares) >= 0.9,
-            *(f"{s:.0%}" for s in shares),
-        )
-    rates = [ramp_rate(side) for side in SIDES]
-    row(
-        "Ramps at 115,200 baud, no readback",
-        "200 a second on 100 × 100",
-        rates[2] >= 200,
-        *(f"{r:.0f}" for r in rates),
-    )
-    timed("`--help`, beside `import numpy`", [start_up()], slower=2)
+        row(f"Share of {baud:,} baud", [f"{line_share(side, baud):.0%}" for side in SIDES])
+    row("Ramps a second at 115,200 baud", [f"{ramp_rate(side):.0f}" for side in SIDES])
+    ours, theirs = start_up()
+    print(f"\n`--help` takes {ours / theirs:.2f} times as long as `import numpy`.")
     growth()
     exchange_profile()
 

@@ -11,6 +11,7 @@ import tempfile
 import time
 from contextlib import ExitStack, nullcontext
 from pathlib import Path
+from statistics import median
 
 from harness import served
 
@@ -89,8 +90,10 @@ def compare(commit: str) -> None:
         print(f"| Work | Times faster than {commit} | µs a dwell |\n| --- | --- | --- |")
         for name, work in WORK.items():
             rounds = [[ask(side, work) for side in sides] for _ in range(ROUNDS)]
-            ours, theirs = (min(each) / work[1] * 1e6 for each in zip(*rounds, strict=True))
-            print(f"| {name} | {theirs / ours:.2f} | {ours:,.0f} / {theirs:,.0f} |", flush=True)
+            # A machine's speed wanders, so each round is set against the one that followed it.
+            ratio = median(theirs / ours for ours, theirs in rounds)
+            ours, theirs = (median(each) / work[1] * 1e6 for each in zip(*rounds, strict=True))
+            print(f"| {name} | {ratio:.2f} | {ours:,.0f} / {theirs:,.0f} |", flush=True)
 
 
 def ask(side: subprocess.Popen[str], work: object) -> float:

@@ -1,10 +1,10 @@
 """Frames: a header, a body and a CRC-32, COBS-encoded between zero bytes."""
 
 import struct
-import zlib
 from typing import NamedTuple
 
 from cobs import cobs
+from zlib_ng.zlib_ng import crc32  # zlib's own sum, several times as quick
 
 VERSION = 1
 HEADER = struct.Struct("<BBII")
@@ -27,7 +27,7 @@ class Frame(NamedTuple):
 def encode(frame: Frame) -> bytes:
     """The frame as it goes on the wire. The leading zero cuts off any noise before it."""
     plain = HEADER.pack(frame.version, frame.kind, frame.token, frame.sequence) + frame.body
-    return b"\0%b\0" % cobs.encode(plain + zlib.crc32(plain).to_bytes(4, "little"))
+    return b"\0%b\0" % cobs.encode(plain + crc32(plain).to_bytes(4, "little"))
 
 
 def wire_size(frame_size: int) -> int:
@@ -66,7 +66,7 @@ class Deframer:
             plain = cobs.decode(encoded)
         except cobs.DecodeError:
             return None
-        if not OVERHEAD <= len(plain) <= self._max_frame or zlib.crc32(plain) != _CRC_RESIDUE:
+        if not OVERHEAD <= len(plain) <= self._max_frame or crc32(plain) != _CRC_RESIDUE:
             return None
         version, kind, token, sequence = HEADER.unpack_from(plain)
         return Frame(kind, token, sequence, plain[HEADER.size : -4], version)

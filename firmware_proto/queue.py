@@ -12,7 +12,7 @@ from firmware_proto.ramp import packed_ramps
 
 _MASK = 0xFFFFFFFF
 _READ, _FRESH = int(Step.READ), int(Step.FRESH)
-_MOST_ELEMENTS = 1 << 16  # in one block of the bank's, which then stays in the processor's cache
+_MOST_ELEMENTS = 1 << 17  # in one block of the bank's, which then stays in the processor's cache
 Entry = tuple[Any, ...]
 
 

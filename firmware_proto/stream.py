@@ -40,10 +40,11 @@ class Stream:
         self.running = True
         self.forgotten = False  # The device no longer has this queue.
         self.largest = 0  # the longest piece of the last round
-        self._entries, self._reports = bytearray(), bytearray()
+        self._entries = bytearray()
+        self._reports: list[bytes] = []  # in pieces, since a buffer that grows is copied often
         self._ends: list[int] = []  # where each beam's report ends
         self._entries_at = self._reports_at = 0  # where those two buffers start
-        self._sent = self._received = self._made = 0
+        self._sent = self._received = self._made = self._taken = 0
 
     def __len__(self) -> int:
         return len(self._ends)
@@ -73,12 +74,14 @@ class Stream:
 
     def reports(self, count: int) -> bytes:
         """Those of the first few beams that are `reported`."""
-        return bytes(memoryview(self._reports)[: self._end_of(count) - self._reports_at])
+        self._reports = [b"".join(self._reports)]
+        return self._reports[0][: self._end_of(count) - self._reports_at]
 
     def forget(self, count: int) -> None:
         """Those beams leave the stream."""
         size, spent = self._end_of(count) - self._reports_at, count * self._entry_size
-        del self._reports[:size], self._ends[:count], self._entries[:spent]
+        self._reports = [b"".join(self._reports)[size:]]
+        del self._ends[:count], self._entries[:spent]
         self._reports_at, self._entries_at = self._reports_at + size, self._entries_at + spent
 
     def requests(
@@ -135,12 +138,9 @@ class Stream:
         if len(reports) > max(0, min(request.read.length, made - request.read.offset)):
             raise ProtocolError("it sent reports that it has not made")
         self._received, self._made, self.running = received, made, bool(running)
-        if (known := self._taken - request.read.offset) >= 0:  # Otherwise some were lost before.
-            self._reports += reports[known:]
-
-    @property
-    def _taken(self) -> int:
-        return self._reports_at + len(self._reports)
+        known = self._taken - request.read.offset  # If it is negative, some were lost before.
+        if known >= 0 and (new := reports[known:]):
+            self._reports, self._taken = [*self._reports, new], self._taken + len(new)
 
     def _end_of(self, beams: int) -> int:
         return self._ends[beams - 1] if beams > 0 else self._reports_at

@@ -9,7 +9,7 @@ from controller.antenna.columns import Rows, Singles, filled, picked, rows_of
 from controller.antenna.geometry import Geometry
 from controller.antenna.words import Words, to_advances
 
-_IN_CACHE = 1 << 15  # elements, whose working arrays then stay near the processor
+_IN_CACHE = 1 << 16  # elements, whose working arrays then stay near the processor
 # Up to this angle, the series below are as exact as single precision, and three times as quick as
 # numpy's sine and cosine. On a small aperture their many steps would cost more than they save.
 _SMALL, _LARGE_APERTURE = 0.15, 1024
