@@ -43,7 +43,7 @@ class Delivery:
         self._must_discard = not session.in_step or (
             first is not None and session.staging not in (None, first.packed)
         )
-        if first is not None:
+        if first is not None and not self.done:  # It is done if that beam was staged already.
             session.in_step = False
 
     @property

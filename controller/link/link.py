@@ -72,9 +72,8 @@ class Link(ABC):
         """About how long it takes to `set` one beam and read it back."""
         return self.capabilities.beam_s
 
-    @property
-    def lead_s(self) -> float:
-        """How long a staged beam's commit is on the wire."""
+    def lead_s(self, read: bool) -> float:
+        """How long a staged beam's commit is on the wire. It may ask for a readback too."""
         return 0.0
 
     def play(self, block: Block, start: int, halted: Halted) -> Iterator[Readings]:

@@ -184,16 +184,16 @@ class Player:
     def _on_time(
         self, table: Timetable, face: Face, block: Block, place: int, trimmed: Trimmed | None
     ) -> Readings | None:
-        link, time_s = face.link, block.times_ns[place] / 1e9
+        link, time_s, read = face.link, block.times_ns[place] / 1e9, block.read[place]
 
         def send_s() -> float:
-            return float(table.deadline_s(time_s, link.beam_s)) - link.lead_s
+            return float(table.deadline_s(time_s, link.beam_s)) - link.lead_s(read)
 
         if face.stages_ahead and time.perf_counter() < send_s() - _STAGING_S:
             link.stage(block.part(place, place + 1))
         if not wait_until(send_s, self._halted):
             return None
-        due_s, lead_s = send_s(), link.lead_s
+        due_s, lead_s = send_s(), link.lead_s(read)
         behind_s = time.perf_counter() - due_s
         if table.pace.drop_late and behind_s > table.pace.late_s:
             return Readings(1, lateness_s=round(behind_s, 7), fate=DROPPED)

@@ -22,9 +22,10 @@ from firmware_proto.framing import OVERHEAD, wire_size
 from firmware_proto.messages import BeamRequest, Commit, Read
 from firmware_proto.packing import pack_beams
 
-_COMMIT_BYTES = wire_size(
-    OVERHEAD + len(BeamRequest(0, None, None, Commit(0, 0), Read(0, 0, 0)).pack())
-)
+_COMMIT_BYTES = [  # without a readback, and with one
+    wire_size(OVERHEAD + len(BeamRequest(0, None, None, Commit(0, 0), read).pack()))
+    for read in (None, Read(0, 0, 0))
+]
 # With no queue, a burst of unread beams keeps the line full. A run can stop only between bursts.
 _BURST_S, _MAX_BURST = 0.1, 32
 _MOST_REREADS = 10
@@ -49,9 +50,9 @@ class NativeLink(Link):
         self._timed: dict[int, TimedFeeder] = {}
         self._feeding: tuple[Block, int, BlockFeeder] | None = None  # and the place to go on from
 
-    @property
-    def lead_s(self) -> float:
-        return _COMMIT_BYTES * self._lease.exchange.channel.paced_s
+    def lead_s(self, read: bool) -> float:
+        size = _COMMIT_BYTES[read and bool(self._decoder.parts)]
+        return size * self._lease.exchange.channel.paced_s
 
     @cached_property
     def beam_s(self) -> float:
@@ -157,7 +158,7 @@ class NativeLink(Link):
             yield from super().play(block, start, halted)
             return
         ramps = block.psi is not None
-        beam_s = (_COMMIT_BYTES + (0 if ramps else self._about.beam_size)) * self._byte_s
+        beam_s = (_COMMIT_BYTES[True] + (0 if ramps else self._about.beam_size)) * self._byte_s
         most = max(
             1, int(_BURST_S / max(beam_s + self.capabilities.switch_s, _BURST_S / _MAX_BURST))
         )

@@ -58,6 +58,16 @@ def test_a_utc_start_is_waited_for(keys, switches):
             array.run(sweep(1, 1), pace=Pace(start="schedule"))
 
 
+@pytest.mark.parametrize("keys", [{}, {"verify.readback_every": 2}, {"sim.readback": "none"}])
+def test_on_a_slow_line_the_host_switches_read_and_unread_beams_alike_on_time(keys, switches):
+    with Controller(load_rig("bench-8", BY_HOST | keys | {"sim.wire.baud": 9600})) as array:
+        due_s = time.perf_counter() + 1 + 0.5 * np.arange(6)
+        start = datetime.fromtimestamp(time.time() + 1, UTC)
+        results = array.run(sweep(6, 0.5), pace=Pace(start=start))
+    assert [time_s for _, time_s in switches[:6]] == pytest.approx(due_s, abs=1e-4)
+    assert [row.flags for row in results] == [""] * 6
+
+
 @EITHER
 @pytest.mark.parametrize("drop", [False, True])
 def test_late_dwells_are_flagged_and_sent_or_dropped(keys, drop, clock, switches):
