@@ -62,6 +62,7 @@ def _reply(kind: Kind, body: bytes) -> str:
     if kind == Kind.HELLO and len(body) > WELCOME.size:
         about = Description.unpack(body[WELCOME.size :])
         shape = f"{about.nx} × {about.ny}, {about.bits} bits, {about.feed}, {about.sense}"
+        shape += "".join(f", {name}s" for name in list(about.planes.named)[1:])
         return f"{status}; {about.name!r}, {shape}, abilities {about.abilities:#06x}"
     if len(body) < PROGRESS.size:
         return status

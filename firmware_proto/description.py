@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Literal, Self
 
 from firmware_proto.framing import MIN_FRAME
-from firmware_proto.packing import packed_size
+from firmware_proto.planes import Planes
 
 FeedKind = Literal["parallel", "series", "hybrid"]
 Sense = Literal["delay", "advance"]
@@ -17,6 +17,9 @@ MAX_ELEMENTS = 512 * 512
 MAX_NAME = 16
 
 _FIXED = struct.Struct("<IIBBBHHIHI")
+_MORE = struct.Struct("<BIBB")  # It follows a name that is padded to its full length.
+# In `bits`, so that a host which knows only phase codes refuses the bank, and sends it nothing.
+_HAS_PLANES = 0x80
 
 
 class Ability(IntEnum):
@@ -32,6 +35,7 @@ class Ability(IntEnum):
     TUNE = 0x400
     BLOCKS = 0x800
     TIMED = 0x1000
+    HOPS = 0x2000
     MEMORYLESS = 0x4000
     SIMULATED = 0x8000
 
@@ -53,15 +57,25 @@ class Description:
     lease_ms: int = 2000
     switch_us: int = 0
     name: str = ""
+    attenuator_bits: int = 0
+    delay_lines: int = 0
+    delay_bits: int = 0
+    shared_scale: bool = False  # whether its amplitudes are on the scale of a face's other boards
 
     @cached_property
     def count(self) -> int:
         return self.nx * self.ny
 
     @cached_property
+    def planes(self) -> Planes:
+        return Planes(
+            self.count, self.bits, self.attenuator_bits, self.delay_lines, self.delay_bits
+        )
+
+    @cached_property
     def beam_size(self) -> int:
         """Bytes in one beam's packed codes."""
-        return packed_size(self.count, self.bits)
+        return self.planes.size
 
     def offers(self, ability: int) -> bool:
         return self.abilities & ability == ability
@@ -80,7 +94,7 @@ class Description:
         fixed = _FIXED.pack(
             self.nx,
             self.ny,
-            self.bits,
+            self.bits | _HAS_PLANES * self.planes.several,
             FEEDS.index(self.feed),
             SENSES.index(self.sense),
             self.abilities,
@@ -89,7 +103,9 @@ class Description:
             self.lease_ms,
             self.switch_us,
         )
-        return fixed + self.name.encode("ascii")[:MAX_NAME]
+        name = self.name.encode("ascii")[:MAX_NAME]
+        more = self.attenuator_bits, self.delay_lines, self.delay_bits, self.shared_scale
+        return fixed + (name.ljust(MAX_NAME) + _MORE.pack(*more) if any(more) else name)
 
     @classmethod
     def unpack(cls, data: bytes) -> Self:
@@ -99,9 +115,16 @@ class Description:
         nx, ny, bits, feed, sense, abilities, max_frame, window, lease_ms, switch_us = (
             _FIXED.unpack_from(data)
         )
+        name, rest = split_name(data)
+        attenuator_bits, lines, delay_bits, flags = _MORE.unpack(rest or bytes(_MORE.size))
+        if attenuator_bits or lines:
+            bits ^= _HAS_PLANES
         for field, value, low, high in (
             ("nx × ny", nx * ny, 1, MAX_ELEMENTS),
             ("bits", bits, 1, 16),
+            ("attenuator bits", attenuator_bits, 0, 16),
+            ("delay lines", lines, 0, nx * ny),
+            ("delay bits", delay_bits, min(lines, 1), 16 * min(lines, 1)),
             ("feed", feed, 0, len(FEEDS) - 1),
             ("sense", sense, 0, len(SENSES) - 1),
             ("max_frame", max_frame, MIN_FRAME, 0xFFFF),
@@ -109,6 +132,15 @@ class Description:
         ):
             if not low <= value <= high:
                 raise ValueError(f"{field} is {value}, outside {low} to {high}")
-        name = "".join(chr(c) if 32 <= c < 127 else "?" for c in data[_FIXED.size :][:MAX_NAME])
+        text = "".join(chr(c) if 32 <= c < 127 else "?" for c in name[:MAX_NAME])
         limits = (max_frame, window, lease_ms, switch_us)
-        return cls(nx, ny, bits, FEEDS[feed], SENSES[sense], abilities, *limits, name)
+        more = (attenuator_bits, lines, delay_bits, bool(flags & 1))
+        return cls(nx, ny, bits, FEEDS[feed], SENSES[sense], abilities, *limits, text, *more)
+
+
+def split_name(description: bytes) -> tuple[bytes, bytes]:
+    """A packed description's name, and the fields after it, if it has them."""
+    tail = description[_FIXED.size :]
+    if len(tail) != MAX_NAME + _MORE.size or tail[MAX_NAME] > 16:
+        return tail, b""
+    return tail[:MAX_NAME].rstrip(b" "), tail[MAX_NAME:]

@@ -215,7 +215,7 @@ class Device:
 
     def _open(self, opening: Opening) -> tuple[Status, bytes]:
         about = self._about
-        if opening.form & ~sum(Form):
+        if opening.form & ~(sum(Form) - Form.TUNED * (not about.offers(Ability.HOPS))):
             return Status.MALFORMED, b""
         needs = Ability.RAMP if opening.form & Form.RAMPS else 0
         needs |= Ability.TIMED if opening.form & Form.TIMED else 0
@@ -223,7 +223,8 @@ class Device:
             return Status.UNSUPPORTED, b""
         if self._fault:
             return Status.FAULTED, b""
-        self._queue, self._staged = Queue(self._blocks, about, opening), b""
+        tune = self._bank.tune if opening.form & Form.TUNED else None
+        self._queue, self._staged = Queue(self._blocks, about, opening, tune), b""
         return Status.OK, ROOM.pack(self._queue.INBOX, self._queue.OUTBOX)
 
     def _block(self, body: bytes) -> tuple[Status, bytes]:

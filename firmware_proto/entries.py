@@ -23,6 +23,7 @@ class Form(IntEnum):
     RAMPS = 0x01
     TIMED = 0x02
     LABELS = 0x04
+    TUNED = 0x08
 
 
 class Opening(NamedTuple):
@@ -41,10 +42,12 @@ class Opening(NamedTuple):
         return cls(*OPENING.unpack(body))
 
     def entry(self, about: Description) -> struct.Struct:
-        """Its marks, any due time, any dwell and time, and a ramp's eight bytes or the codes."""
+        """Its marks; any due time, frequency, and dwell and time; and a ramp or the codes."""
         due = "I" if self.form & Form.TIMED else ""
+        hertz = "Q" if self.form & Form.TUNED else ""
         label = "Iq" if self.form & Form.LABELS else ""
-        return struct.Struct(f"<B{due}{label}{8 if self.form & Form.RAMPS else about.beam_size}s")
+        size = 8 if self.form & Form.RAMPS else about.beam_size
+        return struct.Struct(f"<B{due}{hertz}{label}{size}s")
 
     def report_sizes(self, about: Description) -> tuple[int, int]:
         """Without a readback, and with one."""

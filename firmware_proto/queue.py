@@ -21,10 +21,17 @@ class Queue:
 
     INBOX, OUTBOX = 1 << 23, 1 << 25
 
-    def __init__(self, bank: BlockBank, about: Description, opening: Opening) -> None:
+    def __init__(
+        self,
+        bank: BlockBank,
+        about: Description,
+        opening: Opening,
+        tune: Callable[[int], None] | None = None,
+    ) -> None:
         self.origin, self.running = opening.origin, True
         self._bank, self._about, self._opening = bank, about, opening
         self._timed = bool(opening.form & Form.TIMED)
+        self._tune = tune  # for a queue whose entries each have a frequency
         self._entry, self._report_sizes = opening.entry(about), opening.report_sizes(about)
         self._dropped_marks = 0
         self._inbox, self._outbox = bytearray(), bytearray()
@@ -83,9 +90,10 @@ class Queue:
             if self._timed:
                 late = (ahead_by(now_us, entry[1]) > self._opening.drop_us for entry in entries)
                 in_time = next(compress(range(len(entries)), late), len(entries))
-            if not in_time:
+            if not (in_time and self._tuned_for(entries[0])):
                 size = self._report_sizes[bool(entries[0][0] & _READ)]
-                self._outbox += TIMED_REPORT.pack(False, now_us).ljust(size, b"\0")
+                head = TIMED_REPORT.pack(False, now_us) if self._timed else b""
+                self._outbox += head.ljust(size, b"\0")
                 count, self._dropped_marks = 1, self._dropped_marks | entries[0][0]
             elif count := self._switch(entries[:in_time], clock_us):
                 switched = True
@@ -94,15 +102,26 @@ class Queue:
             del self._inbox[: count * self._entry.size]
         return switched
 
+    def _tuned_for(self, entry: Entry) -> bool:
+        try:
+            if self._tune is not None:
+                self._tune(entry[1 + self._timed])
+        except ValueError:
+            return False
+        return True
+
     def _ready(self, now_us: int) -> list[Entry]:
-        """The oldest entries that are whole, are due, and have room for their reports."""
+        """The oldest entries that are whole, due and of one frequency, with room to report."""
         size, sizes = self._entry.size, self._report_sizes
         count = min(len(self._inbox) // size, max(1, _MOST_ELEMENTS // self._about.count))
-        entries, room = [], self.OUTBOX - len(self._outbox)
+        entries: list[Entry] = []
+        room = self.OUTBOX - len(self._outbox)
         for at in range(0, count * size, size):
             entry = self._entry.unpack_from(self._inbox, at)
             room -= sizes[bool(entry[0] & _READ)]
             if room < 0 or (self._timed and ahead_by(now_us, entry[1]) < 0):
+                break
+            if self._tune and entries and entry[1 + self._timed] != entries[0][1 + self._timed]:
                 break
             entries.append(entry)
         return entries

@@ -5,6 +5,9 @@ BUILD = $(if $(wildcard ../../firmware_proto/c),../../build/firmware,build)
 NX = 1
 NY = 8
 BITS = 6
+ATTENUATOR_BITS = 0
+DELAY_LINES = 0
+DELAY_BITS = 0
 FEED = parallel
 SENSE = delay
 BAUD = 115200
@@ -76,11 +79,15 @@ $(OUT)/settings.h: FORCE
 	$(call whole,NX,1,262144)
 	$(call whole,NY,1,$$((262144 / $(NX))))
 	$(call whole,BITS,1,16)
+	$(call whole,ATTENUATOR_BITS,0,16)
+	$(call whole,DELAY_LINES,0,$$(($(NX) * $(NY))))
+	$(call whole,DELAY_BITS,$(if $(filter 0,$(DELAY_LINES)),0,1),$(if $(filter 0,$(DELAY_LINES)),0,16))
 	$(call whole,BAUD,2400,1000000)
 	$(call whole,SWITCH_US,0,500000)
 	mkdir -p $(OUT)
 	printf '#define BANK_%s %s\n' NX $(NX) NY $(NY) BITS $(BITS) FEED $(feed.$(FEED)) \
-	    SENSE $(sense.$(SENSE)) BAUD $(BAUD) SWITCH_US $(SWITCH_US) > $@.new
+	    SENSE $(sense.$(SENSE)) BAUD $(BAUD) SWITCH_US $(SWITCH_US) \
+	    ATTENUATOR_BITS $(ATTENUATOR_BITS) DELAY_LINES $(DELAY_LINES) DELAY_BITS $(DELAY_BITS) > $@.new
 	if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
 
 # No leading zero, which C would read as octal.

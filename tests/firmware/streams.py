@@ -69,8 +69,8 @@ class Twin:
 
     def __init__(self, about, queue_size):
         class SmallQueue(Queue):
-            def __init__(self, bank, about, opening):
-                super().__init__(bank, about, opening)
+            def __init__(self, bank, about, opening, tune):
+                super().__init__(bank, about, opening, tune)
                 entry, report = opening.entry(about).size, opening.report_sizes(about)[1]
                 self.INBOX = queue_size // (entry + report) * entry
                 self.OUTBOX = queue_size - self.INBOX

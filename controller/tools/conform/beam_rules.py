@@ -5,6 +5,7 @@ import zlib
 from controller.tools.conform.beams import (
     beam,
     commit,
+    every_code_bit,
     following,
     holds,
     needs_readback,
@@ -232,7 +233,7 @@ def read_unknown_parts(probe: Probe) -> None:
 def read_codes(probe: Probe) -> None:
     probe.needs(Ability.CODES)
     about = probe.about
-    full = ((1 << about.count * about.bits) - 1).to_bytes(about.beam_size, "little")
+    full = every_code_bit(about).to_bytes(about.beam_size, "little")
     # All ones make the longest COBS runs in a reply, and all zeros the shortest.
     for data in (full, bytes(len(full)), two_beams(about)[0]):
         put(probe, data)

@@ -21,9 +21,19 @@ def packed(codes: list[int], bits: int) -> bytes:
 @functools.lru_cache(maxsize=1)
 def two_beams(about: Description) -> tuple[bytes, bytes]:
     """They differ in every bit of every code."""
-    draw, top = random.Random(1), (1 << about.bits) - 1
-    codes = [draw.randint(0, top) for _ in range(about.count)]
-    return packed(codes, about.bits), packed([top - code for code in codes], about.bits)
+    draw, first, second = random.Random(1), b"", b""
+    for plane in about.planes.named.values():
+        top = (1 << plane.bits) - 1
+        codes = [draw.randint(0, top) for _ in range(plane.channels)]
+        first += packed(codes, plane.bits)
+        second += packed([top - code for code in codes], plane.bits)
+    return first, second
+
+
+def every_code_bit(about: Description) -> int:
+    """A packed beam as an integer, with all but its padding set."""
+    planes = about.planes.named.values()
+    return sum(((1 << each.channels * each.bits) - 1) << 8 * each.offset for each in planes)
 
 
 def ramp_beam(about: Description, x: int, y: int) -> bytes:

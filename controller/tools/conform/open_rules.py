@@ -12,8 +12,9 @@ from firmware_proto.messages import U32, Kind, Status
 
 def _refusals(probe: Probe) -> None:
     offers = probe.about.offers
-    wrong = [(bit, 0, Status.MALFORMED) for bit in (0x08, 0x10, 0x20, 0x40, 0x80)]
-    wrong.append((0x08 | sum(Form), 0x20, Status.MALFORMED))
+    unknown = [Form.TUNED.value] * (not offers(Ability.HOPS)) + [0x10, 0x20, 0x40, 0x80]
+    wrong = [(bit, 0, Status.MALFORMED) for bit in unknown]
+    wrong.append((0x10 | sum(Form), 0x20, Status.MALFORMED))
     absent = [part for part in PARTS if not offers(part)]
     wrong += [(0, part, Status.UNSUPPORTED) for part in (*absent, 0x20, 0x40, 0x80)]
     for form, ability in ((Form.RAMPS, Ability.RAMP), (Form.TIMED, Ability.TIMED)):

@@ -12,6 +12,7 @@ from itertools import product
 from typing import NamedTuple
 
 from controller.tools.conform.beams import (
+    every_code_bit,
     holds,
     needs_readback,
     next_dwell,
@@ -44,7 +45,8 @@ def sample(about: Description, number: int, ramp: bool) -> bytes:
     """A packed beam. Odd and even numbers differ, except in the ramps of a single element."""
     if ramp:
         return ramp_beam(about, *sample_words(number))
-    stream = random.Random(number).getrandbits(about.count * about.bits)
+    mask = every_code_bit(about)
+    stream = random.Random(number).getrandbits(mask.bit_length()) & mask
     return (stream & ~1 | number % 2).to_bytes(about.beam_size, "little")
 
 

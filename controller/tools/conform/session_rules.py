@@ -2,14 +2,13 @@
 
 from controller.tools.conform.beams import holds, needs_readback, put, stage, two_beams
 from controller.tools.conform.probe import MASK, Broken, Probe, same
-from firmware_proto import Description
-from firmware_proto.description import MAX_NAME
+from firmware_proto.description import MAX_NAME, split_name
 from firmware_proto.framing import Frame
 from firmware_proto.messages import U32, Kind, Status
 
 
 def hello_reply(probe: Probe) -> None:
-    name = probe.description[len(Description(1, 1, 1).pack()) :]
+    name, _ = split_name(probe.description)
     if len(name) > MAX_NAME or not name.isascii():
         raise Broken("the name", f"at most {MAX_NAME} bytes of ASCII", name)
     if probe.fault > 1:

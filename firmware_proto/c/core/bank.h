@@ -5,6 +5,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "extras.h"
+
 enum { BS_PARALLEL, BS_SERIES, BS_HYBRID };
 enum { BS_DELAY, BS_ADVANCE };
 
@@ -21,15 +23,22 @@ typedef struct {
 
 #define BS_BEAM_SIZE(nx, ny, bits) (((uint32_t)(nx) * (ny) * (bits) + 7) / 8)
 
-size_t bs_beam_size(const bs_description *about);
+/* The bits of a channel's code, in a bank of `count` elements. */
+#define BS_CODE_BITS(channel, count, bits, attenuator_bits, delay_bits) \
+    ((channel) < (count) ? (bits) : (attenuator_bits) > 0 && (channel) < 2 * (count) ? (attenuator_bits) : (delay_bits))
+
+/* Whether a beam holds more than the shifters' codes. `extras` may be NULL. */
+bool bs_has_planes(const bs_extras *extras);
+
+size_t bs_beam_size(const bs_description *about, const bs_extras *extras);
 
 /* Fills `beam` with the codes of the ramp whose phase words are x and y. */
 void bs_pack_ramp(const bs_description *about, uint8_t *beam, uint32_t x, uint32_t y);
 
 /* Sets every code, without moving the beam. */
-void bs_load(const bs_description *about, const uint8_t *beam);
+void bs_load(const bs_description *about, const bs_extras *extras, const uint8_t *beam);
 
 /* Sets every code, and latches. */
-void bs_radiate(const bs_description *about, const uint8_t *beam);
+void bs_radiate(const bs_description *about, const bs_extras *extras, const uint8_t *beam);
 
 #endif

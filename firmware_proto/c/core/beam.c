@@ -53,10 +53,10 @@ static bool fits(uint32_t offset, uint32_t length, uint32_t size)
 /* The refusals that come before anything changes. */
 static bs_status check(const bs_device *device, const beam_request *request)
 {
-    if (!bs_offers_parts(device, request->parts))
+    if (!bs_offers_parts(device, request->parts) || ((request->steps & RAMP) && bs_has_planes(device->extras)))
         return BS_UNSUPPORTED;
-    if (!fits(request->stage_offset, request->stage_length, (uint32_t)bs_beam_size(device->about)) ||
-        !fits(request->read_offset, request->read_length, bs_readback_size(device->about, request->parts)) ||
+    if (!fits(request->stage_offset, request->stage_length, (uint32_t)device->beam_size) ||
+        !fits(request->read_offset, request->read_length, bs_readback_size(device, request->parts)) ||
         !fits(BS_HEADER + BS_PROGRESS + BS_CRC, request->read_length, device->about->max_frame))
         return BS_MALFORMED;
     if ((request->steps & COMMIT) && device->tripped)
@@ -66,7 +66,7 @@ static bs_status check(const bs_device *device, const beam_request *request)
 
 static bs_status advance(bs_device *device, const beam_request *request)
 {
-    const size_t size = bs_beam_size(device->about);
+    const size_t size = device->beam_size;
     if (request->steps & (STAGE | RAMP | COMMIT))
         bs_stop_queue(device);
     if (request->steps & STAGE) {
@@ -83,7 +83,7 @@ static bs_status advance(bs_device *device, const beam_request *request)
     if (request->steps & COMMIT) {
         if (device->staged != size)
             return BS_INCOMPLETE;
-        bs_radiate(device->about, device->staging);
+        bs_radiate(device->about, device->extras, device->staging);
         bs_note_held(device, device->staging);
         device->committed = request->number;
         device->staged = 0;

@@ -12,9 +12,9 @@ static void lay_out(bs_device *device)
     bs_queue *const queue = &device->queue;
     const bs_extras *const extras = device->extras;
     const size_t head_size = bs_head_size(queue->form);
-    const uint32_t readback_size = bs_readback_size(device->about, queue->parts);
+    const uint32_t readback_size = bs_readback_size(device, queue->parts);
     queue->entry_size = head_size + ((queue->form & BS_FORM_LABELS) ? LABEL_SIZE : 0u) +
-                        ((queue->form & BS_FORM_RAMPS) ? BS_WORDS_SIZE : bs_beam_size(device->about));
+                        ((queue->form & BS_FORM_RAMPS) ? BS_WORDS_SIZE : device->beam_size);
     const size_t depth = (size_t)(extras->queue_size / (readback_size + head_size + queue->entry_size));
     const size_t inbox_size = depth * queue->entry_size, outbox_size = extras->queue_size - inbox_size;
     queue->readback_size = (size_t)readback_size;
@@ -30,7 +30,8 @@ bs_status bs_open(bs_device *device, const uint8_t *body, size_t length, uint8_t
         return BS_UNSUPPORTED;
     if (length != OPEN_SIZE || body[0] > ALL_FORMS)
         return BS_MALFORMED;
-    if (((body[0] & BS_FORM_TIMED) && !(abilities & BS_TIMED)) || !bs_offers_parts(device, body[1]))
+    if (((body[0] & BS_FORM_TIMED) && !(abilities & BS_TIMED)) ||
+        ((body[0] & BS_FORM_RAMPS) && !(abilities & BS_RAMP)) || !bs_offers_parts(device, body[1]))
         return BS_UNSUPPORTED;
     if (device->tripped)
         return BS_FAULTED;

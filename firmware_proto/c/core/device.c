@@ -9,7 +9,7 @@
 
 enum { HELLO = 1, BEAM, PING, GOODBYE, DISCARD, WATCHDOG, OPEN = 9, BLOCK, CLOCK };
 enum { REPLY = 0x80, DAMAGE_NOTICE = 0xFF };
-enum { VERSION_AT = 0, KIND_AT = 1, TOKEN_AT = 2, SEQUENCE_AT = 6, MAX_NAME = 16 };
+enum { VERSION_AT = 0, KIND_AT = 1, TOKEN_AT = 2, SEQUENCE_AT = 6, MAX_NAME = 16, HAS_PLANES = 0x80 };
 
 void bs_start(bs_device *device, const bs_description *about, uint8_t *memory)
 {
@@ -18,10 +18,11 @@ void bs_start(bs_device *device, const bs_description *about, uint8_t *memory)
 
 void bs_start_with(bs_device *device, const bs_description *about, uint8_t *memory, const bs_extras *extras)
 {
-    const size_t size = bs_beam_size(about);
+    const size_t size = bs_beam_size(about, extras);
     *device = (bs_device){
         .about = about,
         .extras = extras,
+        .beam_size = size,
         .staging = memory,
         .held = memory + size,
         .safe = memory + 2 * size,
@@ -29,8 +30,9 @@ void bs_start_with(bs_device *device, const bs_description *about, uint8_t *memo
         .now_ms = bs_hw_tick(),
     };
     /* Shifters power up in any state, and a readback must tell the truth from the start. */
-    bs_pack_ramp(about, device->held, 0, 0);
-    bs_radiate(about, device->held);
+    for (size_t at = 0; at < size; at++)
+        device->held[at] = 0;
+    bs_radiate(about, extras, device->held);
 }
 
 /* A reply takes milliseconds on a serial line, which the queue cannot spare. */
@@ -86,9 +88,11 @@ static void start_session(bs_device *device, uint32_t nonce, uint32_t sequence)
 static uint8_t *describe(const bs_device *device, uint8_t *out)
 {
     const bs_description *const about = device->about;
+    const bool has_planes = bs_has_planes(device->extras);
+    uint8_t named = 0;
     out = bs_put(out, about->nx, 4);
     out = bs_put(out, about->ny, 4);
-    out = bs_put(out, about->bits, 1);
+    out = bs_put(out, has_planes ? about->bits | HAS_PLANES : about->bits, 1);
     out = bs_put(out, about->feed, 1);
     out = bs_put(out, about->sense, 1);
     out = bs_put(out, bs_abilities(device), 2);
@@ -96,9 +100,16 @@ static uint8_t *describe(const bs_device *device, uint8_t *out)
     out = bs_put(out, about->window, 4);
     out = bs_put(out, about->lease_ms, 2);
     out = bs_put(out, about->switch_us, 4);
-    for (uint8_t i = 0; i < MAX_NAME && about->name[i] != '\0'; i++)
-        *out++ = (uint8_t)about->name[i];
-    return out;
+    for (; named < MAX_NAME && about->name[named] != '\0'; named++)
+        *out++ = (uint8_t)about->name[named];
+    if (!has_planes)
+        return out;
+    for (; named < MAX_NAME; named++)
+        *out++ = ' ';
+    out = bs_put(out, device->extras->attenuator_bits, 1);
+    out = bs_put(out, device->extras->delay_lines, 4);
+    out = bs_put(out, device->extras->delay_bits, 1);
+    return bs_put(out, 0, 1);
 }
 
 static void hello(bs_device *device, uint32_t sequence, size_t length)
@@ -121,7 +132,7 @@ static void hello(bs_device *device, uint32_t sequence, size_t length)
 
 static bs_status arm(bs_device *device, uint32_t timeout_ms)
 {
-    if (timeout_ms != 0 && device->staged != bs_beam_size(device->about))
+    if (timeout_ms != 0 && device->staged != device->beam_size)
         return BS_INCOMPLETE;
     bs_copy(device->safe, device->staging, device->staged);
     device->watchdog_ms = device->watchdog_left_ms = timeout_ms;

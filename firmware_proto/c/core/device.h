@@ -51,7 +51,7 @@ typedef struct {
     const bs_extras *extras;
     bs_deframer deframer;
     uint8_t *staging, *held, *safe;
-    size_t staged;
+    size_t beam_size, staged;
     uint32_t token, nonce, sequence, handshakes, committed;
     uint32_t now_ms, lease_left_ms, watchdog_ms, watchdog_left_ms;
     bool tripped;
@@ -61,6 +61,11 @@ typedef struct {
 
 /* One frame, which its reply overwrites, and the staged, held and safe beams. */
 #define BS_MEMORY(nx, ny, bits, max_frame) (3 * BS_BEAM_SIZE(nx, ny, bits) + (max_frame))
+
+/* The same, for extras with attenuators or delay lines. */
+#define BS_MEMORY_WITH(nx, ny, bits, attenuator_bits, delay_lines, delay_bits, max_frame) \
+    (BS_MEMORY(nx, ny, bits, max_frame) + 3 * BS_BEAM_SIZE(nx, ny, attenuator_bits) +     \
+     3 * BS_BEAM_SIZE(delay_lines, 1, delay_bits))
 
 /* Sets every shifter to code 0. `about` and the BS_MEMORY bytes must outlive the device. */
 void bs_start(bs_device *device, const bs_description *about, uint8_t *memory);

@@ -37,6 +37,12 @@ typedef struct {
 
     /* One kept result, in the units of docs/protocol.md. For BS_POWER the element is 0. */
     int32_t (*result)(uint8_t part, uint32_t element);
+
+    /* An attenuator behind each element, and delay lines in front of subarrays. Their codes come to
+     * bs_hw_set_code as further channels: after the shifters' the attenuators', and then the lines'.
+     * Such a bank needs BS_MEMORY_WITH, and takes no ramps. */
+    uint8_t attenuator_bits, delay_bits;
+    uint32_t delay_lines;
 } bs_extras;
 
 #endif

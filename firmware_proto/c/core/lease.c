@@ -24,7 +24,7 @@ void bs_pass_time(bs_device *device)
     device->now_ms += passed_ms;
     if (device->watchdog_ms != 0 && runs_out(&device->watchdog_left_ms, passed_ms)) {
         bs_end_session(device);
-        bs_radiate(device->about, device->safe);
+        bs_radiate(device->about, device->extras, device->safe);
         bs_note_held(device, device->safe);
         device->tripped = true;
         device->watchdog_ms = 0;

@@ -9,7 +9,7 @@ enum { BS_RAMP = 0x100, BS_WATCHDOG = 0x200, BS_BLOCKS = 0x800, BS_TIMED = 0x100
 
 uint16_t bs_abilities(const bs_device *device);
 bool bs_offers_parts(const bs_device *device, uint8_t parts);
-uint32_t bs_readback_size(const bs_description *about, uint8_t parts);
+uint32_t bs_readback_size(const bs_device *device, uint8_t parts);
 
 /* Adds that piece of the readback to `out`. One measurement serves all the pieces of the same
  * parts, until `device->measured` is cleared. */

@@ -39,10 +39,10 @@ static void load(bs_device *device)
         bs_box_copy(&queue->inbox, queue->entry_size - sizeof words, words, sizeof words);
         bs_pack_ramp(device->about, device->staging, bs_get(words, 4), bs_get(words + 4, 4));
     } else {
-        const size_t size = bs_beam_size(device->about);
+        const size_t size = device->beam_size;
         bs_box_copy(&queue->inbox, queue->entry_size - size, device->staging, size);
     }
-    bs_load(device->about, device->staging);
+    bs_load(device->about, device->extras, device->staging);
     queue->next = BS_LOADED;
 }
 

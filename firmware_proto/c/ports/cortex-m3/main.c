@@ -67,8 +67,7 @@ static void print_byte(uint8_t byte)
 
 void bs_hw_set_code(uint32_t channel, uint16_t code)
 {
-    (void)channel;
-    if (BANK_BITS > 8)
+    if (BS_CODE_BITS(channel, (uint32_t)BANK_NX * BANK_NY, BANK_BITS, BANK_ATTENUATOR_BITS, BANK_DELAY_BITS) > 8)
         print_byte((uint8_t)(code >> 8));
     print_byte((uint8_t)code);
 }
@@ -114,8 +113,13 @@ static void sleep_until_byte_or(uint32_t sleep_us)
 
 int main(void)
 {
-    static uint8_t memory[BS_MEMORY(BANK_NX, BANK_NY, BANK_BITS, MAX_FRAME)], queue[QUEUE_SIZE];
-    static const bs_extras extras = {.queue_memory = queue, .queue_size = sizeof queue, .clock_us = clock_us};
+    static uint8_t memory[BS_MEMORY_WITH(BANK_NX, BANK_NY, BANK_BITS, BANK_ATTENUATOR_BITS,
+                                         BANK_DELAY_LINES, BANK_DELAY_BITS, MAX_FRAME)];
+    static uint8_t queue[QUEUE_SIZE];
+    static const bs_extras extras = {
+        .queue_memory = queue, .queue_size = sizeof queue, .clock_us = clock_us,
+        .attenuator_bits = BANK_ATTENUATOR_BITS, .delay_lines = BANK_DELAY_LINES, .delay_bits = BANK_DELAY_BITS,
+    };
     static bs_device device;
     WORD(HOST_UART + UART_DIVIDER) = CLOCK_HZ / BANK_BAUD;
     WORD(HOST_UART + UART_CTRL) = TX | RX | RX_INTERRUPT;

@@ -10,12 +10,18 @@
 
 #define USAGE                                                                              \
     "usage: firmware [--nx N] [--ny N] [--bits 1..16] [--feed parallel|series|hybrid]\n" \
-    "                [--sense delay|advance] [--readback codes|ideal] [--log FILE]\n"
+    "                [--sense delay|advance] [--readback codes|ideal] [--log FILE]\n"   \
+    "                [--attenuator-bits 1..16] [--delay-lines N --delay-bits 1..16]\n"
 
 enum { MAX_FRAME = 1024, WINDOW = 4095, QUEUE_SIZE = 1 << 22, LONGEST_SLEEP_US = 5000 };
 
 static bs_description about = {
     BANK_NX, BANK_NY, BANK_BITS, BANK_FEED, BANK_SENSE, MAX_FRAME, WINDOW, 2000, 0, "host",
+};
+static uint8_t queue[QUEUE_SIZE];
+static bs_extras extras = {
+    .queue_memory = queue, .queue_size = sizeof queue,
+    .attenuator_bits = BANK_ATTENUATOR_BITS, .delay_lines = BANK_DELAY_LINES, .delay_bits = BANK_DELAY_BITS,
 };
 static FILE *bus_log;
 static bool ideal;
@@ -27,8 +33,10 @@ static uint32_t clock_us(void) { return (uint32_t)wall_us(); }
 
 void bs_hw_set_code(uint32_t channel, uint16_t code)
 {
-    ideal_set_code(channel, code);
-    if (bus_log != NULL && about.bits > 8)
+    const uint32_t count = about.nx * about.ny;
+    if (channel < count)
+        ideal_set_code(channel, code);
+    if (bus_log != NULL && BS_CODE_BITS(channel, count, about.bits, extras.attenuator_bits, extras.delay_bits) > 8)
         fprintf(bus_log, "%02x ", (unsigned)code >> 8);
     if (bus_log != NULL)
         fprintf(bus_log, "%02x ", code & 0xFFu);
@@ -77,6 +85,12 @@ static void take_option(const char *flag, const char *text)
         about.ny = number(flag, text, MAX_ELEMENTS);
     else if (strcmp(flag, "--bits") == 0)
         about.bits = (uint8_t)number(flag, text, 16);
+    else if (strcmp(flag, "--attenuator-bits") == 0)
+        extras.attenuator_bits = (uint8_t)number(flag, text, 16);
+    else if (strcmp(flag, "--delay-lines") == 0)
+        extras.delay_lines = number(flag, text, MAX_ELEMENTS);
+    else if (strcmp(flag, "--delay-bits") == 0)
+        extras.delay_bits = (uint8_t)number(flag, text, 16);
     else if (strcmp(flag, "--feed") == 0)
         about.feed = choice(flag, text, feeds);
     else if (strcmp(flag, "--sense") == 0)
@@ -91,12 +105,15 @@ static void take_option(const char *flag, const char *text)
 
 int main(int argc, char **argv)
 {
-    static uint8_t memory[BS_MEMORY(1, MAX_ELEMENTS, 16, MAX_FRAME)], queue[QUEUE_SIZE];
-    static bs_extras extras = {.queue_memory = queue, .queue_size = sizeof queue, .clock_us = clock_us};
+    static uint8_t memory[BS_MEMORY_WITH(1, MAX_ELEMENTS, 16, 16, MAX_ELEMENTS, 16, MAX_FRAME)];
     static bs_device device;
     for (int i = 1; i < argc; i += 2)
         take_option(argv[i], i + 1 < argc ? argv[i + 1] : "");
     require(about.nx <= MAX_ELEMENTS / about.ny, "--nx times --ny", "must be at most 262144");
+    require(extras.delay_lines <= about.nx * about.ny && !extras.delay_lines == !extras.delay_bits,
+            "--delay-lines", "needs --delay-bits, and at most one line for each element");
+    require(!ideal || !bs_has_planes(&extras), "--readback ideal", "models only phase shifters");
+    extras.clock_us = clock_us;
     if (ideal)
         ideal_offer(&about, &extras);
     bs_start_with(&device, &about, memory, &extras);

@@ -24,12 +24,14 @@ const uint8_t WINDOW = MAX_FRAME + 3; // the longest frame, as it is on the wire
 const uint32_t CLOCK_START_US = -1000000UL;
 
 // The queue gets the RAM that is left by the beams, the other variables and the stack.
-const size_t MEMORY_SIZE = BS_MEMORY(BANK_NX, BANK_NY, BANK_BITS, MAX_FRAME);
-const size_t RAM_SIZE = 2048, VARIABLES_SIZE = 390, STACK_SIZE = 250;
+const uint32_t MEMORY_SIZE = BS_MEMORY_WITH(BANK_NX, BANK_NY, BANK_BITS, BANK_ATTENUATOR_BITS,
+                                            BANK_DELAY_LINES, BANK_DELAY_BITS, MAX_FRAME);
+const size_t RAM_SIZE = 2048, VARIABLES_SIZE = 398, STACK_SIZE = 250;
 const size_t QUEUE_SIZE = RAM_SIZE - VARIABLES_SIZE - STACK_SIZE - MEMORY_SIZE;
 
-static_assert(BS_MEMORY(BANK_NX, BANK_NY, BANK_BITS, MAX_FRAME) <= 1280,
-              "too little RAM is left for the stack: nx * ny * bits must be at most 3072");
+static_assert(MEMORY_SIZE <= 1280,
+              "too little RAM is left for the stack: nx * ny * bits must be at most 3072, "
+              "with the bits of any attenuators and delay lines");
 
 static const bs_description about = {
     BANK_NX, BANK_NY, BANK_BITS, BANK_FEED, BANK_SENSE, MAX_FRAME, WINDOW, 2000, BANK_SWITCH_US, "uno",
@@ -79,9 +81,9 @@ uint32_t bs_hw_tick(void) { return millis(); }
 static uint32_t clock_us(void) { return micros() + CLOCK_START_US; }
 
 // Change this for shifters that want another word, such as one with an address.
-void bs_hw_set_code(uint32_t, uint16_t code)
+void bs_hw_set_code(uint32_t channel, uint16_t code)
 {
-    if (BANK_BITS > 8)
+    if (BS_CODE_BITS(channel, (uint32_t)BANK_NX * BANK_NY, BANK_BITS, BANK_ATTENUATOR_BITS, BANK_DELAY_BITS) > 8)
         SPI.transfer(highByte(code));
     SPI.transfer(lowByte(code));
 }
@@ -173,6 +175,9 @@ void setup()
     extras.clock_us = clock_us;
     extras.arm = arm;
     extras.disarm = disarm;
+    extras.attenuator_bits = BANK_ATTENUATOR_BITS;
+    extras.delay_lines = BANK_DELAY_LINES;
+    extras.delay_bits = BANK_DELAY_BITS;
     bs_start_with(&device, &about, memory, &extras);
     start_line();
     for (const char *text = PSTR("beamsteer uno, protocol 1\r\n"); pgm_read_byte(text) != 0; text++)
