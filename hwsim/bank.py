@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_proto import Ability, Commit, Description
-from firmware_proto.packing import unpack_beams
-from hwsim.errors import Conditions, Dead
+from hwsim.attenuators import Attenuators
+from hwsim.errors import Conditions, Dead, Level
 from hwsim.feeds import lines_before, through_feed
 from hwsim.ferrite import Ideal, ShifterBank
 from hwsim.layout import Codes, Values, single
-from hwsim.measured import MeasuredModel, MeasuredShifters
+from hwsim.measured import MeasuredModel, MeasuredShifters, PerfectLines, Spectrum
 from hwsim.spec import BankSpec
 
 _READBACKS = {
@@ -26,7 +26,7 @@ _READBACKS = {
 # Delays add up as integers of 2**-24 turn, so a long series feed loses no precision.
 _UNITS_PER_DEG = 2**24 / 360
 _UNITS, _ERRORS, _READBACK_NOISE, _PROBE_NOISE = range(4)
-_ALWAYS = Ability.SIMULATED | Ability.RAMP | Ability.WATCHDOG | Ability.BLOCKS | Ability.TIMED
+_ALWAYS = Ability.SIMULATED | Ability.WATCHDOG | Ability.BLOCKS | Ability.TIMED
 _BAND = 10  # It can be read within this factor of its design frequency.
 _TO_UNITS, _TO_NEPERS = single(_UNITS_PER_DEG), single(math.log(10) / 20)
 _FULL_SCALE, _HALF = single(65535), single(0.5)
@@ -39,7 +39,7 @@ class Radiated(NamedTuple):
     commits: Sequence[Commit | None]  # None for the watchdog's safe beam
     codes: Codes  # that the wiring brings to each shifter
     delays_deg: NDArray[np.float64]  # at each element of the aperture, in [0, 360)
-    amplitudes: Values  # against each element's design value, with the strongest at 1
+    amplitudes: Values  # against what the feed gives each element, with the strongest at 1
 
 
 class SimulatedBank:
@@ -60,33 +60,54 @@ class SimulatedBank:
         self.commits = 0
         self.last_commit = math.inf  # A block ends at this count, for a reboot to fall there.
         self.on_beams: Callable[[Radiated], None] | None = None
-        self._shifters: ShifterBank
-        if not isinstance(sim.shifter, MeasuredModel):
-            self._shifters = sim.shifter.build(layout, self._random(_UNITS))
-        elif spec.states is not None:
-            self._shifters = MeasuredShifters(layout, spec.states)
-        else:
-            raise ValueError("measured shifters need a rig file, to name their table")
+        self._shifters, table = self._built_shifters()
+        self._attenuators = spec.attenuator and Attenuators(
+            layout, spec.attenuator, spec.frequency_hz or 0.0
+        )
         self._errors = [
             (error, error.build(layout, self._random(_ERRORS, place)))
             for place, error in enumerate(sim.errors)
         ]
         self._passing = [e for e in sim.errors if (e.from_s, e.until_s) != (None, None)]
         self._switch_ns = round(sim.shifter.switch_s * 1e9)
+        self._detuning = 0.0
+        self.tuned_hz = 0  # the frequency of readbacks, or 0 for the design's
+        self._measurement, self._phases_read = 0, False
+        self.description = self._described(table)
+        self._commit: Commit | None = None
+        self._untold: Sequence[Commit | None] = ()
+        self._now = Conditions(0.0)
+        self._packed: Sequence[bytes]
+        self._clear()
+        self._shifters.drive(self._codes, [1.0])
+
+    def _built_shifters(self) -> tuple[ShifterBank, Spectrum | None]:
+        """And the table that they follow, if any."""
+        spec, model = self.spec, self.spec.sim.shifter
+        table = spec.states
+        if not isinstance(model, MeasuredModel):
+            if spec.delay_step_s is None:
+                return model.build(self._layout, self._random(_UNITS)), None
+            table = PerfectLines(spec.delay_step_s, spec.bits)
+        if table is None or spec.frequency_hz is None:
+            raise ValueError("measured shifters need a rig file, to name their table")
+        return MeasuredShifters(self._layout, table, spec.frequency_hz), table
+
+    def _described(self, table: Spectrum | None) -> Description:
+        spec, sim, subarrays = self.spec, self.spec.sim, self.spec.subarrays
         abilities = _READBACKS[sim.readback] | _ALWAYS
+        if not (spec.attenuator or subarrays):
+            abilities |= Ability.RAMP
         if isinstance(sim.shifter, Ideal | MeasuredModel) and not sim.shifter.switch_s:
             abilities |= Ability.MEMORYLESS
         if spec.to_probe is not None and sim.readback in ("phases", "power"):
             abilities |= Ability.POWER
-        if spec.frequency_hz and not isinstance(sim.shifter, MeasuredModel):
-            abilities |= Ability.TUNE
-        self._detuning = 0.0
-        self.tuned_hz = 0  # the frequency of readbacks, or 0 for the design's
-        self._measurement, self._phases_read = 0, False
-        uneven = self._shifters.lossy or any(isinstance(error, Dead) for error in sim.errors)
-        if uneven and sim.readback == "phases":
+        if spec.frequency_hz and (table is None or table.has_band):
+            abilities |= Ability.TUNE | Ability.HOPS
+        uneven = any(isinstance(error, Dead | Level) for error in sim.errors)
+        if (uneven or self._shifters.lossy or spec.attenuator) and sim.readback == "phases":
             abilities |= Ability.AMPLITUDES
-        self.description = Description(
+        return Description(
             spec.nx,
             spec.ny,
             spec.bits,
@@ -97,13 +118,11 @@ class SimulatedBank:
             window=sim.max_frame,
             switch_us=math.ceil(sim.shifter.switch_s * 1e6),
             name=sim.shifter.model,
+            attenuator_bits=self._layout.attenuator_bits,
+            delay_lines=int(subarrays.lines.max()) + 1 if subarrays else 0,
+            delay_bits=subarrays.bits if subarrays else 0,
+            shared_scale=spec.members is not None,
         )
-        self._commit: Commit | None = None
-        self._untold: Sequence[Commit | None] = ()
-        self._now = Conditions(0.0)
-        self._packed: Sequence[bytes]
-        self._clear()
-        self._shifters.drive(self._codes, [1.0])
 
     def apply(self, packed: bytes, commit: Commit | None) -> None:
         self._apply([packed], [commit])
@@ -138,7 +157,7 @@ class SimulatedBank:
     def _switch(self, beams: Sequence[bytes], commits: Sequence[Commit | None]) -> None:
         self._packed, self._dwells = beams, [commit.dwell if commit else 0 for commit in commits]
         self._now = now = self._conditions(commits)
-        self._codes = self._wired()
+        self._load()
         for mask, code in now.stuck:
             self._codes[:, mask] = code
         shares, before = [1.0] * len(beams), self._commit
@@ -170,16 +189,34 @@ class SimulatedBank:
             shifter_deg=_by_beam([now.shifter_deg for now in each]),
         )
 
-    def _wired(self) -> Codes:
-        layout = self._layout
-        codes = unpack_beams(self._packed, layout.nx * layout.ny, layout.bits)
-        if self._channels is not None:
-            codes = codes.take(self._channels, axis=1)
-        return codes.reshape(-1, *layout.shape)
+    def _wired(self) -> dict[str, Codes]:
+        """Each plane of the last beams, with its codes at the elements that they reach."""
+        planes = self.description.planes
+        codes = planes.split(planes.unpack(self._packed))
+        for name, each in codes.items():
+            if name == "delay":
+                assert self.spec.subarrays is not None
+                each = each.take(self.spec.subarrays.lines, axis=1)
+            elif self._channels is not None:
+                each = each.take(self._channels, axis=1)
+            codes[name] = each.reshape(-1, *self._layout.shape)
+        return codes
+
+    def _load(self) -> None:
+        codes = self._wired()
+        self._codes, self._line_codes = codes["phase"], codes.get("delay")
+        self._levels = codes.get("attenuator")
+        self._attenuate()
+
+    def _attenuate(self) -> None:
+        self._attenuated = None
+        if self._attenuators is not None and self._levels is not None:
+            self._attenuated = self._attenuators.drive(self._levels, self._now)
 
     def _clear(self) -> None:
         self._packed, self._dwells = [bytes(self.description.beam_size)], [0]
-        self._codes, self._commit = self._wired(), None
+        self._commit = None
+        self._load()
 
     def power_cycle(self) -> None:
         """The code registers clear. Only a latching ferrite keeps its phase."""
@@ -227,19 +264,35 @@ class SimulatedBank:
         design_hz = self.spec.frequency_hz or 0.0
         if frequency_hz and not design_hz / _BAND <= frequency_hz <= design_hz * _BAND:
             raise ValueError("the frequency is out of band")
+        if frequency_hz == self.tuned_hz:
+            return
         self.tell()
         self.tuned_hz = frequency_hz
         self._detuning = frequency_hz / design_hz - 1 if frequency_hz else 0.0
+        if isinstance(self._shifters, MeasuredShifters):
+            self._shifters.tune(frequency_hz or design_hz)
+        if self._attenuators is not None:
+            self._attenuators.tune(frequency_hz or design_hz)
+            self._attenuate()
 
     def radiated(self, commits: Sequence[Commit | None] = (None,)) -> Radiated:
         """What is really on the aperture, for the last beams, which had these commits."""
         last = slice(-len(commits), None)
         delays_deg = (self._aperture_units()[last] & 0xFFFFFF) / _UNITS_PER_DEG
-        return Radiated(commits, self._wired()[last], delays_deg, self._amplitudes()[last])
+        levels = self._amplitudes()[last]
+        levels /= np.maximum(levels.max(axis=(1, 2), keepdims=True), 1e-30)
+        return Radiated(commits, self._wired()["phase"][last], delays_deg, levels)
+
+    def _losses_db(self) -> Values:
+        loss_db = through_feed(self._shifters.excess_loss_db(), self.spec.feed)
+        return loss_db + self._attenuated[1] if self._attenuated else loss_db
 
     def _amplitudes(self) -> Values:
-        loss_db = through_feed(self._shifters.excess_loss_db(), self.spec.feed)
-        field: Values = np.minimum.reduce(loss_db, (1, 2), keepdims=True) - loss_db
+        """Their scale is fixed, and so is that of every board, but where a chain adds losses up."""
+        loss_db, least_db = self._losses_db(), single(self._shifters.least_loss_db)
+        if self.spec.feed != "parallel":
+            least_db = np.minimum.reduce(loss_db, (1, 2), keepdims=True)
+        field: Values = least_db - loss_db
         field *= _TO_NEPERS
         np.exp(field, field)
         if isinstance(self._now.radiating, np.ndarray):
@@ -254,7 +307,9 @@ class SimulatedBank:
                 1 + getattr(self.spec.sim.shifter, "dispersion", 0.0) * self._detuning
             )
         if now.gain:
-            delay_deg = delay_deg + self._codes * np.float32(now.gain * layout.step_deg)
+            step_s = self.spec.delay_step_s
+            step_deg = layout.step_deg if step_s is None else 360 * self._turns(step_s)
+            delay_deg = delay_deg + self._codes * np.float32(now.gain * step_deg)
         if layout.sign < 0:
             delay_deg = -delay_deg
         for bit, size_deg in now.bit_deg:
@@ -267,18 +322,25 @@ class SimulatedBank:
         units = through_feed(_to_units(delay_deg), self.spec.feed)
         if isinstance(now.aperture_deg, np.ndarray):
             units += _to_units(now.aperture_deg)
+        if self._attenuated:
+            units += _to_units(self._attenuated[0])
+        if self.spec.subarrays is not None and self._line_codes is not None:
+            turns = self._line_codes * self._turns(self.spec.subarrays.step_s) % 1
+            units += _to_units((360 * turns).astype(np.float32))
         return units
+
+    def _turns(self, delay_s: float) -> float:
+        return delay_s * (self.tuned_hz or self.spec.frequency_hz or 0.0)
 
     def _probe_db(self, rows: Sequence[int]) -> list[float]:
         """Against the design's peak, with shifters of nominal loss."""
-        assert self.spec.to_probe is not None
-        x, y = self.spec.to_probe
-        losses_db = through_feed(self._shifters.excess_loss_db(), self.spec.feed).astype(float)
+        to_probe, losses_db = self.spec.to_probe, self._losses_db().astype(float)
+        assert to_probe is not None
         delays = np.radians((self._aperture_units() & 0xFFFFFF) / _UNITS_PER_DEG)
         levels_db = []
         for row in rows:
             currents = np.exp(-losses_db[row] * math.log(10) / 20 - 1j * delays[row])
-            field = abs(x @ (currents * self._now.radiating) @ y) / abs(x).sum() / abs(y).sum()
+            field = abs((currents * self._now.radiating).ravel() @ to_probe) / abs(to_probe).sum()
             random = self._random(_PROBE_NOISE, self._dwells[row])
             noise_db = random.normal(0, self.spec.sim.probe.noise_db)
             levels_db.append(min(max(20 * math.log10(field + 1e-15) + noise_db, -300), 300))

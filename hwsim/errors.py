@@ -3,18 +3,26 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from hwsim.layout import BankLayout, Values
 from hwsim.section import Section
 
 _Degrees = Annotated[float, Field(ge=-3600, le=3600)]
+_Number = Annotated[int, Field(ge=0)]
+
+
+def _as_list(element: Any) -> Any:
+    return [element] if type(element) is int else element
+
+
+# Each is [m, n], or the element's number.
 _Elements = Annotated[
-    list[Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=2, max_length=2)]],
+    list[Annotated[list[_Number], Field(min_length=1, max_length=2), BeforeValidator(_as_list)]],
     Field(min_length=1),
 ]
 
@@ -31,6 +39,9 @@ class Conditions:
     aperture_deg: Values | float = 0.0
     radiating: Values | float = 1.0
     bit_deg: tuple[tuple[int, float], ...] = ()
+    stuck_attenuators: tuple[tuple[NDArray[np.bool_], int], ...] = ()
+    attenuator_gain: float = 0.0
+    attenuator_deg_per_db: float = 0.0
 
 
 Effect = Callable[[Conditions], None]
@@ -105,7 +116,8 @@ class Random(Error):
     size_deg: float = Field(ge=0, le=3600)
 
     def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
-        return _in_shifters(random.normal(0, self.size_deg, layout.shape).astype(np.float32))
+        drawn_deg = random.normal(0, self.size_deg, layout.face.count)
+        return _in_shifters(layout.own(drawn_deg).astype(np.float32))
 
 
 class Drift(Error):
@@ -138,10 +150,10 @@ class Thermal(Error):
         return self.time_constant_s > 0
 
     def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
-        along = layout.along(self.direction_deg)
+        along = layout.face.along(self.direction_deg)
         width = float(np.ptp(along))
         across = (along - along.mean()) / width if width > 1e-9 else 0 * along
-        final_c = (self.rise_c + self.gradient_c * across).astype(np.float32)
+        final_c = layout.own(self.rise_c + self.gradient_c * across).astype(np.float32)
 
         def effect(now: Conditions) -> None:
             share = 1.0
@@ -156,15 +168,29 @@ class _AtElements(Error):
     elements: _Elements
 
     def check(self, layout: BankLayout) -> None:
-        for m, n in self.elements:
-            if m >= layout.nx or n >= layout.ny:
-                last = [layout.nx - 1, layout.ny - 1]
-                raise ValueError(f"there is no element {[m, n]}; they run from [0, 0] to {last}")
+        self.mask(layout)
 
     def mask(self, layout: BankLayout) -> NDArray[np.bool_]:
-        mask = np.zeros(layout.shape, np.bool_)
-        mask[tuple(np.array(self.elements).T)] = True
-        return mask
+        face = layout.face
+        mask, last = np.zeros(face.count, np.bool_), face.sites.max(axis=1)
+        keys = face.sites[0] * (last[1] + 1) + face.sites[1]  # They rise with the element's number.
+        for element in self.elements:
+            if len(element) == 1:
+                if element[0] >= face.count:
+                    raise ValueError(
+                        f"there is no element {element[0]}; they run from 0 to {face.count - 1}"
+                    )
+                mask[element[0]] = True
+                continue
+            if element[0] > last[0] or element[1] > last[1]:
+                raise ValueError(
+                    f"there is no element {element}; they run from [0, 0] to {last.tolist()}"
+                )
+            number = int(np.searchsorted(keys, key := element[0] * (last[1] + 1) + element[1]))
+            if number == face.count or keys[number] != key:
+                raise ValueError(f"{element} is outside the outline. Give another, or its number")
+            mask[number] = True
+        return layout.own(mask)
 
 
 class Stuck(_AtElements):
@@ -173,8 +199,7 @@ class Stuck(_AtElements):
 
     def check(self, layout: BankLayout) -> None:
         super().check(layout)
-        if self.code >> layout.bits:
-            raise ValueError(f"code = {self.code}, but the codes end at {(1 << layout.bits) - 1}")
+        _check_code(self.code, layout.bits)
 
     def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
         mask = self.mask(layout)
@@ -189,10 +214,62 @@ class Dead(_AtElements):
     kind: Literal["dead"]
 
     def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
-        alive = (~self.mask(layout)).astype(np.float32)
+        return _in_levels((~self.mask(layout)).astype(np.float32))
+
+
+class Level(Error):
+    """Each element has its own fixed gain, drawn at random."""
+
+    kind: Literal["level"]
+    size_db: float = Field(ge=0, le=20)
+
+    def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
+        drawn_db = random.normal(0, self.size_db, layout.face.count)
+        return _in_levels(layout.own(10 ** ((drawn_db - drawn_db.max()) / 20)).astype(np.float32))
+
+
+class _InAttenuators(Error):
+    def check(self, layout: BankLayout) -> None:
+        if not layout.attenuator_bits:
+            raise ValueError("needs attenuators. Give the rig an [attenuator] table")
+        super().check(layout)
+
+
+class AttenuatorGain(_InAttenuators):
+    kind: Literal["attenuator-gain"]
+    fraction: float = Field(ge=-1, le=1)
+
+    def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
+        def effect(now: Conditions) -> None:
+            now.attenuator_gain += self.fraction
+
+        return effect
+
+
+class AttenuatorPhase(_InAttenuators):
+    kind: Literal["attenuator-phase"]
+    deg_per_db: float = Field(ge=-100, le=100)
+
+    def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
+        def effect(now: Conditions) -> None:
+            now.attenuator_deg_per_db += self.deg_per_db
+
+        return effect
+
+
+class AttenuatorStuck(_InAttenuators, _AtElements):
+    kind: Literal["attenuator-stuck"]
+    code: int = Field(0, ge=0)
+
+    def check(self, layout: BankLayout) -> None:
+        super().check(layout)
+        _check_code(self.code, layout.attenuator_bits)
+
+    def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
+        mask = self.mask(layout)
 
         def effect(now: Conditions) -> None:
-            now.radiating = now.radiating * alive
+            now.stuck_attenuators += ((mask, self.code),)
 
         return effect
 
@@ -205,7 +282,7 @@ class Ramp(Error):
     direction_deg: float = 0.0
 
     def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
-        return _at_aperture(self.size_deg * layout.along(self.direction_deg))
+        return _at_aperture(layout, self.size_deg * layout.face.along(self.direction_deg))
 
 
 class Quadratic(Error):
@@ -213,8 +290,9 @@ class Quadratic(Error):
     size_deg: _Degrees
 
     def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
-        x, y = (np.linspace(-1, 1, n) ** 2 if n > 1 else np.zeros(1) for n in layout.shape)
-        return _at_aperture(self.size_deg * np.add.outer(x, y))
+        places = layout.face.places[np.ptp(layout.face.places, axis=1) > 0]
+        across = (places - places.min(1, keepdims=True)) / np.ptp(places, axis=1, keepdims=True)
+        return _at_aperture(layout, self.size_deg * np.square(2 * across - 1).sum(axis=0))
 
 
 class Periodic(Error):
@@ -224,12 +302,26 @@ class Periodic(Error):
     direction_deg: float = 0.0
 
     def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
-        turns = layout.along(self.direction_deg) / self.period_elements
-        return _at_aperture(self.size_deg * np.sin(2 * np.pi * turns))
+        turns = layout.face.along(self.direction_deg) / self.period_elements
+        return _at_aperture(layout, self.size_deg * np.sin(2 * np.pi * turns))
 
 
 AnyError = Annotated[
-    Offset | Gain | Bit | Random | Drift | Thermal | Stuck | Dead | Ramp | Quadratic | Periodic,
+    Offset
+    | Gain
+    | Bit
+    | Random
+    | Drift
+    | Thermal
+    | Stuck
+    | Dead
+    | Ramp
+    | Quadratic
+    | Periodic
+    | Level
+    | AttenuatorGain
+    | AttenuatorPhase
+    | AttenuatorStuck,
     Field(discriminator="kind"),
 ]
 
@@ -241,8 +333,20 @@ def _in_shifters(delay_deg: Values | float) -> Effect:
     return effect
 
 
-def _at_aperture(delay_deg: NDArray[np.float64]) -> Effect:
-    wrapped_deg = (delay_deg % 360).astype(np.float32)
+def _check_code(code: int, bits: int) -> None:
+    if code >> bits:
+        raise ValueError(f"code = {code}, but the codes end at {(1 << bits) - 1}")
+
+
+def _in_levels(fields: Values) -> Effect:
+    def effect(now: Conditions) -> None:
+        now.radiating = now.radiating * fields
+
+    return effect
+
+
+def _at_aperture(layout: BankLayout, delay_deg: NDArray[np.float64]) -> Effect:
+    wrapped_deg = layout.own(delay_deg % 360).astype(np.float32)
 
     def effect(now: Conditions) -> None:
         now.aperture_deg = now.aperture_deg + wrapped_deg

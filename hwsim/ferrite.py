@@ -22,6 +22,10 @@ class ShifterBank(Protocol):
     @property
     def lossy(self) -> bool: ...
 
+    @property
+    def least_loss_db(self) -> float:
+        """No `excess_loss_db` anywhere in the face is lower."""
+
     def reset(self) -> None:
         """Forget all history."""
 
@@ -85,7 +89,7 @@ ShifterModel = Annotated[
 
 
 class _IdealShifters:
-    lossy = False
+    lossy, least_loss_db = False, 0.0
 
     def __init__(self, layout: BankLayout) -> None:
         self._layout = layout
@@ -118,15 +122,21 @@ class _FerriteShifters:
 
     def __init__(self, settings: _Ferrite, layout: BankLayout, random: np.random.Generator) -> None:
         self._shape = shape = (1, *layout.shape)
-        self._span = random.normal(1, settings.span_spread, shape).astype(np.float32)
-        loss_db = random.normal(0, settings.loss_spread_db, shape)
-        self._first_loss_db = (loss_db - settings.loss_ripple_db / 2).astype(np.float32)
+        spans = random.normal(1, settings.span_spread, layout.face.count)
+        loss_db = random.normal(0, settings.loss_spread_db, layout.face.count)
+        self._span, self._first_loss_db = (
+            layout.own(each)[None].astype(np.float32)
+            for each in (spans, loss_db - settings.loss_ripple_db / 2)
+        )
+        # Hysteresis can leave a phase below 0°, though by far less than half a turn.
+        self.least_loss_db = float(loss_db.min()) - settings.loss_ripple_db
         self._loss_db_per_deg = single(settings.loss_ripple_db / 360)
         self._phase_deg: Values = np.zeros(shape, np.float32)
         self.lossy = bool(settings.loss_ripple_db or settings.loss_spread_db)
 
     def excess_loss_db(self) -> Values:
-        return self._first_loss_db + self._phase_deg * self._loss_db_per_deg
+        loss_db: Values = self._first_loss_db + self._phase_deg * self._loss_db_per_deg
+        return loss_db
 
 
 class _LatchingShifters(_FerriteShifters):

@@ -1,7 +1,7 @@
-"""Shifters that follow a measured table."""
+"""Shifters that follow a table: a measured one, or that of perfect delay lines."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,27 @@ class StateTable(NamedTuple):
 
     delay_deg: NDArray[np.float64]
     loss_db: NDArray[np.float64]
+
+
+class Spectrum(Protocol):
+    """A table, across frequency."""
+
+    @property
+    def has_band(self) -> bool:
+        """Whether it says anything of other frequencies than the design's."""
+
+    def at(self, frequency_hz: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The fields of a `StateTable`."""
+
+
+class PerfectLines(NamedTuple):
+    step_s: float
+    bits: int
+    has_band: bool = True
+
+    def at(self, frequency_hz: float) -> StateTable:
+        delay_deg = 360 * frequency_hz * self.step_s * np.arange(1 << self.bits, dtype=float)[None]
+        return StateTable(np.asarray(delay_deg), np.zeros(delay_deg.shape))
 
 
 class MeasuredModel(Section):
@@ -38,14 +59,20 @@ class MeasuredModel(Section):
 class MeasuredShifters:
     """A code past the end of the table holds its last state."""
 
-    def __init__(self, layout: BankLayout, states: StateTable) -> None:
-        rows, count = states.delay_deg.shape
-        self._first = np.arange(layout.nx * layout.ny).reshape(layout.shape) * count * (rows > 1)
+    def __init__(self, layout: BankLayout, spectrum: Spectrum, frequency_hz: float) -> None:
+        self._sign, self._spectrum = layout.sign, spectrum
+        rows, count = self.tune(frequency_hz).delay_deg.shape
+        self._first = layout.own(np.arange(layout.face.count)) * count * (rows > 1)
         self._last_code = count - 1
-        self._phase_deg: Values = (layout.sign * states.delay_deg % 360).astype(np.float32)
-        self._loss_db: Values = (states.loss_db - states.loss_db.mean()).astype(np.float32)
         self.lossy = bool(self._loss_db.any())
         self.reset()
+
+    def tune(self, frequency_hz: float) -> StateTable:
+        states = StateTable(*self._spectrum.at(frequency_hz))
+        self._phase_deg: Values = (self._sign * states.delay_deg % 360).astype(np.float32)
+        self._loss_db: Values = (states.loss_db - states.loss_db.mean()).astype(np.float32)
+        self.least_loss_db = float(self._loss_db.min())
+        return states
 
     def reset(self) -> None:
         self._places = self._first[None]

@@ -1,7 +1,7 @@
 """What a simulated bank is built from: its shape, and the rig's `[sim]` table."""
 
-from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,10 +9,11 @@ from pydantic import Field, field_validator
 
 from firmware_proto.description import FeedKind, Sense
 from firmware_proto.framing import MAX_FRAME, MIN_FRAME
+from hwsim.attenuators import AttenuatorSpec
 from hwsim.errors import AnyError
 from hwsim.ferrite import Latching, ShifterModel
-from hwsim.layout import BankLayout
-from hwsim.measured import StateTable
+from hwsim.layout import BankLayout, FacePlan
+from hwsim.measured import Spectrum
 from hwsim.section import Section
 from hwsim.wire import WireSettings
 
@@ -41,6 +42,12 @@ class SimSettings(Section):
         return {"model": "latching", **table} if isinstance(table, dict) else table
 
 
+class SubarraySpec(NamedTuple):
+    lines: NDArray[np.intp]  # the delay line of each of the bank's elements
+    bits: int
+    step_s: float
+
+
 @dataclass(frozen=True)
 class BankSpec:
     nx: int
@@ -49,12 +56,45 @@ class BankSpec:
     feed: FeedKind = "parallel"
     sense: Sense = "delay"
     sim: SimSettings = field(default_factory=lambda: SimSettings.model_validate({}))
-    states: StateTable | None = None  # for measured shifters
-    # What each row and each column of elements adds at the probe, before its delay (eq. 1).
-    to_probe: tuple[NDArray[np.complex128], NDArray[np.complex128]] | None = None
+    states: Spectrum | None = None  # for measured shifters
+    to_probe: NDArray[np.complex128] | None = None  # what each element adds there (eq. 1)
     frequency_hz: float | None = None  # Without it, the bank cannot be read at another.
     line_wavelengths: int = 1
+    face: FacePlan | None = None  # if it is not this bank's own grid
+    members: NDArray[np.intp] | None = None  # for one board of that face
+    delay_step_s: float | None = None  # if the shifters are delay lines
+    attenuator: AttenuatorSpec | None = None
+    subarrays: SubarraySpec | None = None
 
     @property
     def layout(self) -> BankLayout:
-        return BankLayout(self.nx, self.ny, self.bits, 1 if self.sense == "delay" else -1)
+        return BankLayout(
+            self.nx,
+            self.ny,
+            self.bits,
+            1 if self.sense == "delay" else -1,
+            self.face or FacePlan.grid(self.nx, self.ny),
+            self.members,
+            self.attenuator.bits if self.attenuator else 0,
+        )
+
+    def board(self, members: NDArray[np.intp], shape: tuple[int, int]) -> "BankSpec":
+        """The part that holds those elements, in that order. No one board has a probe."""
+        sim, subarrays = self.sim, self.subarrays
+        if sim.wiring is not None:
+            order = np.argsort(members)
+            own = order[np.searchsorted(members, np.array(sim.wiring)[members], sorter=order)]
+            sim = sim.model_copy(update={"wiring": own.tolist()})
+        if subarrays is not None:
+            lines = np.unique(subarrays.lines[members], return_inverse=True)[1]
+            subarrays = subarrays._replace(lines=lines)
+        return replace(
+            self,
+            nx=shape[0],
+            ny=shape[1],
+            sim=sim,
+            to_probe=None,
+            face=self.layout.face,
+            members=members,
+            subarrays=subarrays,
+        )
