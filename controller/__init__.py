@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from controller.schedule.shaping import shape_schedule
     from controller.tools.calibration.procedure import calibrate
     from controller.tools.design.beams import BeamCluster, stacked_beams
+    from controller.tools.design.budget import error_budget
     from controller.tools.design.figures import design_figures
     from controller.tools.sweep.run import run_sweep
     from controller.verify.phase_file import verify_phases
@@ -38,6 +39,7 @@ __all__ = [
     "Schedule",
     "calibrate",
     "design_figures",
+    "error_budget",
     "load_rig",
     "read_record",
     "read_schedule",
@@ -64,6 +66,7 @@ _HOMES = {
     "Schedule": "schedule.schedule",
     "calibrate": "tools.calibration.procedure",
     "design_figures": "tools.design.figures",
+    "error_budget": "tools.design.budget",
     "load_rig": "rig.loader",
     "read_record": "run.record",
     "read_schedule": "schedule.reading",

@@ -252,7 +252,10 @@ def test_switching_the_model_names_the_keys_of_the_last_one_and_a_fix_that_works
     [
         ({"errors": [{"kind": "thermal", "rise_c": 30}]}, "holds one temperature"),
         ({"sim__shifter__switch_s": 1e-3}, "switch at once"),
-        ({"errors": [{"kind": "gain", "fraction": 0, "code": 3}]}, "of stuck, not of gain"),
+        (
+            {"errors": [{"kind": "gain", "fraction": 0, "code": 3}]},
+            "of stuck and attenuator-stuck, not of gain",
+        ),
         ({"steering__closed_loop": True, "sim__readback": "codes"}, "needs phases"),
         ({"steering__closed_loop": True, "verify__readback_every": 2}, "must be 1"),
         ({"shifter__approach": "below", "steering__keep_out": [{}]}, "cannot honour"),

@@ -11,7 +11,9 @@ from scipy.optimize import brentq, minimize_scalar
 from controller import Controller, load_rig, read_schedule
 from controller.antenna import beamwidth, lobes, monopulse, pull
 from controller.antenna.elements import Dipole
-from controller.antenna.grid import Grid, taper_weights
+from controller.antenna.grid import Grid
+from controller.antenna.profile import Profile
+from controller.antenna.tapers import taper_weights
 from controller.tools.design.element import half_power_scan
 from tests.support.commands import ROOT
 
@@ -64,8 +66,10 @@ def test_the_beam_is_under_2_percent_wider_on_the_diagonal():
 @pytest.mark.parametrize(("count", "wider"), [(50, 0.379), (100, 0.368), (1000, 0.356)])
 def test_chebyshev_broadening_at_40_db(count, wider):
     weights = taper_weights(count, "chebyshev", 40)
-    assert beamwidth.broadening(weights) - 1 == pytest.approx(wider, abs=5e-4)
-    assert beamwidth.half_width(weights, 0.5) == pytest.approx(summed_half_width(weights, 0.5))
+    assert beamwidth.broadening(Profile.even(weights)) - 1 == pytest.approx(wider, abs=5e-4)
+    assert beamwidth.half_width(Profile.even(weights, 0.5)) == pytest.approx(
+        summed_half_width(weights, 0.5)
+    )
 
 
 @pytest.mark.parametrize(("t", "theta_deg", "beams"), [(0.0, 90, 4), (0.5, 45, 3)])
@@ -87,7 +91,7 @@ def test_two_thirds_of_a_wavelength_is_clean_to_30_degrees():
 
 
 def test_broadening_at_30_degrees():
-    delta_tau = beamwidth.half_width(LINE, SPACING)
+    delta_tau = beamwidth.half_width(Profile.even(LINE, SPACING))
     broadside = beamwidth.broadside_width(delta_tau)
     width = summed_edge(0.5, 30, 31) - summed_edge(0.5, 29, 30)
     assert broadside == pytest.approx(2 * summed_edge(0, 0, 1))
@@ -99,9 +103,9 @@ def test_broadening_at_30_degrees():
 def test_the_eccentricity_of_a_one_degree_beam():
     inner, outer = THIRTY - summed_edge(0.5, 29, 30), summed_edge(0.5, 30, 31) - THIRTY
     eq_16 = (outer - inner) / (outer + inner) / 2
-    assert beamwidth.eccentricity(beamwidth.half_width(LINE, SPACING), THIRTY) == pytest.approx(
-        eq_16
-    )
+    assert beamwidth.eccentricity(
+        beamwidth.half_width(Profile.even(LINE, SPACING)), THIRTY
+    ) == pytest.approx(eq_16)
     assert beamwidth.narrow_eccentricity(ONE_DEGREE, THIRTY) == pytest.approx(0.0014545, abs=1e-7)
     eq_17 = math.tan(THIRTY + (outer - inner) / 4) * math.tan((outer + inner) / 4) / 2
     assert [eq_16, eq_17] == pytest.approx([0.0014545] * 2, rel=1e-3)
@@ -130,7 +134,9 @@ def test_the_constants_of_the_element_correction():
     found = -pull.peak_curvature(1), -pull.half_power_slope(1), pull.largest_pull(1, 1)
     assert found == pytest.approx((2.582, 1.496, 0.579), abs=5e-4)
     width, edge = 2 * summed_half_width(LINE, 0.5), 0.8859 / 2
-    assert pull.array_curvature(LINE, np.pi) == pytest.approx(pull.peak_curvature(width), rel=1e-3)
+    assert pull.array_curvature(Profile.even(LINE, 0.5)) == pytest.approx(
+        pull.peak_curvature(width), rel=1e-3
+    )
     peak = minimize_scalar(
         lambda shift: -summed(LINE, 0.5, shift) * np.sinc(edge - shift),
         bounds=(0, 0.005),

@@ -8,6 +8,7 @@ from collections import namedtuple
 from contextlib import chdir
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from controller import Controller, InputError, LinkError, Schedule, calibrate, load_rig
@@ -74,6 +75,13 @@ def line_time(keys):
     return driver.beam_s
 
 
+def board_line_time(keys):
+    with on_pty(Latching(), Path.cwd() / "port"):
+        link = connect(load_rig("rig.toml", keys), None)
+        link.close()
+    return link.links[0].beam_s
+
+
 def conversation(keys):
     """What a text device hears, and what the controller makes of its replies."""
     device = Latching()
@@ -123,6 +131,12 @@ ASKED = TEXT | {
     "link.text.query": "GET\n",
     "link.text.answer": r"^(?P<codes>[\dA-F ]+)\nOK",
 }
+BOARD = TEXT | {"boards.0.rows": [0, 0]}
+PAIR = {"array.nx": 2, "array.ny": 1}
+EMBEDDED = PAIR | {"array.element_patterns": "embedded.csv"}
+LEVELS = {"array.taper": "hamming", "attenuator": {"bits": 6, "step_db": 0.5}}
+LINES = {"subarrays": {"size": 2, "delay_bits": 6, "delay_step_s": 1e-11}}
+NULL = {"steering.nulls": [{"az_deg": 180, "el_deg": 50}]}
 FAULTS, PORTS = "controller/link/test_faults.py", "controller/link/test_ports.py"
 SPOILED = Covered(FAULTS, "test_a_spoiled_wire_gives_each_beam_once_and_no_answer_one_behind")
 DEAF = Covered(FAULTS, "test_a_board_that_is_deaf_prints_a_banner_and_loses_its_codes")
@@ -144,6 +158,46 @@ KEYS = {
     "array.element_height_wavelengths": Change(0.25, {"array.element": "dipole"}),
     "array.element_span_deg": Change([15, 60], {"array.ny": 1, "array.element": "csc2"}),
     "array.element_window_deg": Change(20, {"array.element": "window"}),
+    "array.lattice": Change("triangular"),
+    "array.outline": Change("round", {"array.ny": 4}),
+    "array.positions": Change("places.csv"),
+    "array.positions_columns": Change("y_m,x_m", {"array.positions": "places.csv"}),
+    "array.positions_select": Change(
+        "b", {"array.positions": "both.json", "array.positions_select": "a"}
+    ),
+    "array.element_patterns": Change("embedded.csv", PAIR),
+    "array.element_patterns_columns": Change("re=-,other=re", EMBEDDED),
+    "array.element_patterns_select": Change("a", EMBEDDED, refusal),
+    "array.element_patterns_normal": Change("-z", EMBEDDED, refusal),
+    "shifter.delay_step_s": Change(5e-12),
+    "attenuator.bits": Change(2, LEVELS),
+    "attenuator.step_db": Change(3, LEVELS),
+    "attenuator.law": Change({"bits": 6, "law": "linear"}, LEVELS, path="attenuator"),
+    "attenuator.table": Change("levels.csv", LEVELS),
+    "attenuator.table_columns": Change(
+        "code,loss_db,s21_deg", LEVELS | {"attenuator.table": "levels.csv"}
+    ),
+    "attenuator.table_select": Change(
+        "b", LEVELS | {"attenuator.table": "both.json", "attenuator.table_select": "a"}
+    ),
+    "subarrays.size": Change(1, LINES),
+    "subarrays.delay_bits": Change(1, LINES),
+    "subarrays.delay_step_s": Change(3e-11, LINES),
+    "steering.nulls.az_deg": Change(190, NULL, path="steering.nulls.0.az_deg"),
+    "steering.nulls.el_deg": Change(45, NULL, path="steering.nulls.0.el_deg"),
+    "verify.max_null_db": Change(-110, NULL),
+    "boards.link": Change("other", BOARD | {"boards.0.link": "port"}, link_name, "boards.0.link"),
+    "boards.rows": Change([0, 1], {"boards.0.rows": [0, 3]}, refusal, "boards.0.rows"),
+    "boards.columns": Change([0, 1], {"boards.0.rows": [0, 3]}, refusal, "boards.0.columns"),
+    "boards.elements": Change([0], {"boards.0.elements": SHIFT}, refusal, "boards.0.elements"),
+    "boards.baud": Change(
+        9600, BOARD | {"boards.0.link": "port"}, board_line_time, "boards.0.baud"
+    ),
+    "link.text.set_delay": Change(
+        "E{channel} {code}\n",
+        TEXT | LINES | {"link.text.set_delay": "D{channel} {code}\n"},
+        conversation,
+    ),
     "mount.tilt_deg": Change(40),
     "mount.facing_deg": Change(10),
     "mount.roll_deg": Change(10),
@@ -295,19 +349,26 @@ ERRORS = {
     },
     "stuck": {"elements": ([[0, 0]], [[1, 2]]), "code": (9, 30)},
     "dead": {"elements": ([[0, 0]], [[1, 2]])},
+    "level": {"size_db": (1, 2)},
+    "attenuator-gain": {"fraction": (0.1, 0.2)},
+    "attenuator-phase": {"deg_per_db": (1, 2)},
+    "attenuator-stuck": {"elements": ([[0, 0]], [[1, 2]]), "code": (9, 30)},
     "ramp": {"size_deg": (5, 9), "direction_deg": (0, 90)},
     "quadratic": {"size_deg": (5, 9)},
     "periodic": {"size_deg": (5, 9), "period_elements": (3, 5), "direction_deg": (0, 90)},
 }
 for kind, pairs in ERRORS.items():
     error = {"kind": kind} | {name: first for name, (first, _) in pairs.items()}
-    given = {"sim.errors": [error]}
+    needs = LEVELS if kind.startswith("attenuator") else {}
+    given = needs | {"sim.errors": [error]}
     seconds = {name: second for name, (_, second) in pairs.items()}
     for name, value in (seconds | {"from_s": 0.0025, "until_s": 0.0015}).items():
         KEYS[f"sim.errors.{kind}.{name}"] = Change(value, given, path=f"sim.errors.0.{name}")
-    KEYS[f"sim.errors.{kind}.kind"] = Change([error], path="sim.errors")
+    KEYS[f"sim.errors.{kind}.kind"] = Change([error], needs, path="sim.errors")
 
 KNOWN = {".".join(key) for key in known_keys(RigFile)}
+# A board's own command set is a [link.text] table.
+KNOWN = {key for key in KNOWN if not key.startswith("boards.text")}
 LEAVES = sorted(key for key in KNOWN if not any(other.startswith(f"{key}.") for other in KNOWN))
 
 
@@ -318,10 +379,27 @@ def folder(tmp_path_factory):
     (folder / "states.csv").write_text("code,delay_deg\n0,10\n1,190\n2,95\n3,285\n")
     (folder / "other.csv").write_text("code,delay_deg\n0,0\n1,170\n2,99\n3,260\n")
     both = {
-        name: {"code": [0, 1, 2], "delay_deg": [0, 120, last]}
+        name: {
+            "code": [0, 1, 2],
+            "delay_deg": [0, 120, last],
+            "loss_db": [0, 0, last / 20],
+            "x_m": [0, 0.01, last / 1e4],
+            "y_m": [0, 0.01, 0],
+        }
         for name, last in (("a", 240), ("b", 200))
     }
     (folder / "both.json").write_text(json.dumps(both))
+    (folder / "places.csv").write_text("x_m,y_m\n0,0\n0.015,0\n0,0.02\n")
+    (folder / "levels.csv").write_text("code,loss_db,delay_deg\n0,0,0\n1,10,20\n2,20,40\n")
+    rows = [
+        (k, t, (wave := np.exp(1j * k * np.pi * np.sin(np.radians(t)))).real, wave.imag)
+        for k in (0, 1)
+        for t in range(-80, 81, 10)
+    ]
+    (folder / "embedded.csv").write_text(
+        "element,theta_deg,phi_deg,re,im,other\n"
+        + "".join(f"{k},{t},0,{re_},{im},{re_ * 0.7}\n" for k, t, re_, im in rows)
+    )
     angles = range(0, 91, 10)
     (folder / "cut.csv").write_text(
         "gain_db,theta_deg,x\n" + "".join(f"0,{t},{100 - t}\n" for t in angles)

@@ -14,7 +14,7 @@ from controller.antenna.columns import (
     tan,
     where,
 )
-from controller.antenna.grid import centred
+from controller.antenna.profile import Profile
 
 
 def eq37(delta_t: Floats, scan: Column, phi_s: Column) -> Column:
@@ -51,13 +51,7 @@ def required_tolerance(pointing: float, d_r: float, scan: float) -> float:
     return float(pointing * d_r * np.cos(scan))
 
 
-def mean_square_position(weights: Floats) -> float:
-    """The mean square distance of the elements from the centre, weighted, in spacings squared."""
-    positions = centred(len(weights))
-    return float(weights @ positions**2 / weights.sum())
-
-
-def parallel_slope_gain(weights: Floats) -> float:
+def parallel_slope_gain(profile: Profile) -> float:
     """Section V: the largest Δψ that independent errors of ±1 can make; about 3/M if uniform."""
-    positions = centred(len(weights))
-    return float(weights @ np.abs(positions) / weights.sum()) / mean_square_position(weights)
+    weights, places, _ = profile
+    return float(weights @ np.abs(places) / weights.sum()) / profile.mean_square

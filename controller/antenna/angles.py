@@ -29,3 +29,12 @@ def finite_columns(**columns: ArrayLike) -> list[Floats]:
         if name == "el_deg" and ((values < -90) | (values > 180)).any():
             raise InputError("el_deg must be from -90 to 90, or up to 180 for a flipped pass.")
     return list(arrays)
+
+
+def checked_frequency(frequency_hz: Any) -> float | None:
+    if frequency_hz is None:
+        return None
+    (hertz,) = finite_columns(frequency_hz=frequency_hz)
+    if hertz.ndim or hertz <= 0:
+        raise InputError("frequency_hz must be one number of hertz, above 0.")
+    return float(hertz)

@@ -8,6 +8,7 @@ import numpy as np
 from controller.antenna.columns import (
     Floats,
     Rows,
+    Singles,
     amended,
     larger,
     length,
@@ -17,6 +18,7 @@ from controller.antenna.columns import (
     rows_of,
     unknown,
 )
+from controller.antenna.coupling import Embedded
 from controller.antenna.elements import Element
 from controller.antenna.excitation import Excitation
 from controller.antenna.geometry import Geometry, within
@@ -50,30 +52,33 @@ def find_beam(
     unpulled = geometry.direction(t, target)
     if not element.pulls or (rows := rows_of(no(unknown(parts(unpulled)[2])))) is None:
         return Beam(peak, t, unpulled, unpulled)
-    seen, pull = picked(t, rows), _Pull(geometry, element, aimed, target)[rows]
+    seen = picked(t, rows)
+    pull = Pull(geometry, element, aimed, target, excitation.currents)[rows]
     # An element's null on the rim would hold the first steps to nothing.
     radius = larger(length(*parts(seen)), 0.5)
     swing_per_radius = larger(length(*parts(seen * geometry.swing_per_t)) / radius, 1e-9)
     inside = within(seen, larger(0.5, 1 - _CLEAR_OF_RIM / swing_per_radius))
     start = (inside - pull.aimed) * geometry.swing_per_t
-    swing = climb(geometry, picked(excitation.currents, rows), start, factor=pull).swing
+    swing = climb(geometry.rows(rows), pull.currents, start, factor=pull).swing
     pulled = amended(t, rows, within(pull.aimed + swing * geometry.t_per_swing, 1.0))
     return Beam(peak, t, unpulled, geometry.direction(pulled, target))
 
 
 @dataclass(frozen=True)
-class _Pull:
-    """The element pattern around each dwell's aim."""
+class Pull:
+    """The element pattern around each dwell's aim, with what coupling makes of those currents."""
 
     geometry: Geometry
     element: Element
     aimed: Floats
     target: Floats
+    currents: Singles
 
     def __getitem__(self, rows: Rows) -> Self:
         if rows is ...:
             return self
-        return replace(self, aimed=self.aimed[rows], target=self.target[rows])
+        aimed, target, currents = self.aimed[rows], self.target[rows], self.currents[rows]
+        return replace(self, aimed=aimed, target=target, currents=currents)
 
     def slopes(self, swing: Floats) -> Slopes:
         t_per_swing = self.geometry.t_per_swing
@@ -82,6 +87,10 @@ class _Pull:
         beyond = np.maximum(length(*parts(around)) - (1 - 1e-7), 0.0)
         inside = around / (1 + beyond[..., None])
         field = self.element.field(self.geometry.direction(inside, self.target[..., None, :]))
+        if isinstance(self.element, Embedded):
+            beams = self.geometry, self.currents, self.aimed
+            coupled, plain = self.element.factors(*beams, inside, self.target)
+            field = field * coupled / (plain + 1e-300)
         log = np.log(np.maximum(field, 1e-300)) - beyond / t_per_swing.max()
         here, x_up, x_down, y_up, y_down, both_up, both_down = parts(log)
         xx, yy = x_up + x_down - 2 * here, y_up + y_down - 2 * here

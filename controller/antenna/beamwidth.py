@@ -6,32 +6,24 @@ and NaN where a half-power point lies outside the unit circle.
 
 import math
 
-import numpy as np
-
-from controller.antenna.columns import Floats
-from controller.antenna.grid import centred
+from controller.antenna.profile import Profile
 
 HALF_POWER = math.sqrt(0.5)
 HALF_POWER_X = 1.3915573782515103  # where eq. 5's sin x / x is HALF_POWER
 C0 = 2 * HALF_POWER_X / math.pi
 
 
-def line_factor(weights: Floats, spacing_wavelengths: float, tau: float) -> float:
-    """Eq. 20 over its peak. It is real: the taper is even, and phase counts from the centre."""
-    positions = centred(len(weights))
-    phases = 2 * np.pi * spacing_wavelengths * tau * positions
-    return float(weights @ np.cos(phases) / weights.sum())
-
-
-def half_width(weights: Floats, spacing_wavelengths: float) -> float:
-    """Eq. 7's Δτ for any taper, from where eq. 20 first falls to half power."""
+def half_width(profile: Profile, field: float = HALF_POWER) -> float:
+    """Eq. 7's Δτ for any taper, from where eq. 20 first falls to half power, or to that `field`."""
     from scipy.optimize import brentq
 
     def excess(tau: float) -> float:
-        return line_factor(weights, spacing_wavelengths, tau) - HALF_POWER
+        return abs(profile.field(tau)) - field
 
-    step = uniform_half_width(len(weights) * spacing_wavelengths) / 4
-    outside = next(n * step for n in range(1, 5 * len(weights)) if excess(n * step) < 0)
+    step = uniform_half_width(profile.length * profile.spacing_wavelengths) / 4
+    steps = range(1, 5 * math.ceil(profile.length))
+    if (outside := next((n * step for n in steps if excess(n * step) < 0), None)) is None:
+        return math.nan
     return float(brentq(excess, outside - step, outside, xtol=step * 1e-12))
 
 
@@ -40,9 +32,9 @@ def uniform_half_width(aperture_wavelengths: float) -> float:
     return C0 / (2 * aperture_wavelengths)
 
 
-def broadening(weights: Floats) -> float:
+def broadening(profile: Profile) -> float:
     """Eq. 7's Cb/C0: the width against eq. 6's for the same aperture."""
-    return half_width(weights, 1.0) / uniform_half_width(len(weights))
+    return half_width(profile) / uniform_half_width(profile.length * profile.spacing_wavelengths)
 
 
 def scan_of(sine: float) -> float:

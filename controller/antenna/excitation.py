@@ -16,7 +16,9 @@ _SMALL, _LARGE_APERTURE = 0.15, 1024
 
 
 class Excitation:
-    """`errors` are actual minus wanted delays; `amplitudes` multiply the design's weights.
+    """The `geometry` is `toward` the aim.
+
+    `errors` are actual minus wanted delays; `amplitudes` multiply the design's weights.
 
     `as_aimed` is the geometry's `moments` at no swing, and `spread` the sums of the amplitudes.
     `in_phase` is the field that they would give in phase, and `power` the sum of their squares.
@@ -47,6 +49,7 @@ class Excitation:
         some = copy.copy(self)
         for name in ("errors", "amplitudes", "currents", "in_phase", "power"):
             setattr(some, name, picked(getattr(self, name), rows))
+        some.geometry = self.geometry.rows(rows)
         some.as_aimed = [picked(column, rows) for column in self.as_aimed]
         some.spread = [picked(column, rows) for column in self.spread]
         return some

@@ -5,18 +5,24 @@ is a direction away from the one aimed at, given as the extra phase from one edg
 the other, in radians, along x and y. A uniform main lobe ends at a swing of 2π, whatever its size.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
+from controller.antenna.beamwidth import half_width
+from controller.antenna.chart import Chart
 from controller.antenna.columns import (
     DEGREES,
     Column,
     Floats,
     Marks,
+    Rows,
     Singles,
+    across,
     arctan2,
     joined,
     larger,
@@ -25,6 +31,8 @@ from controller.antenna.columns import (
     sqrt,
     where,
 )
+from controller.antenna.profile import Profile
+from controller.antenna.sampling import Phasors
 from controller.antenna.words import Words
 
 # Rounding may leave a direction on the unit circle just outside it.
@@ -42,6 +50,9 @@ def within(t: Floats, radius: Column) -> Floats:
 
 
 class Geometry(ABC):
+    spacing_wavelengths: tuple[float, float]
+    raised = False  # whether its elements are at several heights
+
     @property
     @abstractmethod
     def places(self) -> Floats:
@@ -54,13 +65,11 @@ class Geometry(ABC):
 
     @property
     @abstractmethod
-    def d_r(self) -> Floats:
-        """The spacing in radians along x and y."""
-
-    @property
-    @abstractmethod
     def extent(self) -> Floats:
         """The size in spacings along x and y; 1 along an axis with no second element."""
+
+    @abstractmethod
+    def profile(self, axis: int) -> Profile: ...
 
     @abstractmethod
     def delays(self, t: Floats) -> Words:
@@ -101,6 +110,88 @@ class Geometry(ABC):
     @abstractmethod
     def grating_lobe_in_view(self, t: Floats, beyond: float = RIM) -> Column:
         """Whether one of those is in the unit circle, or at most so far `beyond` it."""
+
+    @property
+    @abstractmethod
+    def skirt(self) -> tuple[float, float]:
+        """How far the design's main lobe reaches on the T plane, and a bound on its field beyond,
+        but for the secondary maxima."""
+
+    @abstractmethod
+    def terms(self, currents: Singles) -> Phasors:
+        """Those of eq. 1 for one aperture, toward its aim, in the form that the next two take."""
+
+    @abstractmethod
+    def factor(self, terms: Phasors, aimed: Floats, t: Floats) -> Floats:
+        """The size of eq. 1 at each row of T."""
+
+    @abstractmethod
+    def chart(self, terms: Phasors, aimed: Floats) -> Chart:
+        """The same across visible space, with several samples to a lobe."""
+
+    def toward(self, aimed: Floats) -> Self:
+        """The array as beams at these T see it. Swings then count from there."""
+        return self
+
+    @property
+    def unaimed(self) -> Self:
+        """As it was before `toward`."""
+        return self
+
+    def rows(self, rows: Rows | tuple[int, ...]) -> Self:
+        """`toward` only some of those beams."""
+        return self
+
+    @property
+    def levers(self) -> Floats:
+        """`places`, as they count toward the aim: where there are heights, one for each beam."""
+        return self.places
+
+    def scaled(self, ratio: float) -> Self:
+        """The same elements at a frequency this many times as high."""
+        if ratio == 1:
+            return self
+        _ = self.spread, self._unit_half_widths  # These are the same there, and so are shared.
+        other, (x, y) = copy.copy(self), self.spacing_wavelengths
+        for name in ("d_r", "swing_per_t", "t_per_swing", "positions"):
+            vars(other).pop(name, None)
+        vars(other)["spacing_wavelengths"] = x * ratio, y * ratio
+        return other
+
+    def turns(self, t: Floats) -> Floats:
+        """`delays` in turns, with no wrap, against the array's centre."""
+        (x, y), (along_x, along_y, _) = parts(t), self.positions
+        turns: Floats = across(x) * along_x + across(y) * along_y
+        return turns
+
+    def design_field(self, aimed: Floats, t: Floats) -> Floats:
+        """`factor` for a perfect beam, over its peak."""
+        terms = self.terms(np.outer([1, 0], np.ones(self.count)).astype(np.float32))
+        return self.factor(terms, aimed, t) / float(self.spread[0])
+
+    def chart_step(self, per_lobe: int) -> Floats:
+        """In T. Heights make lobes finer, the more so the further they are from the normal."""
+        lengths = self.extent * self.spacing_wavelengths + 2 * np.ptp(self.positions[2])
+        return np.asarray(self.steers / np.maximum(per_lobe * lengths, 24))
+
+    def half_width(self, axis: int) -> float:
+        """Eq. 7's Δτ along an axis in use; NaN if the beam never falls to half power."""
+        return self._unit_half_widths[axis] / self.spacing_wavelengths[axis]
+
+    @cached_property
+    def _unit_half_widths(self) -> dict[int, float]:
+        return _HalfWidths(self)
+
+    @cached_property
+    def positions(self) -> Floats:
+        """3 × elements: x, y and z in wavelengths."""
+        flat = self.places * np.array(self.spacing_wavelengths)[:, None]
+        return np.vstack([flat, np.zeros(self.count)])
+
+    @cached_property
+    def d_r(self) -> Floats:
+        """The spacing in radians along x and y."""
+        return np.array([2 * np.pi * spacing for spacing in self.spacing_wavelengths])
 
     @cached_property
     def count(self) -> int:
@@ -166,3 +257,14 @@ class Geometry(ABC):
         up = up + 1e-30  # A target on the line itself has no side.
         height = height / length(length(side_x, side_y), up) + lost
         return joined(x / radius + height * side_x, y / radius + height * side_y, height * up)
+
+
+class _HalfWidths(dict[int, float]):
+    """By axis, at a spacing of one wavelength. Each is found when it is first asked for."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        self._geometry = geometry
+
+    def __missing__(self, axis: int) -> float:
+        self[axis] = half_width(self._geometry.profile(axis)._replace(spacing_wavelengths=1.0))
+        return self[axis]

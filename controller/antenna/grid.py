@@ -1,37 +1,33 @@
 """A rectangular lattice with a separable taper, on which eq. 1 is two thin matrix products."""
 
-import warnings
+import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.antenna.chart import Chart
 from controller.antenna.columns import Column, Floats, Singles, across, parts
 from controller.antenna.geometry import RIM, Geometry, Sums
+from controller.antenna.profile import Profile, centred
+from controller.antenna.sampling import Phasors, phasors
+from controller.antenna.tapers import Taper, taper_weights
 from controller.antenna.words import Words, to_words
-
-Taper = Literal["uniform", "chebyshev", "taylor"]
 
 _POWERS = ((0, 0), (1, 0), (0, 1), (2, 0), (0, 2), (1, 1))  # of x and y, in the order of `Sums`
 _OVERSAMPLING = 4
 _FEW = 512  # Up to so many elements, one product over them all is quicker than two.
+_MOST_TERMS = 1 << 20  # along one axis, in memory at once
+_MOST_SAMPLES = 1 << 22
 _TURN = np.array(2 * np.pi, np.float32)
 
 
-def centred(count: int) -> Floats:
-    """Places along a row, in spacings from its middle."""
-    return np.arange(count, dtype=float) - (count - 1) / 2
-
-
-def advances(turns: Floats, places: NDArray[Any]) -> NDArray[np.complex64]:
+def advances(turns: Floats, places: NDArray[Any]) -> Phasors:
     """exp(2πj · turns · place), for each of the turns at each of the places."""
-    angle = _angles(turns[:, None] * places)
-    phasors = np.empty(angle.shape, np.complex64)
-    phasors.real, phasors.imag = np.cos(angle), np.sin(angle)
-    return phasors
+    return phasors(turns[:, None] * places)
 
 
 def _angles(turns: Floats) -> Singles:
@@ -39,24 +35,6 @@ def _angles(turns: Floats) -> Singles:
     angle = (turns - np.rint(turns)).astype(np.float32)
     angle *= _TURN
     return angle
-
-
-def taper_weights(count: int, taper: Taper, sidelobe_db: float) -> Floats:
-    """The |I_m| of eq. 1 along one axis, with the largest at 1."""
-    if taper == "uniform" or count < 3:
-        return np.ones(count)
-    from scipy.signal import windows
-
-    if taper == "chebyshev":
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Its advice on levels is for spectral analysis.
-            weights = windows.chebwin(count, sidelobe_db)
-    else:
-        # Taylor's rule for the fewest level sidelobes that hold the design level: n̄ ≥ 2A² + ½.
-        a = np.arccosh(10 ** (sidelobe_db / 20)) / np.pi
-        level_lobes = min(int(np.ceil(2 * a * a + 0.5)), count // 2 + 1)
-        weights = windows.taylor(count, level_lobes, sidelobe_db)  # type: ignore[call-overload]
-    return np.asarray(np.abs(weights) / weights.max(), np.float64)
 
 
 @dataclass(frozen=True)
@@ -88,12 +66,11 @@ class Grid(Geometry):
         return np.asarray(np.outer(*self.tapers), float).ravel()
 
     @cached_property
-    def d_r(self) -> Floats:
-        return np.array([2 * np.pi * spacing for spacing in self.spacing_wavelengths])
-
-    @cached_property
     def extent(self) -> Floats:
         return np.array(self.shape, float)
+
+    def profile(self, axis: int) -> Profile:
+        return Profile.even(self.tapers[axis], self.spacing_wavelengths[axis])
 
     def delays(self, t: Floats) -> Words:
         (x, y), (along_x, along_y) = parts(t), parts(self.d_r)
@@ -184,8 +161,39 @@ class Grid(Geometry):
         q = abs(y) - (1 / dy if self.ny > 1 else np.inf)
         return (p * p + y * y <= rim) | (x * x + q * q <= rim) | (p * p + q * q <= rim)
 
-    def terms(self, currents: Singles) -> NDArray[np.complex64]:
-        """Those of eq. 1, as nx × ny."""
+    @property
+    def skirt(self) -> tuple[float, float]:
+        nulls, level = _skirt(self.shape, self.taper, self.sidelobe_db)
+        return math.hypot(*np.divide(nulls, self.spacing_wavelengths)), level
+
+    def factor(self, terms: Phasors, aimed: Floats, t: Floats) -> Floats:
+        if len(t) > 1 and len(t) * max(self.shape) > _MOST_TERMS:
+            return np.concatenate(
+                [self.factor(terms, aimed, half) for half in np.array_split(t, 2)]
+            )
+        axes = zip((t - aimed).T, self.spacing_wavelengths, self.shape, strict=True)
+        down, along = (advances(tau * spacing, centred(count)) for tau, spacing, count in axes)
+        return np.asarray(np.abs(((down @ terms) * along).sum(axis=1)), float)
+
+    def chart(self, terms: Phasors, aimed: Floats) -> Chart:
+        """One period, with enough samples across the view to show an element's pattern too."""
+        from scipy import fft
+
+        per_lobe = 16 if self.linear else 8 if self.count <= 128**2 else 5
+        # Beside a very long axis, a short one goes without its extra samples.
+        most = _MOST_SAMPLES // (per_lobe * max(self.shape))
+        sizes = [
+            fft.next_fast_len(max(per_lobe * count, min(math.ceil(24 / spacing), most)))
+            if count > 1
+            else 1
+            for count, spacing in zip(self.shape, self.spacing_wavelengths, strict=True)
+        ]
+        period = 1 / np.array(self.spacing_wavelengths)
+        levels = np.abs(fft.ifft2(terms, sizes, norm="forward"))
+        return Chart(levels, aimed, self.steers * period / sizes, period)
+
+    def terms(self, currents: Singles) -> Phasors:
+        """As nx × ny, for any number of apertures."""
         terms = np.empty(currents[..., 0, :].shape, np.complex64)
         terms.real, terms.imag = currents[..., 0, :], currents[..., 1, :]
         terms *= self.weights.astype(np.float32)
@@ -221,6 +229,20 @@ class Grid(Geometry):
         to_turns[0, : self.nx] = centred(self.nx) / self.nx / (2 * np.pi)
         to_turns[1, self.nx :] = centred(self.ny) / self.ny / (2 * np.pi)
         return to_turns, np.hstack([self._powers[0], self._powers[1].T])[:3]
+
+
+@lru_cache(maxsize=16)
+def _skirt(shape: tuple[int, int], taper: Taper, sidelobe_db: float) -> tuple[list[float], float]:
+    """The first null along each axis, in turns between neighbours; and the highest field beyond."""
+    nulls, levels = [0.0, 0.0], [0.0]
+    for axis, count in enumerate(shape):
+        if count > 1:
+            weights, size = taper_weights(count, taper, sidelobe_db), 16 * count
+            field = np.abs(np.fft.rfft(weights, size)) / weights.sum()
+            null = int(np.append(np.diff(field) > 0, True).argmax())
+            nulls[axis] = (null + 1) / size
+            levels.append(1.05 * float(field[null:].max()))
+    return nulls, max(levels)
 
 
 def _products() -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.antenna.columns import Floats
-from controller.antenna.grid import centred
+from controller.antenna.profile import centred
 
 _TERMS = 10
 

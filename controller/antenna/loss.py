@@ -1,6 +1,9 @@
 """What a beam loses against its design, from an aperture's phases and amplitudes."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.antenna.columns import (
     Column,
@@ -30,10 +33,14 @@ def loss_db(ratio: Column) -> Column:
     return -20 * log10(smaller(larger(ratio, 1e-15), 1.0)) + 0.0
 
 
-def gain_loss_db(excitation: Excitation, peak: Peak, expected: Singles | None = None) -> Column:
+def gain_loss_db(
+    excitation: Excitation, peak: Peak, expected: Singles | None = None, attenuated: bool = False
+) -> Column:
     """The peak against the design's. The rms of the healthy elements is the loss common to all.
 
     `expected` is the field that each element's code should leave, where codes differ in loss.
+    Where levels are `attenuated` by code, a faint element may be many times its design. The rms is
+    then that of the fields themselves, so that the loss is one of directivity.
     """
     geometry, amplitudes = excitation.geometry, excitation.amplitudes
     total = geometry.spread[0]
@@ -43,11 +50,13 @@ def gain_loss_db(excitation: Excitation, peak: Peak, expected: Singles | None = 
         if expected is not None:
             # An element that was expected to be dead, and is not, is compared as it stands.
             levels = np.divide(amplitudes, expected, amplitudes.copy(), where=expected > 0)
-            doubtful = _spans(amplitudes, DEAD_BELOW)
+            doubtful = attenuated or _spans(amplitudes, DEAD_BELOW)
         if (rows := rows_of(_spans(levels, _GAP) | doubtful)) is not None:
             some = picked(amplitudes, rows)
             healthy = _healthy(some, picked(levels, rows), geometry.weights).astype(np.float32)
-            sums = geometry.weigh(np.stack([some * some * healthy, healthy], axis=-2))
+            if attenuated:
+                healthy *= geometry.weights.astype(np.float32)
+            sums = geometry.rows(rows).weigh(np.stack([some * some * healthy, healthy], axis=-2))
             common = amended(common, rows, sqrt(sums[0] / larger(sums[6], 1e-30)))
     return loss_db(peak.level / (common * total + 1e-30))
 
@@ -57,6 +66,13 @@ def scatter(excitation: Excitation, peak: Peak) -> Column:
     level = peak.level + 1e-30
     excess = excitation.power * excitation.geometry.spread[0] / (level * level) - 1
     return sqrt(larger(excess, 0.0))
+
+
+def alive(amplitudes: NDArray[Any], weights: Floats) -> Marks:
+    """A taper's faint elements stray furthest from their design, so they set no standard."""
+    strong = weights >= 0.1 * weights.max()
+    top = amplitudes.compress(strong, axis=-1).max(-1, keepdims=True)
+    return np.asarray(amplitudes > DEAD_BELOW * top)
 
 
 def _spans(levels: Singles, ratio: float) -> Column:
@@ -69,10 +85,11 @@ def _spans(levels: Singles, ratio: float) -> Column:
 def _healthy(amplitudes: Singles, levels: Singles, weights: Floats) -> Marks:
     """No level is known absolutely, so the strongest group of elements is taken to be healthy."""
     levels = levels.reshape(-1, len(weights))
-    healthy = (amplitudes > DEAD_BELOW * amplitudes.max(-1, keepdims=True)).reshape(levels.shape)
+    healthy = alive(amplitudes, weights).reshape(levels.shape)
     ranked = np.sort(levels, axis=1)
     split = (ranked[:, :-1] < _GAP * ranked[:, 1:]).any(axis=1)
-    for row in np.flatnonzero(split | (ranked[:, 0] < _SPREAD * ranked[:, -1])).tolist():
+    split |= ranked[:, 0] < _SPREAD * ranked[:, -1]
+    for row in np.flatnonzero(split & healthy.any(axis=1)).tolist():
         healthy[row] &= levels[row] >= _weakest(levels[row, healthy[row]], weights[healthy[row]])
     return np.asarray(healthy.reshape(amplitudes.shape))
 
@@ -80,8 +97,7 @@ def _healthy(amplitudes: Singles, levels: Singles, weights: Floats) -> Marks:
 def _weakest(levels: Singles, weights: Floats) -> float:
     """The lowest level in the strongest group."""
     order = np.argsort(-levels, kind="stable")
-    # A taper's faint elements stray furthest from their design, so they cannot lead the group.
-    leaders = np.flatnonzero(weights[order] >= weights.max() / 2)
+    leaders = np.flatnonzero(weights[order] >= weights.max() / 2)  # See `alive`.
     first = leaders[max(int(_HOT_SHARE * len(leaders)), int(len(leaders) >= 16))]
     group = levels[order[first:]]
     ends = (group[1:] < _GAP * group[:-1]) | (group[1:] < _SPREAD * group[0])

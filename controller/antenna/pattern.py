@@ -7,17 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.antenna.columns import Floats
-from controller.antenna.grid import Grid, advances, centred
+from controller.antenna.geometry import Geometry
+from controller.antenna.grid import Grid, advances
 from controller.antenna.line_sum import LineSum
-
-Phasors = NDArray[np.complex64]
+from controller.antenna.profile import centred
+from controller.antenna.sampling import Phasors
 
 _MOST_WAVES = 1 << 21  # Elements times directions along one axis. Past this, FFTs are cheaper.
 
 
-def currents_of(aperture: Grid, delays: Floats, amplitudes: Floats | None = None) -> Phasors:
+def currents_of(aperture: Geometry, delays: Floats, amplitudes: Floats | None = None) -> Phasors:
     """Eq. 1's terms for delays in radians. The taper alone, in phase, sums to 1."""
-    taper = np.outer(*aperture.tapers)
+    taper = aperture.weights.reshape(delays.shape)
     currents = taper / taper.sum() * np.exp(-1j * delays)
     return np.asarray(currents if amplitudes is None else currents * amplitudes, np.complex64)
 

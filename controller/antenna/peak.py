@@ -66,18 +66,19 @@ def highest_peak(excitation: Excitation, twins: bool = False) -> Peak:
     far = rows_of(length(moments[0], moments[6]) < _IN_MAIN_LOBE * in_phase)
     if far is not None:
         rough = geometry.rough_swing(picked(currents, far))
-        there = geometry.moments(picked(currents, far), rough)
+        there = geometry.rows(far).moments(picked(currents, far), rough)
         start = amended(start, far, rough)
         moments = [amended(old, far, new) for old, new in zip(moments, there, strict=True)]
     peak = climb(geometry, currents, start, in_phase, moments)
     broken = one_by_one(peak.level < _SURELY_HIGHEST * in_phase)
     for row in broken:
-        found = _search(geometry, currents[row], 0.944 if twins else 1 - 1e-5)
+        found = _search(geometry.rows(row), currents[row], 0.944 if twins else 1 - 1e-5)
         peak = Peak(*(with_value(old, row, new) for old, new in zip(peak, found, strict=True)))
     if far is not None or broken:
         nearest = geometry.nearest_replica(peak.swing)
         if (rows := rows_of((nearest != peak.swing).any(axis=-1))) is not None:
-            peak = all_amended(peak, rows, climb(geometry, currents[rows], nearest[rows]))
+            again = climb(geometry.rows(rows), currents[rows], nearest[rows])
+            peak = all_amended(peak, rows, again)
     return peak
 
 
@@ -115,8 +116,15 @@ def climb(
     if rows is None or steps == 1:
         return peak
     own = picked(currents, rows), picked(peak.swing, rows), picked(in_phase, rows)
-    further = climb(geometry, *own, None, factor and factor[rows], steps - 1)
+    further = climb(geometry.rows(rows), *own, None, factor and factor[rows], steps - 1)
     return all_amended(peak, rows, further)
+
+
+def field_at(geometry: Geometry, currents: Singles, aimed: Floats, direction: Floats) -> Column:
+    """The size of eq. 1 in one direction for each dwell."""
+    swing = (geometry.t_plane(direction) - aimed) * geometry.swing_per_t
+    moments = geometry.moments(currents, swing)
+    return length(moments[0], moments[6])
 
 
 def _log_slopes(moments: Sums) -> Slopes:

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.columns import Column, Floats, no, rows_of
+from controller.antenna.columns import Column, Floats, Singles, no, rows_of
+from controller.antenna.coupling import Coupled, Embedded
 from controller.antenna.elements import Element, Isotropic, Window
-from controller.antenna.geometry import within
-from controller.antenna.grid import Grid, advances, centred
+from controller.antenna.geometry import Geometry, within
 
 # With no limit set, a lobe matters if it tops the beam by 1 dB, or is a stray within 6 dB of it.
 TOPS_THE_BEAM, STRAY = 10 ** (1 / 20), 10 ** (-6 / 20)
@@ -25,8 +25,6 @@ _RAISED = 10 ** (3 / 20)
 _ESTIMATE_MARGIN = 1.15  # A lobe's top may be this much above its estimate from the grid.
 _AT_A_TIME, _MOST_REFINED = 8, 48
 _ZOOMS = (0.8, 0.4, 0.1)  # The reach of each step of a search, in steps of the grid.
-_MOST_TERMS = 1 << 20  # along one axis, in memory at once
-_MOST_SAMPLES = 1 << 22
 _FAINTEST = 1e-6  # Below this, single precision is noise.
 
 
@@ -36,17 +34,19 @@ class Lobes(NamedTuple):
 
 
 def may_matter(
-    aperture: Grid, element: Element, t: Floats, scatter: Column, element_field: Column
+    aperture: Geometry, element: Element, t: Floats, scatter: Column, element_field: Column
 ) -> Column:
     """False for each beam where a bound shows that no lobe tops it and none is a stray.
 
     `scatter` is the rms of what the currents hold beyond the design's taper, against the beam. By
     Cauchy and Schwarz, errors can add no more than that to the array factor in any direction.
     """
+    if isinstance(element, Embedded):
+        return scatter >= 0
     favour = _crest(element)[1] / (element_field + 1e-30)
     may = (favour > TOPS_THE_BEAM) | (scatter * favour >= STRAY * (1 - 1 / _RAISED))
     if rows_of(may) is not None:
-        null_t, design = _skirt(aperture)
+        null_t, design = aperture.skirt
         low = (design + scatter) * favour < STRAY
         may = may & (no(low) | aperture.grating_lobe_in_view(t, beyond=null_t))
     return may
@@ -63,25 +63,22 @@ class _Hilltops(NamedTuple):
         return _Hilltops(*(column[rows] for column in self))
 
 
+def radiator(aperture: Geometry, element: Element, target: Floats) -> Geometry | Coupled:
+    """What gives the pattern that `element.field` multiplies."""
+    return Coupled(aperture, element, target) if isinstance(element, Embedded) else aperture
+
+
 class LobeSearch:
-    """One beam's whole pattern. `currents` are eq. 1's terms toward `aimed` on the T plane."""
+    """One beam's whole pattern. `currents` are those of its `Excitation`, toward T = `aimed`."""
 
     def __init__(
-        self,
-        aperture: Grid,
-        element: Element,
-        currents: NDArray[np.complex64],
-        aimed: Floats,
-        target: Floats,
+        self, aperture: Geometry, element: Element, currents: Singles, aimed: Floats, target: Floats
     ) -> None:
-        from scipy import fft
-
-        self._aperture, self._element, self._currents = aperture, element, currents
-        self._aimed, self._target = aimed, target
-        sizes = _grid_sizes(aperture)
-        self._period = 1 / np.array(aperture.spacing_wavelengths)
-        self._step = aperture.steers * self._period / sizes
-        self._grid = np.abs(fft.ifft2(currents, sizes, norm="forward"))
+        self._aperture, self._element, self._aimed, self._target = aperture, element, aimed, target
+        self._array = radiator(aperture, element, target)
+        self._terms = self._array.terms(currents)
+        self._chart = self._array.chart(self._terms, aimed)
+        self._step = self._chart.step
 
     def lobes(self, beam: Floats, level: float, designed: Floats, summit: float) -> Lobes:
         """The beam is at T = `beam`, with that `level`.
@@ -124,7 +121,7 @@ class LobeSearch:
         (p, tx), (q, ty) = (self._samples(axis, beam[axis]) for axis in (0, 1))
         # A top may lie in view, and its nearest sample just beyond the rim.
         near = (np.abs(tx)[:, None] - self._step[0]) ** 2 <= 1 - (np.abs(ty) - self._step[1]) ** 2
-        grid = self._grid.take(p, axis=0).take(q, axis=1) * near
+        grid = self._chart.levels.take(p, axis=0).take(q, axis=1) * near
         if not isinstance(self._element, Isotropic):
             t = np.stack([np.repeat(tx, len(ty)), np.tile(ty, len(tx))], axis=1)[near.ravel()]
             grid[near] *= self._element_field(within(t, 1.0))
@@ -136,16 +133,13 @@ class LobeSearch:
         return _Hilltops(within(t, 1.0), grid[i, j].astype(float), np.zeros(len(t)))
 
     def _samples(self, axis: int, beam: float) -> tuple[NDArray[np.intp], Floats]:
-        """Places in the FFT across visible space, and their T."""
-        step, aimed = self._step[axis], self._aimed[axis]
-        if not step:
-            return np.zeros(1, np.intp), np.zeros(1)
-        places = np.arange(math.floor((-1 - aimed) / step), math.ceil((1 - aimed) / step) + 1)
-        t = aimed + places * step
+        """Places in the chart across visible space, and their T."""
+        places, t = self._chart.across_view(axis)
         # A sparse array's lobes repeat many times. The highest is by the beam or the crest.
         crest = _crest(self._element)[0][axis]
-        kept = np.minimum(np.abs(t - beam), np.abs(t - crest)) <= 1.5 * self._period[axis]
-        return places[kept] % self._grid.shape[axis], t[kept]
+        away = np.minimum(np.abs(t - beam), np.abs(t - crest)) * bool(self._step[axis])
+        kept = away <= 1.5 * self._chart.period[axis]
+        return places[kept], t[kept]
 
     def _edges(self) -> list[float]:
         """The radii on the T plane at which the pattern is cut off: the rim, and a window's."""
@@ -158,15 +152,11 @@ class LobeSearch:
         return radii
 
     def _along_edge(self, radius: float) -> _Hilltops:
-        from scipy.ndimage import map_coordinates
-
         if self._aperture.linear:
             t = np.outer([-radius, radius], self._aperture.steers)
             return _Hilltops(t, self._level(t), np.full(2, radius))
         t = _on_circle(radius, np.arange(0, 2 * np.pi, min(self._step.min() / radius, 0.1)))
-        places = ((t - self._aimed) / self._step).T
-        levels = map_coordinates(self._grid, places, order=1, mode="grid-wrap")
-        levels = levels * self._element_field(t)
+        levels = self._chart.between_samples(t) * self._element_field(t)
         tops = (levels > np.roll(levels, 1)) & (levels >= np.roll(levels, -1))
         return _Hilltops(t[tops], levels[tops], np.full(tops.sum(), radius))
 
@@ -192,7 +182,7 @@ class LobeSearch:
 
     def _apart(self, places: Floats, beam: Floats) -> NDArray[np.bool_]:
         """Whether the pattern dips between the beam and each place, or they are lobes apart."""
-        apart = (np.abs(places - beam) > 6 * self._period / self._aperture.shape).any(axis=1)
+        apart = np.asarray((np.abs(places - beam) * self._aperture.swing_per_t > 12 * np.pi).any(1))
         if len(near := places[~apart]):
             t = (beam + np.linspace(0, 1, 33)[:, None, None] * (near - beam)).reshape(-1, 2)
             path = (self._level(t) if self._element.pulls else self._factor(t)).reshape(33, -1)
@@ -204,26 +194,13 @@ class LobeSearch:
 
     def _raised(self, places: Floats, designed: Floats, summit: float) -> Floats:
         """The array factor at each place, against the design's."""
-        design = np.zeros(len(places))
-        for peak in designed:
-            x, y = (
-                np.abs(waves @ weights) / weights.sum()
-                for waves, weights in zip(
-                    self._waves(places - peak), self._aperture.tapers, strict=True
-                )
-            )
-            design = np.maximum(design, x * y)
-        return self._factor(places) / summit / np.maximum(design, _FAINTEST)
+        levels = [self._aperture.design_field(peak, places) for peak in designed]
+        return np.asarray(
+            self._factor(places) / summit / np.maximum(np.max(levels, axis=0), _FAINTEST)
+        )
 
     def _factor(self, t: Floats) -> Floats:
-        if len(t) > 1 and len(t) * max(self._aperture.shape) > _MOST_TERMS:
-            return np.concatenate([self._factor(half) for half in np.array_split(t, 2)])
-        down, across = self._waves(t - self._aimed)
-        return np.asarray(np.abs(((down @ self._currents) * across).sum(axis=1)), float)
-
-    def _waves(self, t: Floats) -> list[NDArray[np.complex64]]:
-        axes = zip(t.T, self._aperture.spacing_wavelengths, self._aperture.shape, strict=True)
-        return [advances(along * spacing, centred(count)) for along, spacing, count in axes]
+        return self._array.factor(self._terms, self._aimed, t)
 
     def _element_field(self, t: Floats) -> Floats:
         if isinstance(self._element, Isotropic):
@@ -235,20 +212,6 @@ def _on_circle(radius: Floats | float, angles: Floats) -> Floats:
     return np.asarray(radius * np.stack([np.cos(angles), np.sin(angles)], axis=-1))
 
 
-def _grid_sizes(aperture: Grid) -> tuple[int, int]:
-    """Samples in one period: several to a lobe, and enough across the view to show the element."""
-    from scipy.fft import next_fast_len
-
-    per_lobe = 16 if aperture.linear else 8 if aperture.nx * aperture.ny <= 128**2 else 5
-    # Beside a very long axis, a short one goes without its extra samples.
-    most = _MOST_SAMPLES // (per_lobe * max(aperture.shape))
-    x, y = (
-        next_fast_len(max(per_lobe * count, min(math.ceil(24 / spacing), most))) if count > 1 else 1
-        for count, spacing in zip(aperture.shape, aperture.spacing_wavelengths, strict=True)
-    )
-    return x, y
-
-
 @lru_cache(maxsize=16)
 def _crest(element: Element) -> tuple[Floats, float]:
     """The T at which an element is strongest, and its field there."""
@@ -256,17 +219,3 @@ def _crest(element: Element) -> tuple[Floats, float]:
     directions = np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
     field = element.field(directions.T)
     return directions[:2, field.argmax()], float(field.max())
-
-
-@lru_cache(maxsize=16)
-def _skirt(aperture: Grid) -> tuple[float, float]:
-    """How far the design's main lobe reaches on the T plane, and its highest field beyond."""
-    reaches, levels = [], [0.0]
-    for weights, spacing in zip(aperture.tapers, aperture.spacing_wavelengths, strict=True):
-        if len(weights) > 1:
-            size = 16 * len(weights)
-            field = np.abs(np.fft.rfft(weights, size)) / weights.sum()
-            null = int(np.append(np.diff(field) > 0, True).argmax())
-            reaches.append((null + 1) / size / spacing)
-            levels.append(1.05 * float(field[null:].max()))
-    return math.hypot(*reaches), max(levels)

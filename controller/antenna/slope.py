@@ -33,7 +33,7 @@ def slope_error(excitation: Excitation, peak: Peak) -> Floats:
 
 def slope_covariance(excitation: Excitation) -> Floats:
     """Of that Δψ, as xx, yy and xy, if each phase has its own noise of one radian."""
-    weights, places = excitation.geometry.weights, excitation.geometry.places
+    weights, places = excitation.geometry.weights, excitation.geometry.levers
     if excitation.amplitudes is not None:
         weights = weights * excitation.amplitudes
     weights = (weights / np.maximum(weights.sum(axis=-1, keepdims=True), 1e-30))[..., None, :]

@@ -12,7 +12,7 @@ from controller.files.cells import plain_name
 
 class Unit(NamedTuple):
     name: str
-    scale: float  # to degrees, seconds or hertz
+    scale: float  # to degrees, seconds, hertz or metres
 
 
 def _units(name: str, scale: float, spellings: str) -> dict[str, Unit]:
@@ -36,6 +36,11 @@ SECONDS = {
     **_units("days", 86400.0, "d day days epday"),
 }
 HERTZ = {f"{k}hz".lower(): Unit(f"{k}Hz", 1e3**n) for n, k in enumerate(("", "k", "M", "G"))}
+METRES = {
+    **_units("metres", 1.0, "m metre metres meter meters"),
+    **_units("centimetres", 1e-2, "cm"),
+    **_units("millimetres", 1e-3, "mm"),
+}
 DECIBELS = _units("dB", 1.0, "db dbi dbic dbm db_v_m dbv_m")
 
 

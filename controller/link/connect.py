@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from controller.antenna.columns import Floats
 from controller.errors import InputError
 from controller.link.driven import DrivenLink
 from controller.link.driver import Driver
@@ -14,8 +15,10 @@ from controller.link.native.link import NativeLink
 from controller.link.recovery import Patience
 from controller.link.transports.trace import Trace, Traced
 from controller.link.transports.transport import Transport
+from controller.rig.boards import Board
 from controller.rig.rig import Rig
-from firmware_proto import Description, pack_codes
+from controller.steering.encoder import Codes
+from firmware_proto import Description
 
 
 class _Address(NamedTuple):
@@ -55,15 +58,51 @@ def connect(
     hurried: Callable[[], bool] = lambda: False,
 ) -> Link:
     """`link` wins over the rig's own, which wins over `sim`. Once `hurried`, recovery is brief."""
-    settings, encoder, safe = rig.settings.link, rig.encoder, rig.settings.safe
-    patience, size = Patience(settings.recover_s, hurried), (rig.aperture.count, encoder.bits)
+    patience = Patience(rig.settings.link.recover_s, hurried)
     if isinstance(link, Driver):
-        if safe.watchdog_s:
+        if rig.settings.safe.watchdog_s:
             raise InputError(f"{rig.path}: a driver has no watchdog. Remove safe.watchdog_s.")
-        return DrivenLink(link, *size, patience)
-    url = (settings.url or "sim") if link is None else link
-    readback_hz = round(rig.settings.verify.frequency_hz or 0) if rig.detuning else 0
-    if settings.text is not None:
+        return DrivenLink(link, rig.encoder.planes, (rig.carrier_hz, rig.readback_hz), patience)
+    safe = rig.safe_beam()
+    safe = None if safe is None else rig.wiring.to_channels(safe)
+    if not rig.boards:
+        url = (rig.settings.link.url or "sim") if link is None else link
+        return _bank(rig, None, url, safe, patience, trace, clear_fault)
+    if link not in (None, "sim"):
+        raise InputError(
+            f"{rig.path}: each of its boards has its own link. Change one with --set "
+            "boards.0.link=LINK, or drive the face as one bank with --set 'boards=[]'."
+        )
+    from controller.link.boards.link import BoardsLink
+
+    def one(place: int) -> Link:
+        board = rig.boards[place]
+        own = None if safe is None else safe[board.columns]
+        told = trace and (lambda line: trace(f"board {place}: {line}"))
+        return _bank(rig, board, link or str(board.link.url), own, patience, told, clear_fault)
+
+    def expected(codes: Codes) -> Floats:
+        return rig.encoder.fields(rig.wiring.to_elements(codes))
+
+    return BoardsLink(rig.boards, rig.encoder.planes, one, expected, safe)
+
+
+def _bank(
+    rig: Rig,
+    board: Board | None,
+    url: str,
+    safe: Codes | None,
+    patience: Patience,
+    trace: Trace | None,
+    clear_fault: bool,
+) -> Link:
+    """The whole face, or one board of it."""
+    settings, planes = (
+        (board.link, board.planes) if board else (rig.settings.link, rig.encoder.planes)
+    )
+    readback_hz = round(rig.readback_hz) if rig.detuning else 0
+    text = settings.text is not None and not (board and url == "sim")
+    if text:
         if url == "sim" or _SCHEMES.get(_scheme_of(url)) is _zeromq:
             raise InputError(
                 f"{rig.path}: describes a text device, which needs a serial port or socket:// URL, "
@@ -73,19 +112,26 @@ def connect(
             raise InputError(
                 f"{rig.path}: a text device reads no phases. Remove verify.frequency_hz."
             )
-    transport = _transport_of(rig, url)
+    transport = _transport_of(rig, board, url)
     if trace is not None:
-        transport = Traced(transport, trace, framed=settings.text is None)
-    if settings.text is not None:
+        transport = Traced(transport, trace, framed=not text)
+    if text:
         from controller.link.text.driver import TextDriver
 
-        driver = TextDriver(transport, rig)
-        return DrivenLink(driver, *size, patience, driver.counts)
+        driver = TextDriver(transport, rig, board)
+        return DrivenLink(driver, planes, (rig.carrier_hz, rig.carrier_hz), patience, driver.counts)
     watchdog = None
-    if safe.watchdog_s and safe.beam_deg:
-        codes = rig.wiring.to_channels(rig.codes(*safe.beam_deg).ravel())
-        watchdog = Watchdog(safe.watchdog_s, pack_codes(codes, encoder.bits))
-    expected = Description(*rig.shape, encoder.bits, rig.feed.kind, encoder.sense)
+    if (watchdog_s := rig.settings.safe.watchdog_s) and safe is not None:
+        watchdog = Watchdog(watchdog_s, planes.pack(safe[None])[0])
+    expected = Description(
+        *(board.shape if board else rig.shape),
+        planes.bits,
+        rig.feed.kind,
+        rig.encoder.sense,
+        attenuator_bits=planes.attenuator_bits,
+        delay_lines=planes.delay_lines,
+        delay_bits=planes.delay_bits,
+    )
     lease = Lease(transport, expected, patience, watchdog, clear_fault, readback_hz)
     return NativeLink(lease, blocks=settings.blocks)
 
@@ -110,13 +156,14 @@ def transport_to(
     return make(_Address(link, baud, framing, curve, insecure))
 
 
-def _transport_of(rig: Rig, url: str) -> Transport:
+def _transport_of(rig: Rig, board: Board | None, url: str) -> Transport:
     if url == "sim":
         from controller.link.transports.embedded import EmbeddedTransport
 
-        return EmbeddedTransport(rig.bank_spec)
-    settings, curve = rig.settings.link, None
-    if settings.curve_keys and settings.curve_server:
+        return EmbeddedTransport(rig.bank_spec, board)
+    settings, curve = board.link if board else rig.settings.link, None
+    serial_board = board is not None and _SCHEMES.get(_scheme_of(url)) is not _zeromq
+    if settings.curve_keys and settings.curve_server and not serial_board:
         curve = rig.file("link.curve_keys"), rig.file("link.curve_server")
     return transport_to(
         url, settings.baud, curve, insecure=settings.insecure, framing=settings.framing

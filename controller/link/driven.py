@@ -17,6 +17,7 @@ from controller.link.readings import CODES, PHASES, Readings
 from controller.link.recovery import Patience, Recovery
 from controller.link.transports.transport import LinkDown
 from controller.steering.encoder import Codes
+from firmware_proto.planes import Planes
 
 _NO_NUMBER = 1e30  # SCPI instruments write "not a number" as 9.91e37, and infinity as 9.9e37.
 
@@ -27,14 +28,21 @@ class DrivenLink(Link):
     def __init__(
         self,
         driver: Driver,
-        channels: int,
-        bits: int,
+        planes: Planes,
+        hertz: tuple[float, float],
         patience: Patience,
         counts: Counter[str] | None = None,
     ) -> None:
-        """A driver that keeps its own `counts` gives them here. Otherwise calls are counted."""
+        """`hertz` are the design frequency, and that of a readback if no beam names its own.
+
+        A driver that keeps its own `counts` gives them here. Otherwise calls are counted.
+        """
         self.name, self.counts = driver.name, Counter() if counts is None else counts
-        self._driver, self._channels, self._bits = driver, channels, bits
+        self._driver, self._planes, (self._design_hz, self._rest_hz) = driver, planes, hertz
+        self.tunes = type(driver).tune is not Driver.tune
+        self._wanted_hz = self._rest_hz
+        self._tuned_hz: float | None = None
+        _check_planes(driver, planes)
         self._counts_calls = counts is None
         self._recovery = Recovery(self.name, patience, self._mend, driver.checklist)
         self._staged: Codes | None = None
@@ -57,6 +65,8 @@ class DrivenLink(Link):
         self._recovery.persist(lambda: self._stage(beam.codes[0]))
 
     def set(self, beam: Block, ahead: Block | None = None) -> Readings:
+        self._wanted_hz = (beam.tunes_hz[0] or self._design_hz) if beam.tunes_hz else self._rest_hz
+
         def attempt() -> Reading | None:
             self._radiate(beam.codes[0])
             return self._read() if beam.read[0] else None
@@ -76,14 +86,14 @@ class DrivenLink(Link):
             raise self._refusal(f"read_power() gave {power_db!r}, which is no level in dB")
         return power_db
 
-    def held_codes(self) -> Codes | None:
-        reading = self._recovery.persist(self._restore_and_read)
-        if reading is None or (held := self._values("codes", reading.codes)) is None:
-            return None
-        for channel in np.flatnonzero(~np.isin(held, np.arange(1 << self._bits)))[:1]:
-            number = channel + self._driver.first_channel
-            raise self._refusal(f"channel {number} holds a value that is no {self._bits}-bit code")
-        return held.astype(np.uint16)
+    def held_codes(self) -> dict[str, Codes]:
+        held = self._held(self._recovery.persist(self._restore_and_read))
+        for name, codes in held.items():
+            bits = self._planes.named[name].bits
+            for channel in np.flatnonzero(~np.isin(codes, np.arange(1 << bits)))[:1]:
+                number = channel + self._driver.first_channel
+                raise self._refusal(f"channel {number} holds a value that is no {bits}-bit code")
+        return {name: codes.astype(np.uint16) for name, codes in held.items()}
 
     def confirm(self) -> None:
         def attempt() -> Reading | None:
@@ -100,17 +110,25 @@ class DrivenLink(Link):
                 self._driver.close()
 
     def _mend(self, trouble: Exception) -> None:
-        self._staged, self._in_place = None, False
+        self._staged, self._in_place, self._tuned_hz = None, False, None
         self.counts["retries"] += 1
         self._driver.recover(trouble)
 
     def _stage(self, codes: Codes) -> None:
         if self._staged is None or not np.array_equal(codes, self._staged):
             self._staged = None
-            self._driver.stage(codes.copy())  # The verdict rests on ours, whatever it does to this.
+            planes = self._planes.split(codes.copy())  # The verdict rests on ours, come what may.
+            if "attenuator" in planes:
+                self._driver.stage_attenuators(planes["attenuator"])
+            if "delay" in planes:
+                self._driver.stage_delays(planes["delay"])
+            self._driver.stage(planes["phase"])
             self._staged = codes
 
     def _radiate(self, codes: Codes) -> None:
+        if self.tunes and self._tuned_hz != self._wanted_hz:
+            self._driver.tune(float(self._wanted_hz))
+            self._tuned_hz = self._wanted_hz
         self._stage(codes)
         self._staged, self._in_place = None, False
         self.counts["requests"] += self._counts_calls
@@ -138,11 +156,12 @@ class DrivenLink(Link):
         """A phase or a level that is no number makes the whole measurement worthless."""
         if reading is None:
             return Readings(1)
-        held = self._values("codes", reading.codes)
-        holds = held is None or self._radiated is None or np.array_equal(held, self._radiated)
+        held = self._held(reading)
+        sent = held if self._radiated is None else self._planes.split(self._radiated)
+        holds = all(np.array_equal(codes, sent[name]) for name, codes in held.items())
         delays_deg = self._values("delays_deg", reading.delays_deg)
         if delays_deg is None:
-            return Readings(1) if held is None else Readings(1, CODES, holds_codes=holds)
+            return Readings(1, CODES * ("phase" in held), holds_codes=holds)
         if self.capabilities.reads != "phases":
             raise self._refusal('read() gave phases. Give it Capabilities(reads="phases")')
         levels = self._levels(reading.amplitudes)
@@ -155,6 +174,16 @@ class DrivenLink(Link):
             words = np.rint(levels / (levels.max() or 1.0) * 65535).astype(np.uint16)[None]
         return Readings(1, PHASES, bool(self.capabilities.simulates), holds, delays[None], words)
 
+    def _held(self, reading: Reading | None) -> dict[str, Floats]:
+        held = {}
+        for name, plane in self._planes.named.items():
+            field = "codes" if name == "phase" else f"{name}_codes"
+            if (
+                codes := self._values(field, getattr(reading, field, None), plane.channels)
+            ) is not None:
+                held[name] = codes
+        return held
+
     def _levels(self, amplitudes: ArrayLike | None) -> Floats | None:
         levels = self._values("amplitudes", amplitudes)
         if self._has_levels not in (None, levels is not None):
@@ -164,23 +193,29 @@ class DrivenLink(Link):
             raise self._refusal("read() gave negative amplitudes. Give fields, not decibels")
         return levels
 
-    def _values(self, name: str, values: ArrayLike | None) -> Floats | None:
+    def _values(self, name: str, values: ArrayLike | None, count: int = 0) -> Floats | None:
+        count = count or self._planes.elements
         if values is None:
             return None
         try:
             numbers = np.asarray(values)
-            if numbers.dtype.kind in "iufb" and numbers.size == self._channels:
+            if numbers.dtype.kind in "iufb" and numbers.size == count:
                 return numbers.astype(float).ravel()
             found = f"{numbers.size} of type {numbers.dtype}"
         except ValueError:
             found = "rows of several lengths"
-        raise self._refusal(
-            f"read() must give {self._channels} real numbers as {name}, not {found}"
-        )
+        raise self._refusal(f"read() must give {count} real numbers as {name}, not {found}")
 
     def _refusal(self, why: str) -> LinkError:
         self.counts["error_replies"] += 1
         return LinkError(f"the device on {self.name} failed: {why}.")
+
+
+def _check_planes(driver: Driver, planes: Planes) -> None:
+    for name, what in (("attenuator", "attenuators"), ("delay", "subarrays")):
+        method = f"stage_{name}s"
+        if name in planes.named and getattr(type(driver), method) is getattr(Driver, method):
+            raise InputError(f"{driver.name}: the rig has {what}, so give it {method}(codes).")
 
 
 def _check_claims(driver: Driver) -> None:

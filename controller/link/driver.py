@@ -39,11 +39,14 @@ class Reading:
 
     `codes` are in channel order. `delays_deg` are at the aperture, in element order, and positive
     for a lag. `amplitudes` are fields against each element's design value, on any common scale.
+    With attenuators, they are the fields themselves.
     """
 
     codes: ArrayLike | None = None
     delays_deg: ArrayLike | None = None
     amplitudes: ArrayLike | None = None
+    attenuator_codes: ArrayLike | None = None
+    delay_codes: ArrayLike | None = None
 
 
 class Driver(ABC):
@@ -67,6 +70,18 @@ class Driver(ABC):
     @abstractmethod
     def stage(self, codes: Codes) -> None:
         """Load a code for each channel, without moving the beam. It may never be committed."""
+
+    def stage_attenuators(self, codes: Codes) -> None:
+        """The same for each channel's attenuator. A rig that has them calls this before `stage`."""
+        raise NotImplementedError
+
+    def stage_delays(self, codes: Codes) -> None:
+        """The same for each subarray's delay line."""
+        raise NotImplementedError
+
+    def tune(self, frequency_hz: float) -> None:
+        """Measure at this frequency from now on. Without it, only the design's can be verified."""
+        raise NotImplementedError
 
     @abstractmethod
     def commit(self) -> None:

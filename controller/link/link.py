@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 from controller.antenna.columns import Floats
@@ -23,15 +23,15 @@ class Block(NamedTuple):
     read: list[bool]  # whether to read each back
     psi: Words | None = None  # given if the codes are just the ramps of these slopes
     fresh: bool = False  # whether the first is the first of a run
+    tunes_hz: list[int] | None = None  # given if they hop: where to read each; 0 for the design's
 
     def part(self, start: int, stop: int) -> "Block":
         if start == 0 and stop >= len(self.dwells):
             return self
         rows = slice(start, stop)
         columns = self.codes[rows], self.dwells[rows], self.times_ns[rows], self.read[rows]
-        return Block(
-            *columns, None if self.psi is None else self.psi[rows], self.fresh and not start
-        )
+        psi = None if self.psi is None else self.psi[rows]
+        return Block(*columns, psi, self.fresh and not start, self.tunes_hz and self.tunes_hz[rows])
 
 
 class Deadlines(NamedTuple):
@@ -65,12 +65,21 @@ class Link(ABC):
     capabilities: Capabilities
     counts: Counter[str]  # requests, and each cause of trouble
     takes_ramps = False  # whether it pays to give a block its `psi`
+    tunes = False  # whether it can read a beam back at that beam's own frequency
+    shares_scale = False  # whether its amplitudes are on the scale of a face's other boards
     applied_s = 0.0  # when the last beam that was `set` reached the device
 
     @property
     def beam_s(self) -> float:
         """About how long it takes to `set` one beam and read it back."""
         return self.capabilities.beam_s
+
+    def tally(self) -> Counter[str]:
+        """`counts`, which a link that is made of others adds up."""
+        return Counter(dict(self.counts))
+
+    def check_band(self, hertz: Sequence[int]) -> None:  # noqa: B027
+        """Raise InputError, before any beam moves, if it `tunes` but not to all of these."""
 
     def lead_s(self, read: bool) -> float:
         """How long a staged beam's commit is on the wire. It may ask for a readback too."""
@@ -84,8 +93,8 @@ class Link(ABC):
         ahead = block.part(start + 1, start + 2) if start + 1 < len(block.dwells) else None
         yield self.set(block.part(start, start + 1), ahead)
 
-    def timed_queue(self, ramps: bool) -> TimedQueue | str:
-        """The device's, for blocks that have `psi` or not; or else why it has none."""
+    def timed_queue(self, ramps: bool, hops: bool) -> TimedQueue | str:
+        """The device's, for blocks that have `psi` or `tunes_hz`, or not; or why it has none."""
         return "the device has no timed queue"
 
     @abstractmethod
@@ -108,8 +117,8 @@ class Link(ABC):
         """What the device's far-field probe reads, in dB, if it has one."""
 
     @abstractmethod
-    def held_codes(self) -> Codes | None:
-        """The codes that the device says it holds, in channel order, if it can tell."""
+    def held_codes(self) -> dict[str, Codes]:
+        """Each plane of codes that the device can tell, as it holds them, in channel order."""
 
     @abstractmethod
     def confirm(self) -> None:

@@ -15,7 +15,8 @@ Levels = NDArray[np.uint16]
 
 NOTHING, CODES, PHASES = range(3)
 # A beam's fate. An unconfirmed one was in a device that lost its memory before it had reported.
-ON_TIME, LATE, EARLY, DROPPED, UNCONFIRMED = range(5)
+# A split one was never on all of a face's boards at once.
+ON_TIME, LATE, EARLY, DROPPED, UNCONFIRMED, SPLIT = range(6)
 _TO_WORDS = np.array(16, np.uint32)
 
 
@@ -32,6 +33,9 @@ class Readings(NamedTuple):
     common_loss_db: Column = 0.0  # what all of a beam's elements are known to have lost
     lateness_s: Column = np.nan  # only in real time
     fate: Column = ON_TIME
+    skew_s: Column = np.nan  # between the first of several boards to switch, and the last
+    levels_guessed: Column = False  # Some boards' amplitudes are only those that were expected.
+    untuned: Column = False  # Its phases were of another frequency, and so are left out.
 
     def rows(self, rows: Rows | int) -> "Readings":
         """Some of the beams or, for a plain number, a lone one."""

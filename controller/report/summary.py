@@ -24,7 +24,15 @@ from controller.run.pace import Timing
 from controller.verify.result import Result, Results
 
 _ANGLES = ("error_deg", "eq37_deg", "limit_deg", "predicted_deg")
-_OTHERS = ("gain_loss_db", "pointing_loss_db", "element_loss_db", "sidelobe_db", "uncertainty_deg")
+_OTHERS = (
+    "gain_loss_db",
+    "pointing_loss_db",
+    "element_loss_db",
+    "sidelobe_db",
+    "uncertainty_deg",
+    "null_db",
+    "skew_s",
+)
 
 
 @dataclass
@@ -94,6 +102,7 @@ class Summary:
             ),
             "late dwells were dropped": dropped,
             "some beams may never have been radiated": self.flags["unconfirmed"],
+            "some beams were split between boards": self.flags["split"],
             "dwells were unreachable; see --skip-unreachable": not skip_unreachable
             and counts["unreachable"] > dropped,
         }
@@ -156,6 +165,8 @@ class Summary:
             some = lobes.count < self.statuses["pass"] + self.statuses["fail"]
             among = f", of the {lobes.count:,} dwells whose lobes were searched" if some else ""
             lines.append(("Sidelobe", f"worst  {lobes.worst:.2f} dB{among}"))
+        if worst["null_db"] is not None:
+            lines.append(("Null", f"worst  {worst['null_db']:.1f} dB against the beam"))
         if self.worst:
             lines.append(("Worst dwell", describe(self.worst)))
         if lateness_s := self.lateness_s():
@@ -163,6 +174,8 @@ class Summary:
             if self.flags["early"]:
                 text += f", earliest {min(self._lateness_s) * 1e3:.3f} ms"
             lines.append(("Lateness", text.format(*(1e3 * each for each in lateness_s.values()))))
+        if worst["skew_s"] is not None:
+            lines.append(("Skew", f"worst  {worst['skew_s'] * 1e3:.3f} ms between the boards"))
         if self.timing and self._lateness_s:
             lines.append(("Timed by", self.timing.how))
         if self.approach_s is not None:
@@ -193,5 +206,6 @@ def severity(result: Result) -> tuple[bool, bool, float, float]:
         return False, not unverified, share, 0.0
     levels = (result.gain_loss_db, result.pointing_loss_db, result.element_loss_db)
     lobe_db = result.sidelobe_db if "sidelobe" in result.flags else None
+    lobe_db = result.null_db if lobe_db is None and "null" in result.flags.split() else lobe_db
     harm_db = sum(level or 0.0 for level in levels) if lobe_db is None else lobe_db
     return failed, not unverified, max(share, 1.0), harm_db

@@ -38,13 +38,25 @@ ADVICE = {
         "or is one that the design lacks and within 6 dB of it"
     ),
     "element-loss": "the element pattern is verify.max_element_loss_db or more down at the target",
+    "null": "a null is shallower than verify.max_null_db, or could not be made at all",
+    "null-in-beam": (
+        "a null lies on the main lobe or on a grating lobe, so it was left out to keep the beam"
+    ),
+    "null-behind": "a null is behind the face, where nothing is known of the pattern",
+    "null-in-noise": (
+        "the readback's noise could hide a null that is over its limit; average more readbacks"
+    ),
+    "levels-unread": (
+        "a limit on nulls or sidelobes rests on amplitudes, and the device reads none back"
+    ),
+    "untuned": "the device reads phases only at the design frequency, and not at this dwell's",
     "image": "one-bit codes make a second, equal beam, and it is in view",
     "marginal": (
         "the error is within its uncertainty of the limit, so the verdict could go either way; "
         "average more readbacks"
     ),
     "predicted-poor": "the codes are predicted to lose too much, or to raise a lobe",
-    "past-cut": "the scan is past the end of the element's cut, so the element's gain is a guess",
+    "past-cut": "the element's pattern is a guess in this direction, or at this frequency",
     "wrong-codes": "the device holds other codes than were sent",
     "invisible": "the peak nearest the target is outside visible space, so there is no error "
     "figure; far from endfire, suspect shifter.sense or a reversed wiring",
@@ -58,11 +70,13 @@ ADVICE = {
         "the device lost its memory before it reported this beam, so it may or may not have been "
         "radiated; with link.blocks = false, such a beam is sent again"
     ),
+    "split": "the boards never all held this beam at once: one was lost, or fell behind",
     "seam": "the first beam after a resume; a ferrite's history differs from here",
     "keep-out": "in a sector of steering.keep_out; not sent",
     "behind": "behind the array, as [mount] places it; not sent",
     "scan-limit": "past steering.max_scan_deg; not sent",
     "elevation-limit": "below steering.min_el_deg; not sent",
+    "delay-range": "needs more delay than the delay lines have; not sent",
 }
 LOSSES = {
     "gain_loss_db": "at the peak",
@@ -109,6 +123,8 @@ def dwell_lines(result: Result, shifter_model: str | None = None) -> list[tuple[
     lines = [("Status", str(result.status)), ("Target", target)]
     if result.face:
         lines.append(("Face", result.face))
+    if result.frequency_hz:
+        lines.append(("Frequency", f"{result.frequency_hz:.9g} Hz"))
     if result.gain_loss_db is not None:
         direction = "" if result.epsilon_deg is None else f" toward ε = {result.epsilon_deg:.1f}°"
         doubt = "" if result.uncertainty_deg is None else f" ± {degrees(result.uncertainty_deg)}"
@@ -129,6 +145,8 @@ def dwell_lines(result: Result, shifter_model: str | None = None) -> list[tuple[
             ("Off peak", f"{result.pointing_loss_db:.3f} dB of pointing loss at the target"),
             ("Sidelobe", lobe),
         ]
+    if result.null_db is not None:
+        lines.append(("Null", f"{result.null_db:.1f} dB against the beam, at the shallowest"))
     if result.element_loss_db:
         lines.append(("Element", f"{result.element_loss_db:.3f} dB of element loss at the target"))
     if result.status != "unreachable":
@@ -137,6 +155,8 @@ def dwell_lines(result: Result, shifter_model: str | None = None) -> list[tuple[
             ("Limit", degrees(result.limit_deg)),
             ("Evidence", EVIDENCE[result.evidence]),
         ]
+        if result.skew_s is not None:
+            lines.append(("Skew", f"{result.skew_s * 1e3:.3f} ms between the boards"))
         if shifter_model:
             lines.append(bank_line(shifter_model))
     if predicted_to_miss(result):

@@ -11,6 +11,7 @@ OBSTACLES = (
     ("scan-limit", "its scan is past steering.max_scan_deg"),
     ("elevation-limit", "it is below steering.min_el_deg"),
     ("keep-out", "it is in a sector of steering.keep_out"),
+    ("delay-range", "it needs more delay than the delay lines have"),
 )
 
 
@@ -20,6 +21,7 @@ class Aim(NamedTuple):
     t: Floats  # where the array factor should peak: past the target, if a pull is corrected
     scan_deg: Column
     obstacle: Column  # a place in OBSTACLES
+    nulls: Floats | None = None  # nulls × 3 for each dwell, in the array's frame
 
     @property
     def reachable(self) -> Column:

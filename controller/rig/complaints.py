@@ -23,6 +23,14 @@ _TYPE_FIXES = {
 }
 
 
+class Misfit(Exception):
+    """A key that is fine by itself, and does not fit the rest of the rig. The loader words it."""
+
+    def __init__(self, key: str, advice: str) -> None:
+        parts = (int(part) if part.isdecimal() else part for part in key.split("."))
+        self.fault: tuple[Key, str] = tuple(parts), advice
+
+
 def known_keys(annotation: Any, prefix: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
     """Every key that a model allows. Those of a table chosen by a tag come under that tag."""
     if not (isinstance(annotation, type) and issubclass(annotation, BaseModel)):

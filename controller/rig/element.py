@@ -1,15 +1,21 @@
 """The element pattern that a rig names."""
 
 from controller.antenna import elements
+from controller.antenna.geometry import Geometry
+from controller.rig.complaints import Misfit
 from controller.rig.cut import read_cut
 from controller.rig.files import source_of
 from controller.rig.origin import Origin
 from controller.rig.settings import ArraySettings
 
 
-def element_of(array: ArraySettings, origin: Origin) -> tuple[elements.Element, list[str]]:
+def element_of(
+    array: ArraySettings, origin: Origin, geometry: Geometry
+) -> tuple[elements.Element, list[str]]:
     """And how its file was read, if it has one."""
-    line = 1 if array.nx == 1 else 0
+    line = 0 if geometry.steers[0] else 1
+    if array.element == "csc2" and not geometry.linear:
+        raise Misfit("array", 'element = "csc2" shapes the beam across a linear array only')
     match array.element:
         case "isotropic":
             return elements.Isotropic(), []

@@ -1,5 +1,6 @@
 """The tables that a rig's keys name."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,8 @@ from controller.antenna.columns import Floats
 from controller.errors import InputError
 from controller.files.source import Options, Source
 
-_NEAR = 0.02  # of the rig's frequency
+NEAR = 0.02  # of the rig's frequency: a table from so near still holds
+_NUMBER = re.compile(r"(-?)(\d+(?:[.,]\d+|p\d+(?!\w*hz))?)")
 
 
 def source_of(path: Path, key: str, columns: str | None, select: str | None) -> Source:
@@ -25,8 +27,37 @@ def at_frequency(source: Source, hertz: Floats, design_hz: float) -> NDArray[np.
         raise InputError(
             f"{source.path}: {apart}. Give the column's unit in its heading, as in frequency_ghz."
         )
-    if abs(nearest / design_hz - 1) > _NEAR:
+    if abs(nearest / design_hz - 1) > NEAR:
         source.warn(f"{apart}. Check the file, and the unit in its heading.")
     if count > 1:
         source.form.append(f"only {nearest:.6g} Hz, the nearest of its {count} frequencies")
     return np.asarray(hertz == nearest)
+
+
+def entries_of(folder: Path) -> list[Path]:
+    """Without those that a desktop or an archive adds."""
+    return [each for each in folder.iterdir() if not each.name.startswith((".", "__"))]
+
+
+def by_number(paths: list[Path]) -> list[Path]:
+    """In the order of the one number that differs between their names."""
+    if len(paths) == 1:
+        return paths
+    found = [_NUMBER.findall((path.name if path.is_dir() else path.stem).lower()) for path in paths]
+    columns = []
+    if len(set(map(len, found))) == 1:
+        for column in zip(*found, strict=True):
+            # A dash before every name's number is a hyphen, not a minus sign.
+            hyphen = all(dash for dash, _ in column)
+            texts = [("" if hyphen else dash) + re.sub("[,p]", ".", text) for dash, text in column]
+            columns.append([float(text) for text in texts])
+    varying = [values for values in columns if len(set(values)) > 1]
+    if len(varying) != 1 or len(set(varying[0])) < len(paths):
+        names = ", ".join(
+            path.name for _, path in sorted(zip(map(len, found), paths, strict=True))[:3]
+        )
+        raise InputError(
+            f"{paths[0].parent}: the order of {names}, … is not clear. Name them alike, with one "
+            "number that differs, such as the state or the control voltage."
+        )
+    return [path for _, path in sorted(zip(varying[0], paths, strict=True))]

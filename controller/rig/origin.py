@@ -13,5 +13,11 @@ class Origin(NamedTuple):
 
     def file(self, key: str) -> Path:
         """The file that a key names: beside the rig or, if overridden, in the working folder."""
-        name: Any = reduce(getitem, key.split("."), self.document)
-        return (Path() if key in self.overridden else self.path.parent) / Path(name).expanduser()
+        return self.files(key)[0]
+
+    def files(self, key: str) -> list[Path]:
+        """The same, for a key that may list several."""
+        names: Any = reduce(getitem, key.split("."), self.document)
+        folder = Path() if key in self.overridden else self.path.parent
+        listed = names if isinstance(names, list) else [names]
+        return [folder / Path(name).expanduser() for name in listed]

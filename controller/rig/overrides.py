@@ -8,7 +8,13 @@ from typing import Any
 
 from controller.errors import InputError
 
-_RIVALS = {"spacing_m": "spacing_wavelengths", "spacing_wavelengths": "spacing_m"}
+# Setting one of these keys removes those that it takes the place of.
+_RIVALS = {
+    "spacing_m": ["spacing_wavelengths"],
+    "spacing_wavelengths": ["spacing_m"],
+    "positions": ["nx", "ny", "spacing_m", "spacing_wavelengths", "lattice", "outline"],
+}
+_LISTS = ("errors", "faces", "keep_out", "nulls", "boards")
 
 
 def parse_value(text: str) -> Any:
@@ -36,10 +42,10 @@ def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> N
         node: Any = document
         for part in path:
             if isinstance(node, dict) and part not in node:
-                node[part] = [] if part in ("errors", "faces", "keep_out") else {}
+                node[part] = [] if part in _LISTS else {}
             node = node[_place(node, part, key)]
-        if isinstance(node, dict):
-            node.pop(_RIVALS.get(last, ""), None)
+        for rival in _RIVALS.get(last, ()) if isinstance(node, dict) else ():
+            node.pop(rival, None)
         node[_place(node, last, key)] = _as_toml(value)
 
 

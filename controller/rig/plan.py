@@ -1,18 +1,22 @@
 """A batch of dwells, worked out for one face as far as its codes."""
 
+import warnings
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from controller.antenna.columns import Floats, Marks
 from controller.antenna.words import Words
 from controller.errors import InputError
 from controller.rig.aim import Aim
-from controller.rig.rig import Rig
+from controller.rig.rig import SAME_FREQUENCY, Rig
 from controller.schedule.schedule import Batch, Schedule
 from controller.steering.encoder import Codes
 from controller.steering.wanted import Wanted
 
-_SAME_FREQUENCY = 1e-6
+_MOST_TRIED = 64  # of a schedule's frequencies, before it is played
 
 
 class Plan(NamedTuple):
@@ -24,6 +28,13 @@ class Plan(NamedTuple):
     wanted: Wanted
     codes: Codes
     allowed_for: Words | None = None  # In closed loop, the errors that the codes make up for.
+    hops: bool = False  # Its dwells have their own frequencies, which `wanted.geometry` may lack.
+
+    @property
+    def carriers_hz(self) -> Floats:
+        """Each beam's, in a plan that hops."""
+        assert self.batch.dwells.frequency_hz is not None
+        return self.batch.dwells.frequency_hz[self.rows]
 
     def part(self, start: int, stop: int) -> "Plan":
         """Those beams, each with the unreachable dwells after it; the first, before it too."""
@@ -39,40 +50,99 @@ class Plan(NamedTuple):
             self.wanted.rows(beams),
             self.codes[beams],
             None if self.allowed_for is None else self.allowed_for[beams],
+            self.hops,
         )
 
 
+def off_design(rig: Rig, hertz: Floats) -> Marks:
+    return np.abs(hertz / rig.settings.array.frequency_hz - 1) > SAME_FREQUENCY
+
+
+def by_carrier(rig: Rig, hertz: Floats) -> Iterator[tuple[Rig, NDArray[np.intp]]]:
+    """The rig at each of those frequencies, and their places."""
+    order = np.argsort(hertz, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(hertz[order])) + 1) if len(order) else ():
+        yield rig.at(float(hertz[rows[0]])), rows
+
+
 def aim_of(rig: Rig, batch: Batch) -> Aim:
-    return rig.aim(batch.dwells.az_deg, batch.dwells.el_deg, batch.dwells.attitude_deg)
+    dwells = batch.dwells
+    aim = rig.aim(dwells.az_deg, dwells.el_deg, dwells.attitude_deg)
+    if dwells.frequency_hz is not None and rig.aims_by_frequency:
+        t, obstacle = aim.t.copy(), aim.obstacle.copy()
+        for tuned, rows in by_carrier(rig, dwells.frequency_hz):
+            some = dwells[rows]
+            own = tuned.aim(some.az_deg, some.el_deg, some.attitude_deg)
+            t[rows], obstacle[rows] = own.t, own.obstacle
+        aim = aim._replace(t=t, obstacle=obstacle)
+    return aim
 
 
 def plan_of(rig: Rig, batch: Batch, aim: Aim | None = None, *, encode: bool = True) -> Plan:
     """Without `encode`, the codes are all 0, for a closed loop to choose as it goes."""
-    dwells = batch.dwells
+    dwells, hertz = batch.dwells, batch.dwells.frequency_hz
+    hops = hertz is not None and bool(off_design(rig, hertz).any())
     if aim is None and len(dwells) == 1:
+        rig = rig if hertz is None else rig.at(hertz.item())
         attitude_deg = None if dwells.attitude_deg is None else dwells.attitude_deg[0]
         aim = rig.aim(dwells.az_deg.item(), dwells.el_deg.item(), attitude_deg)
-        rows, t = ([], aim.t[None][:0]) if aim.obstacle else ([0], aim.t)
+        wanted, rows, hertz = Wanted.of(rig.aperture, aim.t, aim.nulls), [0], None
+        if aim.obstacle:
+            wanted, rows = wanted.rows(slice(0)), []
     else:
         aim = aim or aim_of(rig, batch)
         reached = np.flatnonzero(aim.reachable)
-        rows, t = reached.tolist(), aim.t[reached]
-    wanted = Wanted.of(rig.aperture, t)
-    codes = rig.encoder.codes(wanted) if encode else np.zeros(wanted.delays.shape, np.uint16)
-    return Plan(batch, aim, rows, wanted, codes)
+        nulls = None if aim.nulls is None else aim.nulls[reached]
+        wanted, rows = Wanted.of(rig.aperture, aim.t[reached], nulls), reached.tolist()
+    if encode and not (hops and hertz is not None):
+        return Plan(batch, aim, rows, wanted, rig.encoder.codes(wanted), None, hops)
+    codes = np.zeros((len(rows), rig.encoder.planes.width), np.uint16)
+    for tuned, beams in by_carrier(rig, hertz[rows]) if hops and hertz is not None else ():
+        some = wanted.rows(beams)
+        own = Wanted.of(tuned.aperture, some.t, some.nulls)
+        wanted.delays[beams] = own.delays
+        if encode:
+            codes[beams] = tuned.encoder.codes(own)
+    return Plan(batch, aim, rows, wanted, codes, None, hops)
 
 
-def check_playable(rig: Rig, schedule: Schedule) -> None:
-    """Refuse times that the wire cannot hold, and frequencies that the codes would not be for."""
-    designs_hz = {face.settings.array.frequency_hz for face in rig.faces or [rig]}
+def check_playable(rig: Rig, schedule: Schedule) -> Floats:
+    """Refuse times that the wire cannot hold, and frequencies that the rig cannot steer at.
+
+    Gives some of those frequencies, the lowest and the highest among them.
+    """
+    found = np.empty(0)
     for batch in schedule.batches(1 << 16, rig.settings.steering.dwell_s):
-        if (asked_hz := batch.dwells.frequency_hz) is None:
-            continue
-        for design_hz in designs_hz:
-            for row in np.flatnonzero(np.abs(asked_hz / design_hz - 1) > _SAME_FREQUENCY)[:1]:
-                raise InputError(
-                    f"{schedule.name}: the frequency_hz of dwell {batch.first + row} is "
-                    f"{asked_hz[row]:.9g}, and the rig steers only at its array.frequency_hz of "
-                    f"{design_hz:.9g}. Play each frequency with a rig for it, or leave the column "
-                    "out with a dash in --columns."
-                )
+        if batch.dwells.frequency_hz is not None:
+            found = np.union1d(found, batch.dwells.frequency_hz)
+            found = found[
+                np.unique(np.linspace(0, len(found) - 1, _MOST_TRIED).round().astype(int))
+            ]
+    try:
+        for face in rig.faces or [rig]:
+            check_carriers(face, found)
+    except InputError as error:
+        raise InputError(f"{schedule.name}: {error}") from None
+    return found
+
+
+def check_carriers(rig: Rig, hertz: Floats) -> None:
+    hertz = hertz[off_design(rig, hertz)]
+    for each in hertz.tolist():
+        rig.at(each)
+    if not len(hertz):
+        return
+    texts = [board.link.text for board in rig.boards] or [rig.settings.link.text]
+    if not rig.settings.shifter.delay_step_s and any(text and text.sends_times for text in texts):
+        raise InputError(
+            "the text device is sent each phase as a time, which holds only at array.frequency_hz. "
+            "Send {phase_deg}, or set shifter.delay_step_s."
+        )
+    tables = {"shifter.table": rig.table, "attenuator.table": rig.parts.attenuator_table}
+    for key, table in tables.items():
+        if table is not None and not all(map(table.covers, hertz.tolist())):
+            warnings.warn(
+                f"{key} was not measured at every dwell's frequency. The nearest that it has is "
+                "taken to hold.",
+                stacklevel=2,
+            )

@@ -1,10 +1,11 @@
 """The tables and keys of a rig file, apart from `[sim]`. docs/rig.md describes each."""
 
-from typing import Annotated, Any, Literal, Self
+import math
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, field_validator, model_validator
 
-from controller.antenna.grid import Taper
+from controller.antenna.tapers import Taper
 from controller.rig.section import Section, optional_section
 from controller.rig.text_settings import TextSettings
 from controller.steering.encoder import Rounding
@@ -23,17 +24,44 @@ def _both_axes(value: Any) -> Any:
     return value
 
 
+def _a_taper(value: Any) -> Any:
+    if isinstance(value, list):
+        if not all(type(each) in (int, float) and 0 <= each < math.inf for each in value):
+            raise ValueError(
+                "a list has one weight for each element, in element order: a field of 0 or more, "
+                "and not dB"
+            )
+    elif value not in get_args(Taper):
+        raise ValueError(f"is {value!r}; choose from {', '.join(get_args(Taper))}, or give a list")
+    return value
+
+
+def _files(value: Any) -> Any:
+    names = value if isinstance(value, list) else [value]
+    if not (names and all(name and isinstance(name, str) for name in names)):
+        raise ValueError("name a file or a folder, or list a file for each element, in quotes")
+    return value
+
+
 _Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 _Spacing = Annotated[list[Annotated[float, Field(gt=0)]], BeforeValidator(_both_axes)]
+_Number = Annotated[int, Field(ge=0)]
+_Range = Annotated[list[_Number], Field(min_length=2, max_length=2)]
+_LATTICE_KEYS = ("nx", "ny", "spacing_wavelengths", "spacing_m")
 
 
 class ArraySettings(Section):
-    nx: int = Field(ge=1)
-    ny: int = Field(ge=1)
+    nx: int | None = Field(None, ge=1)
+    ny: int | None = Field(None, ge=1)
     frequency_hz: float = Field(gt=0, le=1e15)
     spacing_wavelengths: _Spacing | None = None
     spacing_m: _Spacing | None = None
-    taper: Taper = "uniform"
+    lattice: Literal["rectangular", "triangular"] = "rectangular"
+    outline: Literal["full", "round"] = "full"
+    positions: str | None = Field(None, min_length=1)
+    positions_columns: str | None = Field(None, min_length=1)
+    positions_select: str | None = Field(None, min_length=1)
+    taper: Annotated[Any, PlainValidator(_a_taper)] = "uniform"  # a Taper, or a list of weights
     sidelobe_db: float = Field(30.0, ge=14, le=100)
     element: str = "isotropic"
     element_columns: str | None = Field(None, min_length=1)
@@ -42,6 +70,10 @@ class ArraySettings(Section):
     element_height_wavelengths: float = Field(0.125, gt=0, le=0.25)
     element_span_deg: _Pair = Field(default_factory=lambda: [5.0, 40.0])
     element_window_deg: float = Field(60.0, gt=0, le=90)
+    element_patterns: Annotated[Any, PlainValidator(_files)] = None  # one name, or a list of them
+    element_patterns_columns: str | None = Field(None, min_length=1)
+    element_patterns_select: str | None = Field(None, min_length=1)
+    element_patterns_normal: Literal["x", "y", "z", "-x", "-y", "-z"] | None = None
 
     @field_validator("element")
     @classmethod
@@ -58,7 +90,27 @@ class ArraySettings(Section):
         return level
 
     @model_validator(mode="after")
+    def _has_one_element_pattern(self) -> Self:
+        if self.element_patterns and self.element != "isotropic":
+            raise ValueError("element_patterns hold the element's own pattern. Remove element")
+        if not 0 < self.element_span_deg[0] < self.element_span_deg[1] <= 90:
+            raise ValueError("element_span_deg is [low, high], above 0 and up to 90")
+        return self
+
+    @model_validator(mode="after")
     def _is_an_array(self) -> Self:
+        if self.positions is not None:
+            given = [key for key in _LATTICE_KEYS if getattr(self, key) is not None]
+            given += ["lattice"] * (self.lattice != "rectangular")
+            given += ["outline"] * (self.outline != "full")
+            if given:
+                raise ValueError(f"positions give each element's place. Remove {', '.join(given)}")
+            return self
+        if self.nx is None or self.ny is None:
+            missing = "nx" if self.nx is None else "ny"
+            raise ValueError(f"{missing} is missing. Add it, or name a file of positions")
+        if self.lattice == "triangular" and 1 in (self.nx, self.ny):
+            raise ValueError("a triangular lattice needs nx and ny of 2 or more")
         if self.nx == self.ny == 1:
             raise ValueError("nx and ny are both 1; an array needs at least two elements")
         if self.nx * self.ny > MAX_ELEMENTS:
@@ -67,10 +119,6 @@ class ArraySettings(Section):
             )
         if (self.spacing_wavelengths is None) == (self.spacing_m is None):
             raise ValueError("give exactly one of spacing_wavelengths and spacing_m")
-        if self.element == "csc2" and 1 not in (self.nx, self.ny):
-            raise ValueError('element = "csc2" shapes the beam across a linear array only')
-        if not 0 < self.element_span_deg[0] < self.element_span_deg[1] <= 90:
-            raise ValueError("element_span_deg is [low, high], above 0 and up to 90")
         for spacing in self.spacing:
             if not 0.01 <= spacing <= 100:
                 keys = "spacing_m and frequency_hz" if self.spacing_m else "spacing_wavelengths"
@@ -82,7 +130,7 @@ class ArraySettings(Section):
 
     @property
     def spacing(self) -> tuple[float, float]:
-        """In wavelengths, however it was given."""
+        """A lattice's, in wavelengths, however it was given."""
         per_m = self.frequency_hz / LIGHT_M_PER_S
         x, y = self.spacing_wavelengths or [metres * per_m for metres in self.spacing_m or ()]
         return x, y
@@ -107,6 +155,35 @@ class ShifterSettings(Section):
     table_select: str | None = Field(None, min_length=1)
     calibration: str | None = Field(None, min_length=1)
     approach: Literal["direct", "below", "above"] = "direct"
+    delay_step_s: float | None = Field(None, gt=0)
+
+
+class AttenuatorSettings(Section):
+    bits: int = Field(ge=1, le=16)
+    step_db: float | None = Field(None, gt=0, le=100)
+    law: Literal["db", "linear"] = "db"
+    table: str | None = Field(None, min_length=1)
+    table_columns: str | None = Field(None, min_length=1)
+    table_select: str | None = Field(None, min_length=1)
+
+    @model_validator(mode="after")
+    def _has_one_law(self) -> Self:
+        if self.law == "linear" and self.step_db is not None:
+            raise ValueError('law = "linear" has no steps of dB. Remove one of the two')
+        if self.law == "db" and self.step_db is None and self.table is None:
+            raise ValueError('give step_db, or law = "linear", or a measured table')
+        return self
+
+
+class SubarraySettings(Section):
+    size: Annotated[list[Annotated[int, Field(ge=1)]], BeforeValidator(_both_axes)] | None = None
+    delay_bits: int = Field(ge=1, le=16)
+    delay_step_s: float = Field(gt=0)
+
+
+class Null(Section):
+    az_deg: float
+    el_deg: float = Field(ge=-90, le=90)
 
 
 class KeepOut(Section):
@@ -131,6 +208,7 @@ class SteeringSettings(Section):
     min_el_deg: float = Field(-90.0, ge=-90, le=90)
     dwell_s: float = Field(0.001, ge=1e-9, le=86400)
     keep_out: list[KeepOut] = Field(default_factory=list)
+    nulls: list[Null] = Field(default_factory=list, max_length=64)
 
 
 class VerifySettings(Section):
@@ -141,6 +219,7 @@ class VerifySettings(Section):
     max_error_deg: float | None = Field(None, gt=0, le=180)
     max_error_beamwidths: float | None = Field(None, gt=0, le=1000)
     max_sidelobe_db: float | None = Field(None, ge=-100)
+    max_null_db: float | None = Field(None, ge=-120)
     max_element_loss_db: float = Field(20.0, gt=0, le=1000)
     phase_noise_deg: float | None = Field(None, ge=0, le=60)
     average: int = Field(1, ge=1, le=1000)
@@ -151,6 +230,13 @@ class VerifySettings(Section):
         # A few dB above the beam can be meant, for a grating lobe. More would pass everything.
         if level is not None and level > 6:
             raise ValueError(f"is a level against the beam, so write {-level:g}")
+        return level
+
+    @field_validator("max_null_db")
+    @classmethod
+    def _is_below_the_beam(cls, level: float | None) -> float | None:
+        if level is not None and level >= 0:
+            raise ValueError(f"is a level against the beam, so write {-level or -40:g}")
         return level
 
     @property
@@ -203,6 +289,24 @@ class SafeSettings(Section):
         return self
 
 
+class BoardSettings(Section):
+    link: str = Field("sim", min_length=1)
+    rows: _Range | None = None
+    columns: _Range | None = None
+    elements: list[_Number] | None = Field(None, min_length=1)
+    baud: int | None = Field(None, ge=50, le=100_000_000)
+    text: TextSettings | None = None
+
+    @model_validator(mode="after")
+    def _names_its_elements(self) -> Self:
+        if (self.elements is None) == (self.rows is None and self.columns is None):
+            raise ValueError("give either rows and columns, or elements")
+        for name, span in (("rows", self.rows), ("columns", self.columns)):
+            if span is not None and span[0] > span[1]:
+                raise ValueError(f"{name} is [first, last], with both included")
+        return self
+
+
 class FaceSettings(Section):
     name: str = Field(pattern=r"^\w[\w .-]*$", max_length=40)
     tilt_deg: float | None = None
@@ -225,9 +329,12 @@ class Settings(Section):
     mount: MountSettings = optional_section()
     feed: FeedSettings = optional_section()
     shifter: ShifterSettings = optional_section()
+    attenuator: AttenuatorSettings | None = None
+    subarrays: SubarraySettings | None = None
     steering: SteeringSettings = optional_section()
     verify: VerifySettings = optional_section()
     link: LinkSettings = optional_section()
     wiring: WiringSettings = optional_section()
     safe: SafeSettings = optional_section()
+    boards: list[BoardSettings] = Field(default_factory=list, max_length=256)
     faces: list[FaceSettings] = Field(default_factory=list, max_length=64)

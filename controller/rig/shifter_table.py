@@ -1,137 +1,250 @@
-"""Measured shifters: a CSV, or a folder of Touchstone files with one file for each state."""
+"""Measured shifters and attenuators: a table, or a folder with a Touchstone file for each state."""
 
-import re
-import warnings
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from itertools import compress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal
 
 import numpy as np
 
 from controller.antenna.columns import Floats
-from controller.antenna.words import to_words
 from controller.errors import InputError
-from controller.files.headings import ANGLE, DECIBELS, ELEMENT, FREQUENCY, Role
+from controller.files.cells import count_numbers, to_number
+from controller.files.columns import Block
+from controller.files.delimited import Row
+from controller.files.headings import ANGLE, DECIBELS, ELEMENT, FREQUENCY, SECONDS, Role, Unit
 from controller.files.source import Source
-from controller.files.table import Layout, Table
-from controller.files.text import open_text
-from controller.rig.files import at_frequency
-from controller.steering.response import Response
+from controller.files.table import Headerless, Layout, Table
+from controller.rig.files import at_frequency, by_number, entries_of
+from controller.rig.state_table import Band, StateTable
+from controller.rig.touchstone import read_s21
 
-_LAYOUT = Layout(
+Part = Literal["shifter", "line", "attenuator"]
+
+_DELAY = {name: SECONDS[name] for name in ("s", "us", "ns")} | {"ps": Unit("picoseconds", 1e-12)}
+_SHIFTERS = Layout(
     "code,delay_deg",
     (
         Role("code", "code", "code|state"),
         ELEMENT,
         FREQUENCY,
         Role("delay", "delay", "delay", ANGLE, needs_unit=True),
+        Role("seconds", "delay", "delay", _DELAY, needs_unit=True),
         Role("s21", "phase of S21", "s21(?:_phase)?", ANGLE, needs_unit=True),
-        Role("loss", "loss", "(?:insertion_)?loss", DECIBELS, needs_unit=True),
+        Role("loss", "loss", "(?:insertion_)?loss|att(?:en|enuation)?", DECIBELS, needs_unit=True),
         Role("level", "level", "s21(?:_mag)?", DECIBELS, needs_unit=True),
         Role("unclear", "level", "loss|gain(?:_db)?|s21|mag(?:nitude)?"),
     ),
     needs=(("code",),),
 )
-_NUMBER = re.compile(r"(-?)(\d+(?:[.,]\d+|p\d+(?!\w*hz))?)")
-_MAX_TOUCHSTONE_BYTES = 64 << 20
+_MOST_FREQUENCIES = 201  # of a sweep, that are kept
 
 
-class ShifterTable(NamedTuple):
-    """Rows are elements, or one row for all; columns are codes."""
-
-    delay_deg: Floats
-    loss_db: Floats
-    files: list[Path]
-    notes: list[str]  # how they were read
-
-    def response(self) -> Response:
-        gains = None
-        if np.ptp(self.loss_db):
-            gains = (10 ** ((self.loss_db.min() - self.loss_db) / 20)).astype(np.float32)
-        return Response(to_words(np.radians(self.delay_deg)), gains)
-
-    def narrow_span_deg(self) -> float | None:
-        """The least arc that holds one shifter's states, if that leaves much of the circle out."""
-        ranked = np.sort(self.delay_deg % 360, axis=1)
-        gap_deg = float(np.diff(ranked, axis=1, append=ranked[:, :1] + 360).max())
-        return 360 - gap_deg if gap_deg > max(120, 1.5 * 360 / ranked.shape[1]) else None
+def _is_lines(count: int, sample: list[Row]) -> bool:
+    """A frequency in hertz, and then so many delays in seconds."""
+    if not all(len(cells) == count_numbers(cells) == 1 + count for _, cells in sample):
+        return False
+    first, *delays = map(to_number, sample[0][1])
+    return first > 1e3 and all(0 < delay < 1e-3 for delay in delays)
 
 
-def read_shifter_table(source: Source, frequency_hz: float, count: int, bits: int) -> ShifterTable:
-    path, table = source.path, _read(source, frequency_hz)
+_LAYOUTS: dict[Part, Layout] = {
+    "shifter": _SHIFTERS,
+    "attenuator": replace(_SHIFTERS, example="code,loss_db"),
+    "line": replace(
+        _SHIFTERS,
+        example="code,delay_ps",
+        roles=(*_SHIFTERS.roles, Role("bit", "delay of each bit", "line|bit", _DELAY, True, True)),
+        needs=(("code", "bit"),),
+        headerless=tuple(
+            Headerless(
+                "a frequency and the delay of each line",
+                partial(_is_lines, count),
+                ("frequency_hz", *(f"line_{bit}_s" for bit in range(count))),
+            )
+            for count in range(1, 17)
+        ),
+    ),
+}
+
+
+def read_shifter_table(
+    source: Source, frequency_hz: float, count: int, bits: int, step_s: float | None = None
+) -> StateTable:
+    """Shifters with a `step_s` are delay lines, whose delays are then given with whole turns."""
+    table = _read(source, frequency_hz, "shifter" if step_s is None else "line")
+    _check_size(source.path, table, count, "shifter", bits)
+    return table if step_s is None else _in_time(source.path, table, step_s)
+
+
+def read_attenuator_table(source: Source, frequency_hz: float, count: int, bits: int) -> StateTable:
+    table = _read(source, frequency_hz, "attenuator")
+    _check_size(source.path, table, count, "attenuator", bits)
+    if not np.ptp(table.loss_db, axis=1).any():
+        raise InputError(f"{source.path}: needs a column loss_db, which differs between codes.")
+    return table
+
+
+def _check_size(path: Path, table: StateTable, count: int, key: str, bits: int) -> None:
     rows, states = table.delay_deg.shape
     if rows not in (1, count):
         raise InputError(f"{path}: has {rows} elements' tables. Give one for all, or {count}.")
     if states < 2:
-        raise InputError(f"{path}: has one state. A shifter needs at least two.")
+        raise InputError(
+            f"{path}: has one state. A{'n' * (key != 'shifter')} {key} needs at least two."
+        )
     if states > 1 << bits:
         needed = (states - 1).bit_length()
-        raise InputError(f"{path}: has {states} states, so shifter.bits must be at least {needed}.")
+        raise InputError(f"{path}: has {states} states, so {key}.bits must be at least {needed}.")
+
+
+def _in_time(path: Path, table: StateTable, step_s: float) -> StateTable:
+    """A measured phase gets the whole turns that bring it nearest to its code's nominal delay."""
+
+    def whole(hertz: Floats | float, delay_deg: Floats) -> Floats:
+        nominal_deg = 360 * step_s * np.multiply.outer(hertz, np.arange(delay_deg.shape[-1]))
+        first_deg = delay_deg[..., :1, :1]  # What all lines share is no part of any beam.
+        extra_deg = (delay_deg - first_deg - nominal_deg[..., None, :] + 180) % 360 - 180
+        return np.asarray(nominal_deg[..., None, :] + extra_deg)
+
+    if not table.in_time:
+        band = table.band and table.band._replace(delay_deg=whole(*table.band[:2]))
+        return table._replace(
+            delay_deg=whole(table.frequency_hz, table.delay_deg), band=band, in_time=True
+        )
+    steps = table.delay_deg.shape[1] - 1
+    found_s = float(np.median(np.ptp(table.delay_deg, axis=1))) / steps / 360 / table.frequency_hz
+    if not 0.5 <= found_s / step_s <= 2:
+        raise InputError(
+            f"{path}: its steps are {found_s:.3g} s, and shifter.delay_step_s is {step_s:.3g}. "
+            "Check that, and the unit in the heading."
+        )
     return table
 
 
-def _read(source: Source, frequency_hz: float) -> ShifterTable:
+def _read(source: Source, frequency_hz: float, part: Part) -> StateTable:
     path = source.path
     if path.suffix.lower() == ".s2p":
         raise InputError(f"{path}: is one state. Name the folder that holds them all.")
     if not path.is_dir():
-        return _from_table(source, frequency_hz)
-    entries = [each for each in path.iterdir() if not each.name.startswith((".", "__"))]
+        return _from_table(source, frequency_hz, part)
+    entries = entries_of(path)
     if states := [each for each in entries if each.suffix.lower() == ".s2p"]:
-        files = _by_number(states)
-        s21 = np.array([[_s21_at(file, frequency_hz) for file in files]])
-        for state in np.flatnonzero(np.abs(s21[0]) < 1e-9)[:1]:
-            raise InputError(
-                f"{files[state]}: its S21 is zero, so it has no phase. Measure through the "
-                "shifter, from port 1 to port 2, and save all four S-parameters."
-            )
-        # S21's phase falls as the delay grows.
-        return ShifterTable(-np.angle(s21, deg=True), -20 * np.log10(np.abs(s21)), files, [])
+        return _from_touchstone(by_number(states), frequency_hz)
     elements = [each for each in entries if each.is_dir()]
     elements = elements or [each for each in entries if each.suffix.lower() == ".csv"]
     if not elements:
         raise InputError(
             f"{path}: needs an .s2p file for each state, or a folder or CSV for each element."
         )
-    tables = [_read(Source(each, source.options), frequency_hz) for each in _by_number(elements)]
-    if len({table.delay_deg.shape for table in tables}) > 1:
+    tables = [
+        _read(Source(each, source.options), frequency_hz, part) for each in by_number(elements)
+    ]
+    if len({(table.delay_deg.shape, table.in_time) for table in tables}) > 1:
         raise InputError(f"{path}: its elements have different numbers of states. Make them equal.")
-    delays, losses, sources, notes = zip(*tables, strict=True)
+    first = tables[0]
     # The first file's reading stands for all, but not what another left out or put in doubt.
     told = [
-        *notes[0],
-        *(
-            f"{files[0].name}: {n}"
-            for files, own in zip(sources[1:], notes[1:], strict=True)
-            for n in own[1:]
-            if n not in notes[0]
-        ),
+        f"{table.files[0].name}: {note}"
+        for table in tables[1:]
+        for note in table.notes[1:]
+        if note not in first.notes
     ]
-    files = [file for each in sources for file in each]
-    return ShifterTable(np.vstack(delays), np.vstack(losses), files, told)
+    band, bands = first.band, [table.band for table in tables if table.band]
+    if band and len(bands) == len(tables) and all(np.array_equal(b[0], band[0]) for b in bands):
+        delay_deg, loss_db = (np.concatenate([b[k] for b in bands], axis=1) for k in (1, 2))
+        band = band._replace(delay_deg=delay_deg, loss_db=loss_db)
+    else:
+        band = None
+    return first._replace(
+        delay_deg=np.vstack([table.delay_deg for table in tables]),
+        loss_db=np.vstack([table.loss_db for table in tables]),
+        files=[file for table in tables for file in table.files],
+        notes=first.notes + told,
+        band=band,
+    )
 
 
-def _from_table(source: Source, frequency_hz: float) -> ShifterTable:
-    path, block = source.path, Table(source, _LAYOUT).whole()
-    if "frequency" in block:
-        kept = at_frequency(source, block.numbers("frequency"), frequency_hz)
-        block = block.with_rows(compress(block.rows, kept))
-    if ("delay" in block) == ("s21" in block):
+def _from_touchstone(files: list[Path], frequency_hz: float) -> StateTable:
+    """Magnitude and phase are interpolated apart, so that a turning phase loses no level."""
+    sweeps = [read_s21(file, frequency_hz) for file in files]
+    hertz = sweeps[0][0][sweeps[0][0] > 0]
+    hertz = np.union1d(hertz[:: -(-len(hertz) // _MOST_FREQUENCIES)], [frequency_hz, hertz[-1]])
+    sizes, phases = (
+        np.array([np.interp(hertz, sweep[0], sweep[k]) for sweep in sweeps]).T[:, None]
+        for k in (1, 2)
+    )
+    design = int(np.searchsorted(hertz, frequency_hz))
+    for state in np.flatnonzero(sizes[design, 0] < 1e-9)[:1]:
         raise InputError(
-            f"{path}: needs one column named delay_deg or s21_deg, so that the sign is "
-            "certain: S21's phase falls as the delay grows. Rename it, or give "
-            f"{source.columns_option}."
+            f"{files[state]}: its S21 is zero, so it has no phase. Measure through the "
+            "shifter, from port 1 to port 2, and save all four S-parameters."
+        )
+    # S21's phase falls as the delay grows.
+    band = Band(hertz, -np.degrees(phases), -20 * np.log10(np.maximum(sizes, 1e-9)), swept=True)
+    delay_deg = -np.angle(np.exp(1j * phases[design]), deg=True)
+    swept = band if len(hertz) > 1 else None
+    return StateTable(frequency_hz, delay_deg, band.loss_db[design], files, [], swept)
+
+
+def _from_table(source: Source, frequency_hz: float, part: Part) -> StateTable:
+    whole = block = Table(source, _LAYOUTS[part]).whole()
+    in_time, band = _checked_columns(whole, part), None
+    if "frequency" in whole:
+        hertz = whole.numbers("frequency")
+        block = whole.with_rows(compress(whole.rows, at_frequency(source, hertz, frequency_hz)))
+    delay_deg, loss_db = _states(block, frequency_hz, part)
+    if "frequency" in whole:
+        found = []
+        for each in np.unique(hertz[hertz > 0]).tolist():
+            with suppress(InputError):  # A frequency that lacks some codes is of no use.
+                states = _states(whole.with_rows(compress(whole.rows, hertz == each)), each, part)
+                found += [(each, *states)] * (states[0].shape == delay_deg.shape)
+        if len(found) > 1:
+            measured_hz, delays_deg, losses_db = map(np.array, zip(*found, strict=True))
+            band = Band(measured_hz, delays_deg, losses_db)
+    notes = source.notes(len(block), "row")
+    return StateTable(frequency_hz, delay_deg, loss_db, [source.path], notes, band, in_time)
+
+
+def _checked_columns(block: Block, part: Part) -> bool:
+    """Whether its delays are times."""
+    source, in_time = block.source, "seconds" in block or "bit" in block.series
+    kinds = ("delay" in block) + ("s21" in block) + (in_time and part == "line")
+    if in_time and not kinds:
+        fix = "Set shifter.delay_step_s" if part == "shifter" else "Give delay_deg"
+        raise InputError(f"{source.path}: gives delays as times, as of delay lines. {fix}.")
+    if kinds > 1 or not (kinds or part == "attenuator"):
+        raise InputError(
+            f"{source.path}: needs one column named {'delay_ps, ' * (part == 'line')}delay_deg or "
+            "s21_deg, so that the sign is certain: S21's phase falls as the delay grows. Rename "
+            f"it, or give {source.columns_option}."
         )
     if "unclear" in block:
         name = block.plan["unclear"].name
-        raise InputError(f"{path}: name the column {name} loss_db or s21_db, or remove it.")
-    delay_deg = block.numbers("delay") if "delay" in block else -block.numbers("s21")
+        raise InputError(f"{source.path}: name the column {name} loss_db or s21_db, or remove it.")
+    return in_time and part == "line"
+
+
+def _states(block: Block, frequency_hz: float, part: Part) -> tuple[Floats, Floats]:
+    """The delays and losses of one frequency's rows."""
+    path = block.source.path
+    if "bit" in block.series:
+        return _sums_of_bits(block, frequency_hz)
+    delay_deg = np.zeros(len(block))
+    for role, scale in (("seconds", 360 * frequency_hz), ("delay", 1), ("s21", -1)):
+        delay_deg = scale * block.numbers(role) if role in block else delay_deg
     loss_db = -block.numbers("level") if "level" in block else np.zeros(len(block))
-    if "loss" in block and ((loss_db := block.numbers("loss")) < 0).all():
+    loss_db = block.numbers("loss") if "loss" in block else loss_db
+    # An attenuator's levels may count from its first code's.
+    highest_db = np.sort(loss_db)[-min(len(block), 1 + (part == "attenuator"))]
+    if "loss" in block and highest_db < 0 and loss_db.max() <= 0:
         raise InputError(
             f"{path}: every loss_db is negative. If these are levels, name the column s21_db."
         )
-    if np.ptp(delay_deg) < 6.3:
+    if part == "shifter" and np.ptp(delay_deg) < 6.3:
         raise InputError(
             f"{path}: its phases span only {np.ptp(delay_deg):.2g}°. Give degrees, not radians, "
             "or put _rad in the heading."
@@ -148,56 +261,18 @@ def _from_table(source: Source, frequency_hz: float) -> ShifterTable:
                 "List each code once, counted from 0, with an element column if each has its own "
                 "table."
             )
-    shape, notes = (-1, states), source.notes(len(block), "row")
-    return ShifterTable(
-        delay_deg[order].reshape(shape), loss_db[order].reshape(shape), [path], notes
-    )
+    return delay_deg[order].reshape(-1, states), loss_db[order].reshape(-1, states)
 
 
-def _by_number(paths: list[Path]) -> list[Path]:
-    """In the order of the one number that differs between their names."""
-    if len(paths) == 1:
-        return paths
-    found = [_NUMBER.findall((path.name if path.is_dir() else path.stem).lower()) for path in paths]
-    columns = []
-    if len(set(map(len, found))) == 1:
-        for column in zip(*found, strict=True):
-            # A dash before every name's number is a hyphen, not a minus sign.
-            hyphen = all(dash for dash, _ in column)
-            texts = [("" if hyphen else dash) + re.sub("[,p]", ".", text) for dash, text in column]
-            columns.append([float(text) for text in texts])
-    varying = [values for values in columns if len(set(values)) > 1]
-    if len(varying) != 1 or len(set(varying[0])) < len(paths):
-        names = ", ".join(
-            path.name for _, path in sorted(zip(map(len, found), paths, strict=True))[:3]
-        )
+def _sums_of_bits(block: Block, frequency_hz: float) -> tuple[Floats, Floats]:
+    """Each bit of a code, from the lowest, switches in a line of its own."""
+    elements = block.numbers("element") if "element" in block else np.zeros(len(block))
+    if (np.sort(elements) != np.arange(len(block))).any() or len(block.series["bit"]) > 16:
         raise InputError(
-            f"{paths[0].parent}: the order of {names}, … is not clear. Name them alike, with one "
-            "number that differs, such as the state or the control voltage."
+            f"{block.source.path}: needs one row of up to 16 lines for each frequency, or one for "
+            "each element, counted from 0."
         )
-    return [path for _, path in sorted(zip(varying[0], paths, strict=True))]
-
-
-def _s21_at(path: Path, frequency_hz: float) -> complex:
-    """Magnitude and phase are interpolated apart, so that a turning phase loses no level."""
-    try:
-        # Not skrf.Network, which would try to unpickle the file.
-        from skrf.io.touchstone import Touchstone
-    except ImportError:
-        raise InputError("Touchstone files need: pip install 'beamsteer[touchstone]'") from None
-    with open_text(path, _MAX_TOUCHSTONE_BYTES) as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            parsed = Touchstone(file)
-            hertz, s21 = parsed.f, parsed.s[:, 1, 0]
-            if parsed.parameter.lower() != "s" or not len(hertz) or not np.isfinite(s21).all():
-                raise ValueError("it has no finite S-parameters")
-        except Exception as error:  # The parser raises whatever a bad line leads it into.
-            raise InputError(f"{path}: is not a two-port Touchstone file: {error}.") from None
-    if not hertz[0] * (1 - 1e-9) <= frequency_hz <= hertz[-1] * (1 + 1e-9):
-        raise InputError(
-            f"{path}: covers {hertz[0]:.6g} to {hertz[-1]:.6g} Hz, which leaves out the rig's "
-            f"array.frequency_hz = {frequency_hz:.6g}."
-        )
-    phase = np.interp(frequency_hz, hertz, np.unwrap(np.angle(s21)))
-    return complex(np.interp(frequency_hz, hertz, np.abs(s21)) * np.exp(1j * phase))
+    lines_s = block.numbered("bit")[np.argsort(elements)]
+    bits = np.arange(1 << lines_s.shape[1]) >> np.arange(lines_s.shape[1])[:, None] & 1
+    delay_deg = 360 * frequency_hz * lines_s @ bits
+    return delay_deg, np.zeros(delay_deg.shape)

@@ -17,12 +17,20 @@ LIST_FIELDS = {
     "signed_phases_deg": "signed_phase_deg",
     "phases_scaled": "phase_scaled",
 }
+# The same for the attenuators.
+LEVEL_FIELDS = ("attenuator", "attenuation_db")
+LEVEL_LISTS = {"attenuators": "attenuator", "attenuations_db": "attenuation_db"}
 BEAM_FIELDS = (*LIST_FIELDS, "pattern")
 # An answer may also be in radians, whatever the unit of the command.
 ANSWER_LISTS = LIST_FIELDS | {"phases_rad": "phase_rad"}
 
-_FIELDS_OF = {"set": ("channel", *ELEMENT_FIELDS), "set_all": BEAM_FIELDS, "query": ("channel",)}
-_WHOLE_NUMBERS = ("channel", "code", "codes", "pattern")
+_FIELDS_OF = {
+    "set": ("channel", *ELEMENT_FIELDS, *LEVEL_FIELDS),
+    "set_all": (*BEAM_FIELDS, *LEVEL_LISTS),
+    "set_delay": ("channel", "code", "delay_ns", "delay_s"),
+    "query": ("channel",),
+}
+_WHOLE_NUMBERS = ("channel", "code", "codes", "pattern", "attenuator", "attenuators")
 
 
 def fields_of(template: str | None) -> dict[str, str]:
@@ -69,6 +77,7 @@ def _check_template(template: str, allowed: Collection[str]) -> None:
 class TextSettings(Section):
     set: str | None = None
     set_all: str | None = None
+    set_delay: str | None = None
     separator: str = ","
     first_channel: int = Field(0, ge=0, le=1_000_000)
     phase_scale: float = Field(1.0, gt=0, le=1e9)
@@ -85,14 +94,21 @@ class TextSettings(Section):
     answer: str | None = None
     error_query: str | None = None
 
-    @field_validator("set", "set_all", "commit", "query", "error_query", "setup")
+    @property
+    def sends_times(self) -> bool:
+        return any(name.startswith("delay_") for name in fields_of(self.set))
+
+    @field_validator("set", "set_all", "set_delay", "commit", "query", "error_query", "setup")
     @classmethod
     def _is_a_template(cls, value: str | list[str] | None, info: ValidationInfo) -> object:
         for template in [value] if isinstance(value, str) else value or ():
             _check_template(template, _FIELDS_OF.get(info.field_name or "", ()))
-            if info.field_name == "set" and not fields_of(template).keys() - {"channel"}:
+            sent = fields_of(template).keys() - {"channel", *LEVEL_FIELDS, *LEVEL_LISTS}
+            if info.field_name == "set" and not sent:
                 raise ValueError("sends no setting. Add {code}, {phase_deg} or {delay_ns}")
-            if info.field_name == "set_all" and not fields_of(template):
+            if info.field_name == "set_delay" and not sent:
+                raise ValueError("sends no setting. Add {code} or {delay_ns}")
+            if info.field_name == "set_all" and not sent:
                 raise ValueError("sends no setting. Add {codes}, {phases_deg} or {pattern}")
         return value
 
@@ -130,7 +146,8 @@ class TextSettings(Section):
         if self.answer is not None:
             each, whole = (*ELEMENT_FIELDS, "phase_rad"), (*ANSWER_LISTS, "pattern")
             allowed = each if fields_of(self.query) else whole
-            groups = list(re.compile(self.answer).groupindex)
+            levels = LEVEL_FIELDS if fields_of(self.query) else LEVEL_LISTS
+            groups = [name for name in re.compile(self.answer).groupindex if name not in levels]
             if len(groups) != 1 or groups[0] not in allowed:
                 kind = "with" if fields_of(self.query) else "without"
                 raise ValueError(

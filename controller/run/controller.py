@@ -5,17 +5,19 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from typing import Self, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from controller.antenna.angles import checked_frequency
 from controller.errors import InputError, LinkError
 from controller.link.connect import connect
 from controller.link.driver import Driver
 from controller.link.readings import Readings
 from controller.rig.loader import load_rig
-from controller.rig.plan import check_playable
+from controller.rig.plan import check_carriers, check_playable
 from controller.rig.rig import Rig
 from controller.run.bench import Readback, checked_codes, readback_of
 from controller.run.face import Face
@@ -113,7 +115,7 @@ class Controller:
     @property
     def link_counts(self) -> dict[str, int]:
         """Requests sent, and each cause of trouble that the link rode out."""
-        return dict(sum((Counter(dict(face.link.counts)) for face in self._faces), Counter[str]()))
+        return dict(sum((face.link.tally() for face in self._faces), Counter[str]()))
 
     @property
     def approach_s(self) -> float | None:
@@ -131,12 +133,20 @@ class Controller:
         heading_deg: float = 0.0,
         pitch_deg: float = 0.0,
         roll_deg: float = 0.0,
+        frequency_hz: float | None = None,
     ) -> Result:
         """Set one beam and verify it. Calls count as dwells, `dwell_s` apart by default."""
         dwell_s = self.rig.settings.steering.dwell_s
         time_s = round(self._steered * dwell_s, 9) if time_s is None else time_s
         dwell = lone_batch(az_deg, el_deg, time_s, label, (heading_deg, pitch_deg, roll_deg))
+        hertz = None if frequency_hz is None else np.array([checked_frequency(frequency_hz)])
+        if hertz is not None:
+            dwell = dwell._replace(dwells=replace(dwell.dwells, frequency_hz=hertz))
         with self._owner.between("steer"):
+            if hertz is not None:
+                for each in self._faces:
+                    check_carriers(each.rig, hertz)
+                    each.check_carriers(hertz)
             ((face, plan),) = plans_for(
                 self._faces, [Batch(self._steered, dwell.time_s, dwell.dwells)]
             )
@@ -183,12 +193,15 @@ class Controller:
         if not isinstance(schedule, Schedule):
             raise InputError("give a schedule's file or name, or Schedule.of(az_deg, el_deg).")
         rig, dwell_s = self.rig, self.rig.settings.steering.dwell_s
-        check_playable(rig, schedule)
+        hertz = check_playable(rig, schedule)
         # Once it has freed a block this large, glibc keeps each batch's memory for the next.
         np.empty(30 << 20, np.uint8)
         timetable = Timetable(pace, schedule, dwell_s) if pace else None
         run = Run(self._owner, self._faces, schedule, timetable, lambda: self.link_counts, on_dwell)
         self._owner.begin(run)
+        with self._owner.step(run):
+            for face in self._faces:
+                face.expect(hertz)
         recorded = open_record(
             record,
             rig,
@@ -207,11 +220,17 @@ class Controller:
             face.start_run()
         return run
 
-    def set_codes(self, codes: ArrayLike) -> Readback:
+    def set_codes(
+        self,
+        codes: ArrayLike,
+        *,
+        attenuator_codes: ArrayLike | None = None,
+        delay_codes: ArrayLike | None = None,
+    ) -> Readback:
         """Set raw codes, in element order, or one code for all; and read the bank back."""
-        checked = checked_codes(self.rig, codes)
+        beam = checked_codes(self.rig, codes, attenuator_codes, delay_codes)
         with self._owner.between("set_codes"):
-            return self._set_codes(checked.ravel())
+            return self._set_codes(beam)
 
     @contextmanager
     def measuring(self) -> Iterator[Job]:
@@ -225,7 +244,12 @@ class Controller:
             self._owner.end(job)
 
     def radiate(self, codes: Codes) -> Readings:
-        """`set_codes` for `measuring`: a flat list of codes known to be in range, read back raw."""
+        """`set_codes` for `measuring`: codes known to be in range, read back raw.
+
+        They are a whole beam's, or only its shifters'.
+        """
+        if len(codes) < self.rig.encoder.planes.width:
+            codes = self.rig.encoder.with_rest(codes)
         job = self._measuring or Job()
         with self._owner.step(job):
             reading = None if job.halted else self._face.radiate_codes(codes)
@@ -259,7 +283,7 @@ class Controller:
                 with self._owner.step(job):
                     if job.halted:
                         return
-                    found = self._set_codes(codes.copy())
+                    found = self._set_codes(self.rig.encoder.with_rest(codes))
                 yield code, found
 
     def stop(self) -> None:
@@ -300,7 +324,11 @@ def _as_rows(run: Run) -> Iterator[list[Result]]:
 
 
 def _check_own_links(rig: Rig) -> None:
-    urls = Counter(face.settings.link.url for face in rig.faces)
+    urls = Counter(
+        url
+        for face in rig.faces
+        for url in [board.link.url for board in face.boards] or [face.settings.link.url]
+    )
     for url, count in urls.items():
         if count > 1 and url not in (None, "sim"):
             raise InputError(f"{rig.path}: {count} faces share {url}. Give each its own link.")

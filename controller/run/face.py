@@ -2,18 +2,21 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.antenna.loss import DEAD_BELOW
+from controller.antenna.columns import Floats
+from controller.antenna.grid import Grid
+from controller.antenna.loss import alive
 from controller.antenna.words import Words
 from controller.errors import InputError, LinkError, Tripped
 from controller.link.link import Block, Halted, Link, TimedQueue
-from controller.link.readings import Readings, averaged
+from controller.link.readings import NOTHING, Readings, averaged
 from controller.rig.aim import Aim
-from controller.rig.plan import Plan, plan_of
+from controller.rig.plan import Plan, off_design, plan_of
 from controller.rig.rig import Rig
 from controller.schedule.schedule import Batch
 from controller.steering.encoder import Codes
@@ -27,6 +30,7 @@ class Trimmed(NamedTuple):
 
     codes: Codes
     allowed_for: Words
+    expected: Words  # the delays that the codes should give
 
 
 class Face:
@@ -46,12 +50,15 @@ class Face:
         self._settle_s = settings.link.settle_s
         self._readbacks = settings.verify.average if self.reads_phases else 1
         self._time_ns = self._extra_beams = 0
-        self._preset: Codes | None = None
+        self._preset: int | None = None  # the code that goes before each beam
         if (side := settings.shifter.approach) != "direct":
-            code = rig.encoder.states - 1 if side == "above" else 0
-            self._preset = np.full((1, rig.aperture.count), code, np.uint16)
-        plain = rig.encoder.plain and rig.wiring.straight and not settings.steering.closed_loop
+            self._preset = rig.encoder.states - 1 if side == "above" else 0
+        plain = rig.encoder.plain and rig.wiring.straight and isinstance(rig.aperture, Grid)
+        plain = plain and not (settings.steering.closed_loop or settings.steering.nulls)
         self._ramps = plain and settings.link.ramp and link.takes_ramps
+        self._hops = False  # whether the present run has dwells off the design frequency
+        # A readback at a frequency of the rig's own choosing does not follow the dwells'.
+        self._follows = settings.verify.frequency_hz is None
         needs = {
             "steering.closed_loop": settings.steering.closed_loop,
             "shifter.approach": self._preset is not None,
@@ -61,6 +68,25 @@ class Face:
         # The key, if any, under which the host has work to do between one beam and the next.
         self.tended_by = next((key for key, need in needs.items() if need), None)
         self.start_run()
+
+    def check_carriers(self, hertz: Floats) -> bool:
+        """Before dwells at such frequencies, which rise. Gives whether any is off the design's."""
+        hertz = hertz[off_design(self.rig, hertz)]
+        if len(hertz) and self._feedback is not None and not self._follows:
+            raise InputError(f"{self.rig.path}: to hop in closed loop, remove verify.frequency_hz.")
+        if not (len(hertz) and self._follows):
+            return bool(len(hertz))
+        if self.reads_phases and not self.link.tunes:
+            why = f"{self.link.name} reads phases only at the design frequency"
+            if self._feedback is not None:
+                raise InputError(f"{self.rig.path}: {why}, so steering.closed_loop cannot hop.")
+            warnings.warn(f"{why}, so dwells at others are unverified.", stacklevel=3)
+        self.link.check_band([round(each) for each in hertz[[0, -1]].tolist()])
+        return True
+
+    def expect(self, hertz: Floats) -> None:
+        """The next run has dwells at such frequencies."""
+        self._hops = self.check_carriers(hertz)
 
     def start_run(self) -> None:
         self._fresh = True
@@ -81,7 +107,7 @@ class Face:
         """The device's, or else why the host must time each beam."""
         if self.tended_by:
             return f"{self.tended_by} needs it between beams"
-        return self.link.timed_queue(self._ramps)
+        return self.link.timed_queue(self._ramps and not self._hops, self._hops and self._follows)
 
     def needs_s(self, queue: TimedQueue | None) -> dict[str, float]:
         """The time that each part takes over a dwell."""
@@ -98,14 +124,26 @@ class Face:
     def block(self, plan: Plan) -> Block:
         first, every = plan.batch.first, self.rig.settings.verify.readback_every
         times_s, dwells = plan.batch.time_s.tolist(), [first + row for row in plan.rows]
+        hops, tunes_hz = plan.hops or self._hops, None
+        if hops and self._follows:
+            hertz = plan.carriers_hz if plan.hops else np.zeros(len(dwells))
+            tunes_hz = (np.rint(hertz) * off_design(self.rig, hertz)).astype(int).tolist()
         return Block(
             self.rig.wiring.to_channels(plan.codes),
             [dwell & 0xFFFFFFFF for dwell in dwells],
             [round(times_s[row] * 1e9) for row in plan.rows],
             [every > 0 and dwell % every == 0 for dwell in dwells],
-            plan.wanted.psi if self._ramps else None,
+            plan.wanted.psi if self._ramps and not hops else None,
             self._fresh,
+            tunes_hz,
         )
+
+    def evidence(self, plan: Plan, readings: Readings) -> Readings:
+        """Phases that were read at the design frequency say nothing of a dwell at another."""
+        if not (plan.hops and self._follows and self.reads_phases) or self.link.tunes:
+            return readings
+        untuned = off_design(self.rig, plan.carriers_hz)
+        return readings._replace(read=np.where(untuned, NOTHING, readings.read), untuned=untuned)
 
     def sending(self, block: Block) -> Block:
         """Note that some of this block may be radiated from now on."""
@@ -128,9 +166,10 @@ class Face:
         """In closed loop, one of a plan's beams, by all that the loop has learnt until now."""
         if self._feedback is None:
             return None
-        wanted = plan.wanted.rows(slice(place, place + 1))
-        codes = self.rig.encoder.codes(wanted, self._feedback.trim(wanted.delays[0]))
-        return Trimmed(codes, self._feedback.error()[None])
+        encoder = self.rig.at(float(plan.carriers_hz[place]) if plan.hops else None).encoder
+        wanted = plan.wanted.rows(slice(place, place + 1))._replace(geometry=encoder.geometry)
+        codes = encoder.codes(wanted, self._feedback.trim(wanted.delays[0]))
+        return Trimmed(codes, self._feedback.error()[None], encoder.delays(codes)[0])
 
     def play_one(self, block: Block, place: int, trimmed: Trimmed | None) -> Readings | None:
         """One beam, with all that the host does for it. None if that was cut short."""
@@ -150,10 +189,11 @@ class Face:
                 readbacks.append(self.link.read(afresh=True))
             readings = averaged(readbacks, self.rig.settings.verify.phase_noise_deg)
         if self._feedback is not None and trimmed is not None:
-            levels = readings.amplitudes
-            live = None if levels is None else levels[0] > DEAD_BELOW * levels.max()
-            expected = self.rig.encoder.delays(trimmed.codes)
-            self._feedback.learn(expected[0], readings.words()[0], live)
+            live = None
+            if readings.amplitudes is not None:
+                levels = self.rig.encoder.against_design(readings.amplitudes[0])
+                live = alive(levels, self.rig.aperture.weights)
+            self._feedback.learn(trimmed.expected, readings.words()[0], live)
         return readings
 
     def radiate_codes(self, codes: Codes) -> Readings | None:
@@ -164,12 +204,11 @@ class Face:
 
     def park(self) -> None:
         """Set the safe beam, if the rig has one."""
-        safe = self.rig.settings.safe
-        if not safe.beam_deg:
+        if (safe := self.rig.safe_beam()) is None:
             return
         before_s = self.link.applied_s
         try:
-            readings = self.radiate_codes(self.rig.codes(*safe.beam_deg).ravel())
+            readings = self.radiate_codes(safe)
             holds = (readings or self.link.read()).holds_codes
         except Tripped:
             return
@@ -187,7 +226,9 @@ class Face:
         self.radiated(self.sending(beam).times_ns[0])
         if self._preset is not None:
             started_s = time.perf_counter()
-            self.link.set(beam._replace(codes=self._preset, read=[False], psi=None))
+            preset = beam.codes.copy()
+            preset[:, : self.rig.aperture.count] = self._preset
+            self.link.set(beam._replace(codes=preset, read=[False], psi=None))
             time.sleep(self.link.capabilities.switch_s)
             self.approaches += 1
             self.approach_s += time.perf_counter() - started_s

@@ -38,12 +38,12 @@ class Played(NamedTuple):
     @classmethod
     def of(cls, face: Face, plan: Plan, readings: Readings, trims: Sequence[Trimmed]) -> "Played":
         if trims:
-            codes, allowed_for = map(np.concatenate, zip(*trims, strict=True))
+            codes, allowed_for, _ = map(np.concatenate, zip(*trims, strict=True))
             plan = plan._replace(codes=codes, allowed_for=allowed_for)
         return cls(face, plan, readings)
 
     def judged(self) -> Results:
-        return judge(self.face.rig, self.plan, self.readings)
+        return judge(self.face.rig, self.plan, self.face.evidence(self.plan, self.readings))
 
 
 def plans_for(faces: Sequence[Face], batches: Iterable[Batch]) -> Iterator[tuple[Face, Plan]]:

@@ -16,6 +16,7 @@ from controller.files.claims import claimed
 from controller.files.output import check_outputs, replacing
 from controller.files.text import check_regular
 from controller.rig.identity import differences, identity_of
+from controller.rig.plan import off_design
 from controller.rig.rig import Rig
 from controller.run import record_format
 from controller.run.pace import Timing
@@ -67,7 +68,7 @@ class RunRecord:
             rig_identity=identity_of(rig),
             seed=rig.document.get("sim", {}).get("seed", 0),
             schedule_name=None if schedule is None else schedule.name,
-            schedule_sha256=None if schedule is None else schedule.digest(),
+            schedule_sha256=None if schedule is None else _digest(schedule, rig),
             schedule_dwells=None if schedule is None else len(schedule),
             link_counts={},
             shifter_model=shifter_model,
@@ -99,7 +100,7 @@ class RunRecord:
                 raise InputError(
                     f"{path}: was made with another rig: {', '.join(changed)} differ. {fix}"
                 )
-            if about.schedule_sha256 != schedule.digest():
+            if about.schedule_sha256 != _digest(schedule, rig):
                 name = about.schedule_name or "a client's"
                 raise InputError(f"{path}: was made with another schedule ({name}). {fix}")
             if about.rows < len(schedule):
@@ -194,6 +195,12 @@ def read_record(file: str | os.PathLike[str]) -> list[Result]:
     """The results in a run record."""
     with closing(RunRecord(Path(file))) as record:
         return [result for batch in record.batches() for result in batch.rows()]
+
+
+def _digest(schedule: Schedule, rig: Rig) -> str:
+    """A frequency column that only repeats the rig's own changes nothing, and is left out."""
+    hertz = (block.frequency_hz for block in schedule.blocks() if block.frequency_hz is not None)
+    return schedule.digest(frequencies=any(off_design(rig, each).any() for each in hertz))
 
 
 def _connect(path: Path) -> sqlite3.Connection:

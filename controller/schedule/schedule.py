@@ -58,17 +58,21 @@ class Schedule:
         heading_deg: ArrayLike = 0.0,
         pitch_deg: ArrayLike = 0.0,
         roll_deg: ArrayLike = 0.0,
+        frequency_hz: ArrayLike | None = None,
     ) -> "Schedule":
         """A schedule from numbers or arrays of them."""
         columns = finite_columns(
             az_deg=az_deg,
             el_deg=el_deg,
             time_s=0.0 if time_s is None else time_s,
+            frequency_hz=1.0 if frequency_hz is None else frequency_hz,
             heading_deg=heading_deg,
             pitch_deg=pitch_deg,
             roll_deg=roll_deg,
         )
-        az, el, times, *attitude = (column.ravel() for column in columns)
+        az, el, times, hertz, *attitude = (column.ravel() for column in columns)
+        if (hertz <= 0).any():
+            raise InputError("frequency_hz must be above 0.")
         if (np.diff(times) < 0).any() or (np.abs(times) > MAX_TIME_S).any():
             raise InputError(f"time_s must never run backward, and stay within ±{MAX_TIME_S:g}.")
         if label is not None and len(label) != len(az):
@@ -79,6 +83,7 @@ class Schedule:
             None if time_s is None else times,
             None if label is None else np.array([str(text) for text in label], object),
             np.stack(attitude, axis=1) if np.any(attitude) else None,
+            frequency_hz=None if frequency_hz is None else hertz,
         )
         return cls([dwells])
 
@@ -89,11 +94,10 @@ class Schedule:
     def name(self) -> str:
         return self.sources[0].name if self.sources else "given as arrays"
 
-    def digest(self) -> str:
+    def digest(self, *, frequencies: bool = False) -> str:
         """A SHA-256 of the dwells' values, whichever file form and block size they came in."""
-        columns = {
-            name: hashlib.sha256() for name in ("time_s", "az_deg", "el_deg", "attitude_deg")
-        }
+        names = "time_s", "az_deg", "el_deg", "attitude_deg", *["frequency_hz"] * frequencies
+        columns = {name: hashlib.sha256() for name in names}
         labels, first = hashlib.sha256(), 0
         for block in self.blocks():
             for name, column in columns.items():

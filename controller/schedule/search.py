@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 from scipy.spatial import KDTree
 
+from controller.antenna.beamwidth import half_width
 from controller.antenna.columns import Floats
 from controller.antenna.frames import ground_angles, ground_vector, to_array, to_ground
-from controller.antenna.geometry import RIM
-from controller.antenna.grid import Grid
+from controller.antenna.geometry import RIM, Geometry
 from controller.errors import InputError
 from controller.schedule.arcs import check_count
 from controller.schedule.generators import Span, clockwise, evenly_timed
@@ -60,7 +59,7 @@ class _Sector:
 
 
 def search(
-    aperture: Grid, mount: Floats, az_deg: Span, el_deg: Span, level_db: float, dwell_s: float
+    aperture: Geometry, mount: Floats, az_deg: Span, el_deg: Span, level_db: float, dwell_s: float
 ) -> Schedule:
     """Beams inside a sector, with all of it within `level_db` of some beam's array factor."""
     sector = _Sector(clockwise(az_deg), (min(el_deg), max(el_deg)), mount)
@@ -79,27 +78,32 @@ def search(
         az, el = _along_line(sector, ends, axis, _half_width(aperture, axis, field))
     else:
         height = _half_width(aperture, 1, field)
-        width = _half_width(aperture, 0, field / _factor(aperture, 1, height / 2))
-        az, el = sector.angles(_tiled(sector, np.array([width / _APOTHEM, height])))
+        width = _half_width(aperture, 0, field / abs(aperture.profile(1).field(height / 2)))
+        scale = _covered(aperture, np.array([width / _APOTHEM, height]), field)
+        az, el = sector.angles(_tiled(sector, scale))
     el = np.clip(el, *sector.el_deg)
     return evenly_timed(len(az), lambda index: (az[index], el[index]), dwell_s)
 
 
-def _factor(aperture: Grid, axis: int, t: float) -> float:
-    """Eq. 1 along one axis, this far from the beam on the T plane, against its peak."""
-    weights = aperture.tapers[axis]
-    phases = np.arange(len(weights)) * aperture.d_r[axis] * t
-    return float(abs(weights @ np.exp(1j * phases)) / weights.sum())
+def _half_width(aperture: Geometry, axis: int, field: float) -> float:
+    if math.isnan(width := half_width(aperture.profile(axis), field)):
+        raise InputError("this array's beam never falls that far. Choose a smaller --overlap-db.")
+    return width
 
 
-def _half_width(aperture: Grid, axis: int, field: float) -> float:
-    count = aperture.shape[axis]
-    step = np.pi / aperture.d_r[axis] / (4 * count)
-    for index in range(1, 4 * count + 1):
-        if _factor(aperture, axis, index * step) < field:
-            ends = (index - 1) * step, index * step
-            return float(brentq(lambda t: _factor(aperture, axis, t) - field, *ends))
-    raise InputError("this array's beam never falls that far. Choose a smaller --overlap-db.")
+def _covered(aperture: Geometry, scale: Floats, field: float) -> Floats:
+    """A pattern that is no product of two lines may sag at a cell's corners, which then shrinks.
+
+    Heights turn and stretch the beam as it scans, so it is tried at several scans too.
+    """
+    turns = np.pi / 6 + np.arange(6) * np.pi / 3
+    corners = np.column_stack([np.cos(turns), np.sin(turns)])
+    aims = np.vstack([np.zeros(2), *[0.5 * corners, 0.85 * corners] * aperture.raised])
+    while min(aperture.design_field(t, t + corners * scale).min() for t in aims) < field * (
+        1 - 1e-4
+    ):
+        scale = scale * 0.99
+    return scale
 
 
 def _along_line(sector: _Sector, ends: Floats, axis: int, half: float) -> tuple[Floats, Floats]:

@@ -33,7 +33,7 @@ class Estimator:
         weights = geometry.weights
         self.weights = (weights / weights.sum()).astype(np.float32)
         self._counts = geometry.extent[geometry.steers]
-        self.positions = (geometry.places[geometry.steers] / self._counts[:, None]).astype(
+        self.positions = (geometry.levers[geometry.steers] / self._counts[:, None]).astype(
             np.float32
         )
         x, y = self.positions[0], self.positions[-1]

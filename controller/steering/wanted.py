@@ -2,21 +2,26 @@
 
 from typing import NamedTuple, Self
 
-from controller.antenna.columns import Floats
+from controller.antenna.columns import Floats, Rows, picked
 from controller.antenna.geometry import Geometry
 from controller.antenna.words import Words, to_words
 
 
 class Wanted(NamedTuple):
+    """The amplitudes that are wanted are the geometry's weights."""
+
     geometry: Geometry
     t: Floats  # where the array factor should peak
     delays: Words  # at each element
+    nulls: Floats | None = None  # dwells × nulls × 3: directions in the array's frame
 
     @classmethod
-    def of(cls, geometry: Geometry, t: Floats) -> Self:
+    def of(cls, geometry: Geometry, t: Floats, nulls: Floats | None = None) -> Self:
         """For rows of T, or for a lone one, which then becomes a row."""
         delays = geometry.delays(t)
-        return cls(geometry, t, delays) if t.ndim > 1 else cls(geometry, t[None], delays[None])
+        if t.ndim > 1:
+            return cls(geometry, t, delays, nulls)
+        return cls(geometry, t[None], delays[None], None if nulls is None else nulls[None])
 
     @property
     def psi(self) -> Words:
@@ -24,5 +29,10 @@ class Wanted(NamedTuple):
         psi: Words = to_words(self.t * self.geometry.d_r)
         return psi
 
-    def rows(self, rows: slice) -> "Wanted":
-        return Wanted(self.geometry, self.t[rows], self.delays[rows])
+    @property
+    def turns(self) -> Floats:
+        """The delays with their whole turns, which a delay line needs."""
+        return self.geometry.turns(self.t)
+
+    def rows(self, rows: slice | Rows) -> "Wanted":
+        return Wanted(self.geometry, self.t[rows], self.delays[rows], picked(self.nulls, rows))

@@ -1,12 +1,10 @@
 """How large a pointing error a rig allows at each scan."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
 from controller.antenna.accuracy import worst_error
-from controller.antenna.beamwidth import half_width
 from controller.antenna.columns import (
     DEGREES,
     RADIANS,
@@ -16,7 +14,7 @@ from controller.antenna.columns import (
     smaller,
     where,
 )
-from controller.antenna.grid import Grid
+from controller.antenna.geometry import Geometry
 from controller.rig.rig import Rig
 
 ENDFIRE_DEG = 90 - 1e-6
@@ -47,8 +45,6 @@ def stated_deg(rig: Rig, scan_deg: Column, allowed: Column) -> Column:
     return where(scan_deg < ENDFIRE_DEG, allowed, np.nan)
 
 
-@lru_cache(maxsize=16)
-def _narrowest(aperture: Grid) -> float:
+def _narrowest(aperture: Geometry) -> float:
     """Δτ along the axis where it is least, so that a fan beam gets no slack from its wide side."""
-    axes = zip(aperture.tapers, aperture.spacing_wavelengths, strict=True)
-    return min(half_width(weights, spacing) for weights, spacing in axes if len(weights) > 1)
+    return min(aperture.half_width(axis) for axis in (0, 1) if aperture.steers[axis])

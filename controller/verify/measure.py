@@ -29,7 +29,7 @@ from controller.antenna.words import Words
 from controller.link.readings import Readings
 from controller.rig.aim import Aim
 from controller.rig.rig import Rig
-from controller.steering.encoder import Codes
+from controller.steering.encoder import Codes, Encoder
 from controller.verify.limits import ENDFIRE_DEG
 from controller.verify.quality import Quality, quality_of
 
@@ -41,7 +41,7 @@ class Prediction(NamedTuple):
 
     excitation: Excitation
     beam: Beam  # at the frequency of the readback
-    designed: Beam  # at the design frequency
+    designed: Beam  # at the frequency that the codes are for
     wanted: Words  # the delays that would hit the aim, at the frequency of the readback
 
 
@@ -61,16 +61,25 @@ class Measurement(NamedTuple):
 def predict(
     rig: Rig, aim: Aim, wanted: Words, codes: Codes, allowed_for: Words | None
 ) -> Prediction:
-    delays, amplitudes = rig.encoder.delays(codes), rig.encoder.amplitudes(codes)
-    if allowed_for is not None:
-        delays = delays + allowed_for
-    excitation, designed = _beam_of(rig, rig.aperture, aim, delays - wanted, amplitudes)
+    def beam_by(encoder: Encoder, wanted: Words) -> tuple[Excitation, Beam]:
+        errors = encoder.delays(codes) - wanted
+        if allowed_for is not None:
+            errors += allowed_for
+        return _beam_of(rig, encoder.geometry, aim, errors, encoder.amplitudes(codes))
+
+    excitation, designed = beam_by(rig.encoder, wanted)
     if not rig.detuning:
         return Prediction(excitation, designed, designed, wanted)
-    delays = delays + rig.feed.line_delays(rig.settings.feed.line_wavelengths * rig.detuning)
     wanted = rig.observed.delays(aim.t)
-    excitation, beam = _beam_of(rig, rig.observed, aim, delays - wanted, amplitudes)
-    return Prediction(excitation, beam, designed, wanted)
+    return Prediction(*beam_by(rig.reader, wanted), designed, wanted)
+
+
+def foreseen_deg(rig: Rig, aim: Aim, prediction: Prediction) -> tuple[Column, Column, Column]:
+    """What rounding, the element's pull and squint each add to the error."""
+    designed, aimed = prediction.designed, rig.aperture.direction(aim.t, aim.target)
+    rounding = arc_deg(aimed, designed.unpulled)
+    pull = abs(arc_deg(designed.unpulled, designed.direction) - arc_deg(aim.target, aimed))
+    return rounding, pull, arc_deg(designed.direction, prediction.beam.direction)
 
 
 def measure(
@@ -82,7 +91,7 @@ def measure(
     # A real bank that reads no levels still has the losses and dead elements that the rig knows of.
     amplitudes = None if readings.simulated else expected
     if readings.amplitudes is not None:
-        amplitudes = readings.amplitudes.astype(np.float32)
+        amplitudes = rig.reader.against_design(readings.amplitudes)
     excitation, beam = _beam_of(rig, geometry, aim, errors, amplitudes)
     slope, direction, unpulled = slope_error(excitation, beam.peak), beam.direction, beam.unpulled
     if rows_of(dark := no(excitation.in_phase > 0)) is not None:
@@ -102,18 +111,23 @@ def measure(
         size * DEGREES,
         where(size > _NO_DIRECTION, bearing_deg(arctan2(slope_y, slope_x)), np.nan),
         where(aim.scan_deg < ENDFIRE_DEG, model * DEGREES, np.nan),
-        *_uncertainties_deg(rig, excitation, readings.noise_deg, aim.target, direction),
+        *_uncertainties_deg(excitation, noise_of(rig, readings), aim.target, direction),
         unpulled_deg,
     )
     return found, quality_of(rig, aim, excitation, beam, expected)
 
 
+def noise_of(rig: Rig, readings: Readings) -> Column:
+    """The rms of each phase, in degrees: as it was measured, or else as the rig states it."""
+    stated = rig.settings.verify.phase_noise_deg
+    noise_deg = readings.noise_deg
+    return noise_deg if stated is None else where(unknown(noise_deg), stated, noise_deg)
+
+
 def _uncertainties_deg(
-    rig: Rig, excitation: Excitation, noise_deg: Column, target: Floats, beam: Floats
+    excitation: Excitation, noise_deg: Column, target: Floats, beam: Floats
 ) -> tuple[Column, Column]:
     """Two standard deviations of the error as it lies, and as it would in the worst direction."""
-    if (stated := rig.settings.verify.phase_noise_deg) is not None:
-        noise_deg = where(unknown(noise_deg), stated, noise_deg)
     if rows_of(no(unknown(noise_deg))) is None:
         return np.nan, np.nan
     geometry, noise = excitation.geometry, noise_deg * RADIANS
@@ -126,5 +140,5 @@ def _uncertainties_deg(
 def _beam_of(
     rig: Rig, geometry: Geometry, aim: Aim, errors: Words, amplitudes: Singles | None
 ) -> tuple[Excitation, Beam]:
-    excitation = Excitation(geometry, errors, amplitudes)
+    excitation = Excitation(geometry.toward(aim.t), errors, amplitudes)
     return excitation, find_beam(excitation, aim.t, aim.target, rig.element, rig.encoder.bits == 1)

@@ -116,7 +116,9 @@ class PhaseFile:
         for whole in self._targets.batches(rig.batch, rig.settings.steering.dwell_s):
             for batch, read_at in _by_frequency(rig, whole):
                 held = self._spool.read(len(batch.dwells) * self._record.itemsize)
-                plan = plan_of(rig, batch)
+                # The file's frequency is that of the measurement, and not of the codes.
+                steered = batch._replace(dwells=replace(batch.dwells, frequency_hz=None))
+                plan = plan_of(rig, steered)._replace(batch=batch)
                 yield judge(
                     read_at, plan, self._readings(np.frombuffer(held, self._record)[plan.rows])
                 )
@@ -165,8 +167,9 @@ class PhaseFile:
                 level_db = _values(block, self._level, order) * (-1 if self._level == "loss" else 1)
                 records["peak_db"] = peak_db = level_db.max(axis=1)
                 levels = 10 ** ((level_db - peak_db[:, None]) / 20)
-                # The measurement includes the taper.
-                levels /= self._rig.aperture.weights
+                if self._rig.encoder.attenuator is None:  # It includes the feed's own taper.
+                    weights = self._rig.aperture.weights
+                    levels = np.divide(levels, weights, np.zeros_like(levels), where=weights > 0)
                 records["levels"] = np.rint(65535 * levels / levels.max(axis=1, keepdims=True))
                 self._best_db = max(self._best_db, float(peak_db.max()))
                 self._least_db = min(self._least_db, float(level_db.min()))

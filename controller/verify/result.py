@@ -44,6 +44,8 @@ class Result:
     pitch_deg: float | None = None
     roll_deg: float | None = None
     frequency_hz: float | None = None
+    null_db: float | None = None
+    skew_s: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return dict(zip(COLUMNS, cells_of(self), strict=True))

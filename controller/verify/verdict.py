@@ -21,6 +21,7 @@ from controller.antenna.columns import (
     unknown,
     where,
 )
+from controller.antenna.coupling import Embedded
 from controller.antenna.frames import arc_deg
 from controller.files.dates import iso_utc
 from controller.link.readings import (
@@ -30,21 +31,30 @@ from controller.link.readings import (
     LATE,
     NOTHING,
     PHASES,
+    SPLIT,
     UNCONFIRMED,
     Readings,
 )
 from controller.rig.aim import OBSTACLES, Aim
-from controller.rig.plan import Plan
+from controller.rig.plan import Plan, by_carrier
 from controller.rig.rig import Rig
 from controller.schedule.schedule import Batch
+from controller.steering.nulls import NO_NULL_DB
 from controller.verify.limits import allowed_deg, stated_deg
-from controller.verify.measure import Measurement, Prediction, measure, predict
+from controller.verify.measure import (
+    Measurement,
+    Prediction,
+    foreseen_deg,
+    measure,
+    noise_of,
+    predict,
+)
 from controller.verify.quality import Quality, quality_of
 from controller.verify.result import Results, Status
 
 _CAUSES = ("rounding", "element-pull", "squint", "hardware", "noise")
 _DECIMALS = 9
-_BITS = 1 << np.arange(32)
+_BITS = 1 << np.arange(62)
 # Noise moves a beam this many uncertainties (4.5 standard deviations) once in 25,000 dwells.
 _BEYOND_NOISE = 2.25
 _UNMEASURED = Measurement(np.full(3, np.nan), *[np.nan] * (len(Measurement._fields) - 1))
@@ -54,7 +64,7 @@ def judge(rig: Rig, plan: Plan, readings: Readings) -> Results:
     """A row for each dwell of the plan, given a reading for each of its beams."""
     count, sent = len(plan.batch.dwells), plan.rows
     columns = _dwell_columns(plan.batch)
-    found = _judge_beams(rig, plan, readings) if sent else {}
+    found = (_judge_hops if plan.hops else _judge_beams)(rig, plan, readings) if sent else {}
     if len(sent) == count:
         return Results(columns | found)
     columns |= {
@@ -90,6 +100,23 @@ def _dwell_columns(batch: Batch) -> dict[str, list[Any]]:
     return columns
 
 
+def _judge_hops(rig: Rig, plan: Plan, readings: Readings) -> dict[str, list[Any]]:
+    """`_judge_beams`, for each frequency in turn."""
+    columns: dict[str, list[Any]] = {}
+    for tuned, beams in by_carrier(rig, plan.carriers_hz):
+        own = plan._replace(
+            rows=[plan.rows[beam] for beam in beams.tolist()],
+            wanted=plan.wanted.rows(beams),
+            codes=plan.codes[beams],
+            allowed_for=picked(plan.allowed_for, beams),
+        )
+        for name, values in _judge_beams(tuned, own, readings.rows(beams)).items():
+            every = columns.setdefault(name, [None] * len(plan.rows))
+            for beam, value in zip(beams.tolist(), values, strict=True):
+                every[beam] = value
+    return columns
+
+
 def _judge_beams(rig: Rig, plan: Plan, readings: Readings) -> dict[str, list[Any]]:
     """The columns of the dwells that have a beam."""
     aim, wanted, codes, allowed_for = plan.aim, plan.wanted.delays, plan.codes, plan.allowed_for
@@ -103,6 +130,8 @@ def _judge_beams(rig: Rig, plan: Plan, readings: Readings) -> dict[str, list[Any
         figures = {name: where(dropped, np.nan, values) for name, values in figures.items()}
     figures["scan_deg"] = aim.scan_deg
     figures["lateness_s"] = readings.lateness_s
+    if rig.boards:
+        figures["skew_s"] = readings.skew_s
     columns = [*cells([*figures.values()], _DECIMALS), *_worded(marks, readings, rig.face_name)]
     return dict(zip([*figures, "status", "flags", "evidence", "face"], columns, strict=True))
 
@@ -147,7 +176,9 @@ def _verdicts(
     weak = no(gain_db <= limits.max_gain_loss_db)
     off_target = (gain_db + pointing_db > limits.max_gain_loss_db) & no(weak)
     shaded = element_db >= limits.max_element_loss_db - 1e-9
-    poor = weak | off_target | quality.high_lobe | shaded
+    deepest_db = NO_NULL_DB if limits.max_null_db is None else limits.max_null_db
+    shallow = quality.null_in_beam | (quality.null_db > deepest_db)
+    poor = weak | off_target | quality.high_lobe | shaded | shallow
 
     lit, wrong_codes = phases & no(unknown(gain_db)), no(readings.holds_codes)
     invisible = lit & unknown(error)
@@ -157,6 +188,12 @@ def _verdicts(
     if rows_of(missed) is not None:
         causes = _causes(rig, aim, prediction, found, allowed)
         marks = {word: missed & marked for word, marked in zip(_CAUSES, causes, strict=True)}
+    past_cut, unlevelled = rig.past_cut(aim.target), phases & _lacks_levels(rig, readings)
+    # Where the uncertainty alone is over a limit, not even a perfect beam supports a pass.
+    unproved = (found.uncertainty_deg > allowed) | unlevelled
+    if isinstance(rig.element, Embedded):
+        unproved = unproved | past_cut
+    blurred = phases & _noise_hides_nulls(rig, readings, quality.null_db)
     apart = abs(found.unpulled_deg - found.eq37_deg)
     marks |= {
         "hardware": marks["hardware"] | wrong_codes,
@@ -171,18 +208,24 @@ def _verdicts(
         "sidelobe": phases & quality.high_lobe,
         "element-loss": phases & shaded,
         "image": quality.image,
+        "null": phases & shallow,
+        "null-in-beam": quality.null_in_beam,
+        "null-behind": quality.null_behind,
+        "null-in-noise": blurred,
+        "levels-unread": unlevelled,
+        "untuned": readings.untuned,
         "marginal": abs(error - allowed) <= found.uncertainty_deg,
         "predicted-poor": poor & no(phases),
-        "past-cut": rig.past_cut(aim.target),
+        "past-cut": past_cut,
         "late": readings.fate == LATE,
         "early": readings.fate == EARLY,
         "dropped": readings.fate == DROPPED,
         "unconfirmed": readings.fate == UNCONFIRMED,
+        "split": readings.fate == SPLIT,
         "CODES": readings.read == CODES,
         "PHASES": phases,
         "FAILS": astray | (phases & poor) | wrong_codes,
-        # Where the uncertainty alone is over the limit, not even an error of 0 supports a pass.
-        "PROVED": phases & no(found.uncertainty_deg > allowed),
+        "PROVED": phases & no(unproved | blurred),
     }
     figures = {
         "beam_az_deg": found.beam_az_deg,
@@ -199,7 +242,29 @@ def _verdicts(
         "predicted_deg": arc_deg(aim.target, prediction.beam.direction),
         "element_loss_db": element_db,
     }
+    if aim.nulls is not None:
+        figures["null_db"] = where(phases, quality.null_db, np.nan)
     return figures, marks
+
+
+def _lacks_levels(rig: Rig, readings: Readings) -> Column:
+    """Whether a limit rests on amplitudes that a real bank did not read."""
+    limits = rig.settings.verify
+    nulls = limits.max_null_db is not None and bool(rig.settings.steering.nulls)
+    if not (nulls or (limits.max_sidelobe_db is not None and rig.settings.attenuator)):
+        return False
+    return readings.levels_guessed | (readings.amplitudes is None and not readings.simulated)
+
+
+def _noise_hides_nulls(rig: Rig, readings: Readings, null_db: Column) -> Column:
+    """Whether noise could make a null that is over its limit read as this deep."""
+    if (limit_db := rig.settings.verify.max_null_db) is None:
+        return False
+    weights = rig.aperture.weights
+    floor = noise_of(rig, readings) * RADIANS * float(np.linalg.norm(weights) / weights.sum())
+    return (null_db <= limit_db) & (
+        10 ** (null_db / 20) + _BEYOND_NOISE * floor > 10 ** (limit_db / 20)
+    )
 
 
 def _measure_where_read(
@@ -218,7 +283,7 @@ def _measure_where_read(
     foretold = quality_of(rig, aim.rows(unread), excitation[unread], beam, picked(expected, unread))
     count = len(phases)
     nothing = Measurement(*(np.full((count, *np.shape(each)), np.nan) for each in _UNMEASURED))
-    quality = Quality(*(np.empty(count, each.dtype) for each in measured))
+    quality = Quality(*(np.empty(count, np.asarray(each).dtype) for each in measured))
     quality = all_amended(all_amended(quality, read, measured), unread, foretold)
     return all_amended(nothing, read, found), quality
 
@@ -227,10 +292,7 @@ def _causes(
     rig: Rig, aim: Aim, prediction: Prediction, found: Measurement, allowed: Column
 ) -> list[Column]:
     """Each cause that breaks the limit on its own, and always the largest."""
-    designed, aimed = prediction.designed, rig.aperture.direction(aim.t, aim.target)
-    rounding = arc_deg(aimed, designed.unpulled)  # the error without the element's pull
-    pull = abs(arc_deg(designed.unpulled, designed.direction) - arc_deg(aim.target, aimed))
-    squint = arc_deg(designed.direction, prediction.beam.direction)
+    rounding, pull, squint = foreseen_deg(rig, aim, prediction)
     surprise = arc_deg(prediction.beam.direction, found.direction)
     noise = surprise <= _BEYOND_NOISE * found.widest_uncertainty_deg
     # A peak outside visible space is the codes' doing if they predict it, else the hardware's.

@@ -7,7 +7,7 @@ two cosines, which the paper calls T.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 
@@ -206,7 +206,8 @@ def other_lobes(pattern, beam, beam_level):
 
 def half_width(array):
     """The design's Δτ along its narrower axis."""
-    design = Pattern(array, array.taper, np.array([0.0, 0.0, 1.0]))
+    flat = replace(array, positions=array.positions * [1, 1, 0])
+    design = Pattern(flat, array.taper, np.array([0.0, 0.0, 1.0]))
     widths = []
     for way, step in zip(np.eye(2)[array.axes], array.cell[array.axes], strict=True):
         low, high = 0.0, step
@@ -233,10 +234,16 @@ def limit_deg(array, limits, scan):
     return min(filter(None, given))
 
 
-def slope(array, currents, peak, aimed):
-    """Eq. 34's Δψ/d_r: a plane through the delays' errors, weighted by amplitude."""
-    places = array.positions[:, :2][:, array.axes]
-    left = currents * np.exp(2j * np.pi * places @ peak[array.axes])
+def slope(pattern, peak, aimed):
+    """Eq. 34's Δψ/d_r: a plane through the delays' errors, weighted by amplitude.
+
+    A height counts as the step across the face that moves a beam by as much.
+    """
+    array, currents = pattern.array, pattern.currents
+    (toward, at_peak), heights = pattern.directions(np.array([aimed, peak])), array.positions[:, 2:]
+    places = (array.positions[:, :2] - heights * toward[:2] / max(toward[2], 1e-9))[:, array.axes]
+    turns = array.positions[:, :2] @ peak + heights[:, 0] * at_peak[2]
+    left = currents * np.exp(2j * np.pi * turns)
     errors, root = -np.angle(left / left.sum()), np.sqrt(np.abs(currents))
     plane = np.column_stack([2 * np.pi * places, np.ones(len(places))])
     fitted = np.linalg.lstsq(plane * root[:, None], errors * root, rcond=None)[0]
@@ -253,7 +260,7 @@ def judge(array, currents, target, limits=None, aimed=None):
     scan = math.asin(min(1, np.hypot(*wanted)))
     peak, rival_db = factor_peak(pattern, aimed)
     summit = pattern.factor(peak[None])[0]
-    delta = slope(array, currents, peak, aimed)
+    delta = slope(pattern, peak, aimed)
     along = np.arctan2(delta[1], delta[0]) - np.arctan2(wanted[1], wanted[0])
     psi = np.degrees(2 * np.pi * delta * array.spacing)
     figures = {
@@ -290,7 +297,12 @@ def judge(array, currents, target, limits=None, aimed=None):
         if limits.max_sidelobe_db is not None:
             excess["lobe"] = figures["sidelobe_db"] - limits.max_sidelobe_db
         else:
-            ideal = Pattern(array, array.taper / array.taper.sum(), target)
+
+            def designed(beam, top):
+                turns = array.positions @ (*beam, pattern.directions(beam[None])[0, 2])
+                ideal = array.taper / array.taper.sum() * np.exp(-2j * np.pi * turns)
+                return Pattern(array, ideal, target).factor(top[None])[0]
+
             beams = np.array([peak])
             if array.one_bit:
                 image = zoom(pattern.factor, -peak, array.cell)
@@ -298,7 +310,8 @@ def judge(array, currents, target, limits=None, aimed=None):
                     beams = np.array([peak, image])
             over = [figures["sidelobe_db"] - 1]
             for top, level in lobes:
-                raised = db(pattern.factor(top[None])[0] / summit / ideal.factor(top - beams).max())
+                design = max(designed(each, top) for each in beams)
+                raised = db(pattern.factor(top[None])[0] / summit / design)
                 over.append(min(db(level / beam_level) + 6, raised - 3))
             excess["lobe"] = max(over)
     return Judgement(figures, excess, direction, rival_db)

@@ -4,6 +4,7 @@ import click
 
 from controller.cli import options
 from controller.cli.console import print_json, print_table
+from controller.errors import InputError
 
 if TYPE_CHECKING:
     from controller import Rig
@@ -12,8 +13,17 @@ if TYPE_CHECKING:
 @click.command("codes")
 @click.argument("codes", nargs=-1)
 @options.rig_and_link
+@click.option("--attenuators", metavar="CODES", help="Set the attenuators too [their least loss].")
+@click.option("--delays", metavar="CODES", help="Set the subarrays' delay lines too [0].")
 @options.as_json
-def command(codes: tuple[str, ...], rig: "Rig", connect: options.Connect, as_json: bool) -> int:
+def command(
+    codes: tuple[str, ...],
+    rig: "Rig",
+    connect: options.Connect,
+    attenuators: str | None,
+    delays: str | None,
+    as_json: bool,
+) -> int:
     """Set raw CODES, if any are given, and read the bank back.
 
     Give one code for all, or one for each element, in element order. They stay set.
@@ -22,20 +32,33 @@ def command(codes: tuple[str, ...], rig: "Rig", connect: options.Connect, as_jso
 
     from controller.run.bench import checked_codes
 
-    words = " ".join(codes).replace(",", " ").split()
-    numbers = [int(word) if word.isdecimal() else -1 for word in words]
-    sent = checked_codes(rig, numbers) if words else None
+    phases, levels, lines = map(_numbers, (" ".join(codes), attenuators, delays))
+    if phases is None and (levels or lines):
+        raise InputError("--attenuators and --delays go with the shifters' CODES. Give those too.")
+    sent = {} if phases is None else rig.shaped(checked_codes(rig, phases, levels, lines))
     with connect(park=False) as array:
-        found = array.read_back() if sent is None else array.set_codes(sent)
-    wrong = sent is not None and found.codes is not None and not np.array_equal(sent, found.codes)
+        if phases is None:
+            found = array.read_back()
+        else:
+            found = array.set_codes(phases, attenuator_codes=levels, delay_codes=lines)
+    held = {"phase": found.codes, "attenuator": found.attenuator_codes, "delay": found.delay_codes}
+    wrong = any(held[name] is not None and np.any(held[name] != own) for name, own in sent.items())
     if as_json:
         print_json(found.as_dict())
     else:
-        columns = {"sent": sent, "held": found.codes, "delay_deg": found.delays_deg}
-        known = {name: cells for name, cells in columns.items() if cells is not None}
-        places = np.ndindex(rig.shape)
-        print_table(["m", "n", *known], [[*at, *(c[at] for c in known.values())] for at in places])
+        columns = {"sent": sent.get("phase"), "held": found.codes, "delay_deg": found.delays_deg}
+        if rig.encoder.attenuator is not None:
+            columns |= {"attenuator": found.attenuator_codes, "amplitude": found.amplitudes}
+        known = {name: cells.ravel() for name, cells in columns.items() if cells is not None}
+        print_table(["m", "n", *known], zip(*rig.arrangement.sites, *known.values(), strict=True))
+        if found.delay_codes is not None:
+            click.echo(f"Delay lines: {' '.join(map(str, found.delay_codes))}")
         click.echo(f"Evidence: {found.evidence}")
     if wrong:
         click.echo("The device holds other codes than were sent.", err=True)
     return int(wrong)
+
+
+def _numbers(text: str | None) -> list[int] | None:
+    words = (text or "").replace(",", " ").split()
+    return [int(word) if word.isdecimal() else -1 for word in words] or None

@@ -1,16 +1,25 @@
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from controller.cli import options
-from controller.cli.console import print_json
+from controller.cli.console import note, print_json
+from controller.cli.options import reading
+from controller.errors import InputError
 
 if TYPE_CHECKING:
     from controller import Rig
 
 
 @click.command("design")
+@click.argument("schedule", required=False)
 @options.rig
+@options.nulls
+@click.option(
+    "--budget", is_flag=True, help="List what adds to the pointing error, over SCHEDULE if given."
+)
+@options.frequency
+@options.group(reading.OPTIONS, lambda arguments: None)
 @click.option(
     "--scan", type=options.Number("deg", 0, 90), default=30.0, help="From the normal [30]."
 )
@@ -27,13 +36,30 @@ if TYPE_CHECKING:
     help="The whole bandwidth over the design frequency [0.02].",
 )
 @options.as_json
-def command(rig: "Rig", scan: float, pointing: float, band: float, as_json: bool) -> None:
-    """Predict an array's beam, lobes and tolerances, and compare its feeds."""
-    from controller.tools.design.figures import design_figures
-    from controller.tools.design.sheet import sheet_lines
+def command(
+    schedule: str | None,
+    rig: "Rig",
+    budget: bool,
+    scan: float,
+    pointing: float,
+    band: float,
+    as_json: bool,
+    **how: Any,
+) -> None:
+    """Predict an array's beam, lobes, tolerances and band, and compare its feeds."""
+    from controller import design_figures, error_budget, read_schedule
+    from controller.tools.design.sheet import budget_lines, sheet_lines
 
-    figures = design_figures(rig, scan_deg=scan, pointing_deg=pointing, band=band)
+    if budget:
+        dwells = None if schedule is None else read_schedule(schedule, **how)
+        note(*(dwells.notes if dwells else ()))
+        figures = error_budget(rig, dwells, scan_deg=scan, band=band)
+    elif schedule is not None or click.get_current_context().params["frequency"] is not None:
+        raise InputError("a schedule and --frequency are for --budget. Add it, or leave them out.")
+    else:
+        figures = design_figures(rig, scan_deg=scan, pointing_deg=pointing, band=band)
     if as_json:
         print_json(figures)
     else:
-        click.echo("\n".join([f"{rig.name}: {rig.describe()}", *sheet_lines(figures)]))
+        lines = budget_lines(figures) if budget else sheet_lines(figures)
+        click.echo("\n".join([f"{rig.name}: {rig.describe()}", *lines]))

@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 )
 @click.option("--codes", is_flag=True, help="Predict from the rig's codes, not ideal phases.")
 @options.rig_and_link
+@options.carrier
 @options.frequency
+@options.nulls
 @options.as_json
 def command(
     az: float,
@@ -37,12 +39,14 @@ def command(
     codes: bool,
     rig: "Rig",
     connect: options.Connect,
+    carrier: float | None,
     as_json: bool,
 ) -> None:
     """Draw the beam at azimuth AZ and elevation EL in degrees.
 
     It is predicted, unless --link is given: then the beam is set, and its phases are read back.
     """
+    from controller.antenna.angles import checked_frequency
     from controller.files.output import check_outputs, check_suffix
     from controller.report.pictures.pattern_files import SUFFIXES, check_size, write_pattern
     from controller.report.pictures.pattern_source import CAPTIONS, predicted, read_back
@@ -55,11 +59,12 @@ def command(
         raise InputError("--frequency is that of a readback. Add --link, such as --link sim.")
     check_suffix(out, *SUFFIXES)
     check_outputs([out], rig.sources)
+    rig = rig.at(checked_frequency(carrier))
     check_size(rig.observed if linked else rig.aperture, out, view)
     pattern = predicted(rig, az, el, from_codes=codes)  # Bad input stops here, before any link.
     if linked:
         with connect() as array:
-            pattern = read_back(array, az, el)
+            pattern = read_back(array, az, el, carrier)
     write_pattern(pattern, out, view, size)
     if as_json:
         print_json({"out": str(out), "source": pattern.source, "peak_t": pattern.peak.tolist()})

@@ -14,8 +14,9 @@ if TYPE_CHECKING:
 
 @click.command("plan")
 @options.rig
+@options.nulls
 @schedules.schedule
-@click.option("--out", type=options.FILE, required=True, help="A .csv, .npy or .h file.")
+@click.option("--out", type=options.FILE, required=True, help="A .csv, .npy, .npz or .h file.")
 @options.skip_unreachable
 @options.as_json
 def command(
@@ -23,7 +24,7 @@ def command(
 ) -> int:
     """Write the codes for SCHEDULE, with no device."""
     from controller.files.output import check_outputs
-    from controller.report.wording import PREDICTED_MISS
+    from controller.report.wording import ADVICE, PREDICTED_MISS
     from controller.tools.export import plan_files, survey, write_plan
 
     if rig.settings.steering.closed_loop or rig.settings.shifter.approach != "direct":
@@ -31,7 +32,7 @@ def command(
             f"{rig.path}: a plan cannot hold what steering.closed_loop or "
             "shifter.approach does in a run. Turn it off with --set."
         )
-    files = plan_files(out, skip_unreachable)
+    files = plan_files(rig, out, skip_unreachable)
     check_outputs(files, [*rig.sources, *schedule.sources])
     note(*rig.notes())
     with progress(len(schedule), "dwells") as advance:
@@ -48,6 +49,8 @@ def command(
         write_plan(rig, schedule, reach.kept, files)
         names = " and ".join(map(str, files))
         click.echo(f"Wrote {reach.kept:,} of {len(schedule):,} dwells to {names}", err=as_json)
+        if reach.nulls_left_out:
+            note(f"Warning: in {reach.nulls_left_out:,} dwells {ADVICE['null-in-beam']}.")
         if reach.predicted_misses:
             note(
                 f"Warning: {reach.predicted_misses:,} of {reach.kept:,} dwells are "

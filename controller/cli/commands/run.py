@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 @click.command("run")
 @options.faces_and_links
 @options.frequency
+@options.nulls
 @schedules.schedule
 @options.results_csv
 @click.option(

@@ -23,6 +23,7 @@ _POSITION = (
 
 @click.command("serve")
 @options.faces_and_links
+@options.nulls
 @click.option(
     "--rotctld",
     required=True,

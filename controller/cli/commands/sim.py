@@ -1,6 +1,7 @@
 import gc
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,16 +13,23 @@ from controller.errors import InputError, LinkError
 
 if TYPE_CHECKING:
     from controller import Rig
+    from controller.report.beam_log import BeamLog
+    from hwsim.bank import Radiated, SimulatedBank
+    from hwsim.server import Server
+
+_ANY_PORT = "tcp://127.0.0.1:0"
 
 
 @click.command("sim")
 @options.rig
 @click.option(
     "--listen",
-    default="tcp://127.0.0.1:5555",
-    show_default=True,
     metavar="WHERE",
-    help="tcp://HOST:PORT (port 0 picks one), ipc://PATH, pty, or a serial port.",
+    help="tcp://HOST:PORT (port 0 picks one), ipc://PATH, pty, or a serial port "
+    "[tcp://127.0.0.1:5555, or a board's own link].",
+)
+@click.option(
+    "--board", type=click.IntRange(0), metavar="K", help="Serve only this board, counted from 0."
 )
 @click.option(
     "--baud",
@@ -37,49 +45,84 @@ if TYPE_CHECKING:
 )
 def command(
     rig: "Rig",
-    listen: str,
+    listen: str | None,
+    board: int | None,
     rate: int | None,
     log: Path | None,
     keys: Path | None,
     allow: tuple[Path, ...],
     open_to_all: bool,
 ) -> None:
-    """Serve a simulated bank until Ctrl-C."""
+    """Serve a simulated bank, or each board of a rig, until Ctrl-C."""
     from controller.files.output import check_outputs, check_suffix
     from controller.link.transports.keys import key_pair, public_key
     from controller.report.beam_log import BeamLog
     from hwsim.bank import SimulatedBank
     from hwsim.ports import ListenError, Security, is_serial_port
-    from hwsim.server import AWAKE_S, Server
+    from hwsim.server import Server, serve_all
     from hwsim.spec import BankSpec
 
     check_suffix(log, ".csv")
     check_outputs([log], [*rig.sources, keys, *allow])
     spec = rig.bank_spec
     assert isinstance(spec, BankSpec)
-    if rate and not is_serial_port(listen):
-        wire = spec.sim.wire.model_copy(update={"baud": rate})
-        spec = replace(spec, sim=spec.sim.model_copy(update={"wire": wire}))
-    bank = SimulatedBank(spec)
     security = Security(
         key_pair(keys) if keys else None, frozenset(map(public_key, allow)), open_to_all
     )
-    try:
-        server = Server(bank, listen, baud=rate or rig.settings.link.baud, security=security)
-    except ListenError as error:
-        raise InputError(str(error)) from None
-    with ExitStack() as stack, ending.gently(server.stop):
+    banks, servers = {}, []
+    with ExitStack() as stack:
+        for place, where in _addresses(rig, listen, board).items():
+            part = None if place is None else rig.boards[place]
+            own = spec.board(part.members, part.shape) if part else spec
+            if rate and not is_serial_port(where):
+                wire = own.sim.wire.model_copy(update={"baud": rate})
+                own = replace(own, sim=own.sim.model_copy(update={"wire": wire}))
+            banks[place], baud = SimulatedBank(own), (part.link if part else rig.settings.link).baud
+            try:
+                servers.append(Server(banks[place], where, baud=rate or baud, security=security))
+            except ListenError as error:
+                raise InputError(f"{'' if place is None else f'board {place}: '}{error}") from None
+            stack.callback(servers[-1].close)
         if log:
             beams = BeamLog(rig, log)
             stack.callback(beams.close)
-            bank.on_beams = lambda radiated: beams.add(
-                radiated.commits, radiated.delays_deg, radiated.amplitudes, bank.tuned_hz
-            )
+            for place, bank in banks.items():
+                bank.on_beams = partial(_log, beams, bank, place)
         gc.freeze()  # A full collection over every imported module would make queued beams late.
-        print(f"listening on {server.link}", flush=True)
+        links = ", ".join(server.link for server in servers)
         try:
-            server.serve(AWAKE_S)
+            with ending.gently(lambda: _stop(servers)):
+                print("\n".join(f"listening on {server.link}" for server in servers), flush=True)
+                serve_all(servers)
         except OSError as error:
             if error.filename == str(log):
                 raise
-            raise LinkError(f"stopped serving on {server.link}: {error}.") from None
+            raise LinkError(f"stopped serving on {links}: {error}.") from None
+
+
+def _addresses(rig: "Rig", listen: str | None, board: int | None) -> dict[int | None, str]:
+    """Where to serve each board; or the one bank, as None."""
+    if board is not None and board >= len(rig.boards):
+        have = f"they run from 0 to {len(rig.boards) - 1}" if rig.boards else "it has no [[boards]]"
+        raise InputError(f"{rig.path}: there is no board {board}; {have}.")
+    if not rig.boards:
+        return {None: listen or "tcp://127.0.0.1:5555"}
+    if board is None and listen and listen != "pty" and not listen.endswith(":0"):
+        raise InputError(
+            f"--listen {listen} is one address, and the rig has {len(rig.boards)} boards. Give "
+            "--board too, or pty, or port 0; or leave it out to use each board's link."
+        )
+    addresses: dict[int | None, str] = {}
+    for place in range(len(rig.boards)) if board is None else [board]:
+        own = str(rig.boards[place].link.url)
+        addresses[place] = listen or (own if own.startswith(("tcp:", "ipc:")) else _ANY_PORT)
+    return addresses
+
+
+def _log(beams: "BeamLog", bank: "SimulatedBank", board: int | None, radiated: "Radiated") -> None:
+    beams.add(radiated.commits, radiated.delays_deg, radiated.amplitudes, bank.tuned_hz, board)
+
+
+def _stop(servers: "list[Server]") -> None:
+    for server in servers:
+        server.stop()

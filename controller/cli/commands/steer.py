@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 @click.argument("az", type=float)
 @click.argument("el", type=float)
 @options.faces_and_links
+@options.carrier
 @options.frequency
+@options.nulls
 @click.option("--heading", default=0.0, metavar="DEG", help="The platform's heading.")
 @click.option("--pitch", default=0.0, metavar="DEG", help="The platform's pitch, nose up.")
 @click.option("--roll", default=0.0, metavar="DEG", help="The platform's roll, right side down.")
@@ -24,6 +26,7 @@ def command(
     el: float,
     rig: "Rig",
     connect: options.Connect,
+    carrier: float | None,
     heading: float,
     pitch: float,
     roll: float,
@@ -31,15 +34,19 @@ def command(
     as_json: bool,
 ) -> int:
     """Set one beam, at azimuth AZ and elevation EL in degrees, and leave it set."""
-    from controller.antenna.angles import finite_columns
+    from controller.antenna.angles import checked_frequency, finite_columns
     from controller.report.summary import Summary
     from controller.report.wording import dwell_lines
     from controller.verify.result import Results
 
     finite_columns(az_deg=az, el_deg=el, heading_deg=heading, pitch_deg=pitch, roll_deg=roll)
+    for face in rig.faces or [rig]:
+        face.at(checked_frequency(carrier))
     note(*rig.notes())
     with connect(park=False) as array:
-        result = array.steer(az, el, heading_deg=heading, pitch_deg=pitch, roll_deg=roll)
+        result = array.steer(
+            az, el, heading_deg=heading, pitch_deg=pitch, roll_deg=roll, frequency_hz=carrier
+        )
     if as_json:
         print_json(result.as_dict())
     else:

@@ -30,13 +30,12 @@ def command(
     """Walk one CHANNEL, counted from 0, through its codes, with all others at 0."""
     if channel >= (count := rig.shape[0] * rig.shape[1]):
         raise InputError(f"there is no channel {channel}; they run from 0 to {count - 1}.")
-    element = divmod(rig.wiring.element_on(channel), rig.shape[1])
+    number = rig.wiring.element_on(channel)
+    element, site = divmod(number, rig.shape[1]), rig.arrangement.sites[:, number].tolist()
     names, rows = ["code", "held", "delay_deg"], []
     try:
         with connect() as array:
-            click.echo(
-                f"Channel {channel} is element {list(element)}\n{table_line(names)}", err=as_json
-            )
+            click.echo(f"Channel {channel} is element {site}\n{table_line(names)}", err=as_json)
             for code, found in array.walk(channel, step=step):
                 cells = (found.codes, found.delays_deg)
                 rows.append([code, *(None if c is None else c[element].item() for c in cells)])
@@ -47,5 +46,5 @@ def command(
     finally:
         if as_json and rows:
             steps = [dict(zip(names, row, strict=True)) for row in rows]
-            print_json({"channel": channel, "element": list(element), "steps": steps})
+            print_json({"channel": channel, "element": site, "steps": steps})
     return int(any(row[1] not in (None, row[0]) for row in rows))

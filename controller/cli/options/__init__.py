@@ -50,6 +50,17 @@ results_csv = click.option("--out", type=FILE, help="Write a CSV with a row for 
 frequency = click.option(
     "--frequency", type=float, metavar="HZ", help="Read phases back at this frequency."
 )
+carrier = click.option(
+    "--carrier", type=float, metavar="HZ", help="Steer and judge the beam at this frequency."
+)
+nulls = click.option(
+    "--null",
+    "nulls",
+    type=(float, float),
+    multiple=True,
+    metavar="AZ EL",
+    help="Add a null, fixed to the ground. May be repeated.",
+)
 skip_unreachable = click.option(
     "--skip-unreachable", is_flag=True, help="Unreachable dwells are no failure."
 )
@@ -125,13 +136,15 @@ def group(options: tuple[Decorator, ...], gather: Callable[[dict[str, Any]], Non
 
 
 def _gather_rig(arguments: dict[str, Any], several: bool = False) -> None:
-    from controller.rig.loader import load_rig
+    from controller.rig.loader import load_rig, with_nulls
     from controller.rig.overrides import parse_overrides
 
     overrides = parse_overrides(arguments.pop("assignments"))
     for option, key in _RIG_KEYS.items():
         if (value := arguments.pop(option, None)) is not None:
             overrides[key] = value
+    if added := arguments.pop("nulls", None):
+        overrides = with_nulls(arguments["rig"], overrides, added)
     loaded, face = load_rig(arguments["rig"], overrides), arguments.pop("face")
     arguments["rig"] = loaded.face(face) if face else loaded
     if not several or "shifter.calibration" in overrides:
@@ -144,7 +157,9 @@ def _gather_rig_and_link(arguments: dict[str, Any], several: bool = False) -> No
 
     simulated = [each for each in arguments["assignments"] if each.startswith("sim.")]
     _gather_rig(arguments, several)
-    if simulated and (arguments["link"] or arguments["rig"].settings.link.url or "sim") != "sim":
+    settings = arguments["rig"].settings
+    links = [board.link for board in settings.boards] or [settings.link.url or "sim"]
+    if simulated and any((arguments["link"] or link) != "sim" for link in links):
         note(f"Note: --set {simulated[0]} acts only where the bank is simulated.")
     arguments["connect"] = functools.partial(
         holding,

@@ -24,7 +24,6 @@ from firmware_proto.delivery import Delivery, PackedBeam
 from firmware_proto.entries import NEVER_DROP, Form, Opening
 from firmware_proto.framing import Frame
 from firmware_proto.messages import Kind, Step
-from firmware_proto.packing import pack_beams
 from firmware_proto.session import ProtocolError, SessionLost
 from firmware_proto.stream import Stream
 
@@ -37,6 +36,7 @@ class Waiting(NamedTuple):
     read: bool
     dwell: int
     time_ns: int
+    tune_hz: int
     packed: bytes
     held: bytes  # what its entry holds: the codes, or their ramp
 
@@ -78,11 +78,12 @@ class Feeder:
 
     def add(self, block: Block) -> None:
         about = self._lease.about
-        held = packed = pack_beams(block.codes, about.bits)
+        held = packed = about.planes.pack(block.codes)
         if self._opening.form & Form.RAMPS:
             held = list(itertools.starmap(_RAMP.pack, ramp_words(block, about.sense)))
         self._fresh |= block.fresh
-        self._waiting += map(Waiting, block.read, block.dwells, block.times_ns, packed, held)
+        labels = block.dwells, block.times_ns, block.tunes_hz or itertools.repeat(0)
+        self._waiting += map(Waiting, block.read, *labels, packed, held)
 
     @property
     def _byte_s(self) -> float:
@@ -192,10 +193,12 @@ class Feeder:
     def _enqueue(self, stream: Stream, count: int, *times: list[int]) -> None:
         """Put the first `count` beams in the stream. A timed queue gives their due `times`."""
         if new := self._waiting[len(stream) : count]:
-            read, dwells, times_ns, _, held = zip(*new, strict=True)
+            read, dwells, times_ns, tunes_hz, _, held = zip(*new, strict=True)
             marks = [_READ * each for each in read]
             marks[0] |= _FRESH * (self._fresh and not len(stream))
-            labels = (dwells, times_ns) if self._simulated else ()
+            labels = [dwells, times_ns] * self._simulated
+            if self._opening.form & Form.TUNED:
+                labels, self._lease.tuned_hz = [tunes_hz, *labels], None
             stream.add(map(self._entry.pack, marks, *times, *labels, held), read)
 
     def _insist(

@@ -52,7 +52,8 @@ class Lease:
     ) -> None:
         self.name = transport.name
         self._watchdog = watchdog
-        self._readback_hz = readback_hz
+        self._rest_hz = self._readback_hz = readback_hz
+        self.tuned_hz: int | None = readback_hz  # None after a queue has tuned the device
         self.exchange = Exchange(transport)
         self._recovery = Recovery(
             self.name,
@@ -144,6 +145,16 @@ class Lease:
             kind = Tripped if isinstance(error, _Faulted) else LinkError
             return kind(f"the device on {self.name} failed: {error}.")
         return self._recovery.failure(error, waited_s)
+
+    def tune(self, frequency_hz: int | None) -> None:
+        """Read back at this frequency, in later sessions too. None is the rig's own."""
+        hertz = self._rest_hz if frequency_hz is None else frequency_hz
+        if hertz == self.tuned_hz:
+            return
+        request = Request(Kind.TUNE, U64.pack(hertz))
+        self.tuned_hz = None
+        self.persist(lambda: self.exchange.ask(self.session, request))
+        self.tuned_hz = self._readback_hz = hertz
 
     def deliver(
         self, beams: Sequence[PackedBeam] = (), parts: int = 0, ahead: PackedBeam | None = None
@@ -249,6 +260,9 @@ def _mismatch(expected: Description, found: Description) -> str:
         "bits": "shifter.bits",
         "feed": "feed.kind",
         "sense": "shifter.sense",
+        "attenuator_bits": "attenuator.bits",
+        "delay_lines": "the number of subarrays",
+        "delay_bits": "subarrays.delay_bits",
     }
     differences = [
         f"{key} is {getattr(expected, field)} in the rig and {getattr(found, field)} in the bank"

@@ -1,11 +1,11 @@
 """The link to a device that speaks the protocol of docs/protocol.md."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import takewhile
 
-from controller.errors import InputError
+from controller.errors import InputError, LinkError
 from controller.link.driver import Capabilities
 from controller.link.link import Block, Halted, Link, TimedQueue
 from controller.link.native.blocks import BlockFeeder
@@ -15,12 +15,11 @@ from controller.link.native.readback import Decoder
 from controller.link.native.timed import TimedFeeder
 from controller.link.readings import Readings
 from controller.steering.encoder import Codes
-from firmware_proto import Ability, unpack_codes
+from firmware_proto import Ability
 from firmware_proto.delivery import PackedBeam
 from firmware_proto.entries import Form
 from firmware_proto.framing import OVERHEAD, wire_size
 from firmware_proto.messages import BeamRequest, Commit, Read
-from firmware_proto.packing import pack_beams
 
 _COMMIT_BYTES = [  # without a readback, and with one
     wire_size(OVERHEAD + len(BeamRequest(0, None, None, Commit(0, 0), read).pack()))
@@ -46,9 +45,21 @@ class NativeLink(Link):
         )
         # Elsewhere than on a slow line, a ramp would cost the device more than it saves.
         self.takes_ramps = about.offers(Ability.RAMP) and self._byte_s > 0
+        self.tunes, self.shares_scale = about.offers(Ability.TUNE), about.shared_scale
         self._fits: dict[int, bool] = {}  # by its form, whether a queue holds a beam
         self._timed: dict[int, TimedFeeder] = {}
         self._feeding: tuple[Block, int, BlockFeeder] | None = None  # and the place to go on from
+
+    def check_band(self, hertz: Sequence[int]) -> None:
+        for each in hertz if self.tunes else ():
+            try:
+                self._lease.tune(each)
+            except LinkError as error:
+                if "UNSUPPORTED" not in str(error):
+                    raise
+                raise InputError(
+                    f"the bank on {self.name} cannot be read at {each:,} Hz."
+                ) from None
 
     def lead_s(self, read: bool) -> float:
         size = _COMMIT_BYTES[read and bool(self._decoder.parts)]
@@ -79,12 +90,14 @@ class NativeLink(Link):
             yield readings
         self._feeding = block, start, feeder
 
-    def timed_queue(self, ramps: bool) -> TimedQueue | str:
+    def timed_queue(self, ramps: bool, hops: bool) -> TimedQueue | str:
         if not self._about.offers(Ability.BLOCKS | Ability.TIMED):
-            return super().timed_queue(ramps)
+            return super().timed_queue(ramps, hops)
         if not self._blocks:
             return "link.blocks is false"
-        self._feeding, form = None, Form.RAMPS * ramps
+        if (form := self._form(ramps, hops)) is None:
+            return "the device must be tuned between beams"
+        self._feeding = None
         if form not in self._timed:
             self._timed[form] = TimedFeeder(self._lease, self._decoder, form)
         if not self._holds_a_beam(self._timed[form], form | Form.TIMED):
@@ -93,10 +106,15 @@ class NativeLink(Link):
 
     def stage(self, beam: Block) -> None:
         self._feeding = None
-        self._lease.deliver(ahead=self._packed(beam)[0])
+        self._tune(beam)
+        lease, (packed,) = self._lease, self._packed(beam)
+        lease.deliver(ahead=packed)
+        if lease.session.staged < self._about.beam_size:  # It had first to get its last beam back.
+            lease.deliver(ahead=packed)
 
     def set(self, beam: Block, ahead: Block | None = None) -> Readings:
         self._feeding, beams, (read,) = None, self._packed(beam), beam.read
+        self._tune(beam)
         # Staging early pays only where the line is slow; elsewhere it is one more request.
         following = self._packed(ahead)[0] if ahead is not None and self._byte_s else None
         readback = self._lease.deliver(beams, self._decoder.parts * read, following)
@@ -116,11 +134,11 @@ class NativeLink(Link):
             return None
         return int.from_bytes(self._lease.deliver(parts=Ability.POWER), "little", signed=True) / 1e6
 
-    def held_codes(self) -> Codes | None:
+    def held_codes(self) -> dict[str, Codes]:
         if not self._about.offers(Ability.CODES):
-            return None
-        packed = self._read_whole(Ability.CODES)
-        return unpack_codes(packed, self._about.count, self._about.bits)
+            return {}
+        planes = self._about.planes
+        return planes.split(planes.unpack([self._read_whole(Ability.CODES)])[0])
 
     def confirm(self) -> None:
         self._lease.confirm()
@@ -144,9 +162,22 @@ class NativeLink(Link):
     def _feeder(self, block: Block) -> BlockFeeder | None:
         if not (self._blocks and self._about.offers(Ability.BLOCKS)):
             return None
-        form = Form.RAMPS * (block.psi is not None)
+        if (form := self._form(block.psi is not None, block.tunes_hz is not None)) is None:
+            return None
         feeder = BlockFeeder(self._lease, self._decoder, form)
         return feeder if self._holds_a_beam(feeder, form) else None
+
+    def _tune(self, beam: Block) -> None:
+        if self.tunes:
+            self._lease.tune(beam.tunes_hz[0] if beam.tunes_hz else None)
+
+    def _form(self, ramps: bool, hops: bool) -> int | None:
+        """That of a queue for such beams, with the device made ready; None if it has none."""
+        if hops and self.tunes:
+            return Form.TUNED | Form.RAMPS * ramps if self._about.offers(Ability.HOPS) else None
+        if self.tunes:
+            self._lease.tune(None)
+        return Form.RAMPS * ramps
 
     def _holds_a_beam(self, feeder: Feeder, form: int) -> bool:
         if form not in self._fits:
@@ -167,7 +198,7 @@ class NativeLink(Link):
         yield Readings(count)
 
     def _packed(self, block: Block) -> list[PackedBeam]:
-        packed = pack_beams(block.codes, self._about.bits)
+        packed = self._about.planes.pack(block.codes)
         ramps = block.psi is not None and ramp_words(block, self._about.sense)
         return [
             PackedBeam(

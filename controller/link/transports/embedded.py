@@ -3,6 +3,7 @@
 import threading
 import time
 
+from controller.rig import boards
 from hwsim.bank import SimulatedBank
 from hwsim.board import Board
 from hwsim.spec import BankSpec
@@ -12,8 +13,9 @@ class EmbeddedTransport:
     name = "sim"
     checklist = "Check the faults under [sim.wire]."
 
-    def __init__(self, spec: object) -> None:
+    def __init__(self, spec: object, part: boards.Board | None = None) -> None:
         assert isinstance(spec, BankSpec)
+        spec = spec.board(part.members, part.shape) if part else spec
         self.byte_s = 10 / spec.sim.wire.baud if spec.sim.wire.baud else 0.0
         self._board = Board(SimulatedBank(spec), time.perf_counter)
         self._replies = b""

@@ -24,6 +24,8 @@ def pattern_figure(pattern: Pattern, view: str = "all", size: int = 512) -> Figu
     name = name if len(name) <= 40 else f"{name[:20]}…{name[-19:]}"
     title = f"{name}: {rig.describe()}\nAzimuth {pattern.az_deg:g}°, elevation {pattern.el_deg:g}°"
     title += f", {CAPTIONS[pattern.source]}"
+    if rig.carrier_hz != rig.settings.array.frequency_hz:
+        title += f", at {rig.carrier_hz:.6g} Hz"
     if pattern.aperture != rig.aperture:
         title += f"\nRead at {rig.detuning:+.2%} from the design frequency"
     figure = style.titled_figure(title, *_INCHES[view])
@@ -40,8 +42,10 @@ def pattern_figure(pattern: Pattern, view: str = "all", size: int = 512) -> Figu
 
 
 def _floor_db(pattern: Pattern) -> float:
-    aperture = pattern.aperture
-    return -50.0 if aperture.taper == "uniform" else -max(50.0, aperture.sidelobe_db + 20)
+    settings = pattern.rig.settings
+    design_db = settings.array.sidelobe_db if settings.array.taper in ("chebyshev", "taylor") else 0
+    deep = settings.steering.nulls or settings.array.taper in ("hann", "hamming", "blackman")
+    return -max(80.0 if deep else 50.0, design_db + 20)
 
 
 def _draw_map(axes: Axes, pattern: Pattern, size: int) -> None:
@@ -74,6 +78,9 @@ def _draw_map(axes: Axes, pattern: Pattern, size: int) -> None:
     if len(lobes):
         axes.plot(*lobes.T, marks, color=style.VERMILION, mfc="none", ms=12, label="Grating lobe")
     axes.plot(*pattern.target[:2], "o", color=style.VERMILION, mfc="none", ms=14, label="Target")
+    if (nulls := pattern.rig.aim(pattern.az_deg, pattern.el_deg).nulls) is not None:
+        seen = nulls[nulls[:, 2] >= 0, :2]
+        axes.plot(*seen.T, "s", color=style.ORANGE, mfc="none", ms=12, mew=1.5, label="Null")
     axes.set(xlim=(-_REACH, _REACH), ylim=(-_REACH, _REACH))
     axes.set(xlabel="Tx = ψx / d_r (direction cosine)", ylabel="Ty = ψy / d_r (direction cosine)")
     axes.legend(
@@ -127,8 +134,11 @@ def _draw_cuts(axes: Axes, pattern: Pattern) -> None:
 def _draw_aperture(axes: Axes, pattern: Pattern) -> None:
     aperture, delays = pattern.aperture, pattern.delays_deg
     quarters = range(0, 361, 90)
+    many = delays.size > _MOST_MARKS
+    if not (pattern.on_a_grid and pattern.rig.encoder.attenuator is None):
+        _draw_elements(axes, pattern, many)
+        return
     if aperture.linear:
-        many = delays.size > _MOST_MARKS
         axes.plot(delays.ravel(), "o", color=style.BLUE, markersize=3, rasterized=many)
         axes.set(xlabel=f"Element along {'xy'[int(aperture.steers[1])]} (index)")
         axes.set(ylabel="Delay (°)", ylim=(-10, 370), yticks=quarters)
@@ -141,3 +151,40 @@ def _draw_aperture(axes: Axes, pattern: Pattern) -> None:
         axes.set_aspect("equal" if max(delays.shape) <= 4 * min(delays.shape) else "auto")
         axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+
+
+def _draw_elements(axes: Axes, pattern: Pattern, many: bool) -> None:
+    """Each at its own place, with an area in proportion to its field."""
+    aperture, delays, levels = (
+        pattern.aperture,
+        pattern.delays_deg.ravel(),
+        np.abs(pattern.currents).ravel(),
+    )
+    quarters, areas = range(0, 361, 90), np.maximum(levels / max(levels.max(), 1e-30), 0.03)
+    if aperture.linear:
+        line = int(aperture.steers[1])
+        axes.scatter(aperture.positions[line], delays, 30 * areas, style.BLUE, rasterized=many)
+        axes.set(
+            xlabel=f"{'xy'[line]} (wavelengths)",
+            ylabel="Delay (°)",
+            ylim=(-10, 370),
+            yticks=quarters,
+        )
+    else:
+        width = min(18.0, (170 if len(axes.figure.axes) > 1 else 290) / aperture.extent.max())
+        x, y, _ = aperture.positions
+        marks = axes.scatter(
+            x,
+            y,
+            width**2 * areas,
+            delays,
+            cmap=style.PHASES,
+            vmin=0,
+            vmax=360,
+            lw=0,
+            rasterized=many,
+        )
+        axes.figure.colorbar(marks, ax=axes, label="Delay (°)", ticks=quarters)
+        axes.set(xlabel="x (wavelengths)", ylabel="y (wavelengths)", facecolor="#8a8a8a")
+        axes.set_aspect("equal", "datalim")
+    axes.set_title("A mark's area is its element's field", fontsize=9)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.antenna.grid import Grid
+from controller.antenna.geometry import Geometry
 from controller.files.output import replacing
 from controller.report.pictures.pattern_source import Pattern, batches, check_cuts
 
@@ -16,7 +16,7 @@ SUFFIXES = ".png", ".svg", ".csv", ".npz"
 NPZ_FORMAT = 1
 
 
-def check_size(aperture: Grid, path: Path, view: str) -> None:
+def check_size(aperture: Geometry, path: Path, view: str) -> None:
     """Refuse a file that would need too long a cut, before any work is done on it."""
     if view == "cuts" or (view == "all" and path.suffix.lower() != ".csv"):
         check_cuts(aperture)
@@ -44,6 +44,8 @@ def _arrays(pattern: Pattern, view: str, size: int) -> dict[str, Any]:
         arrays |= {f"cut_{axis}": cut for axis, cut in pattern.cuts().items()}
     if view in ("all", "aperture"):
         arrays |= {"delay_deg": pattern.delays_deg, "amplitude": np.abs(pattern.currents)}
+        if not pattern.on_a_grid:
+            arrays["position_wavelengths"] = pattern.aperture.positions.T
     return arrays
 
 
@@ -63,9 +65,17 @@ def _rows(pattern: Pattern, view: str, size: int) -> Iterator[tuple[object, ...]
                 for angle, level in zip(angles.tolist(), levels.tolist(), strict=True):
                     yield axis, angle, level, pattern.source
     elif view == "aperture":
-        yield "m", "n", "delay_deg", "amplitude", "source"
-        for place, delay in np.ndenumerate(pattern.delays_deg):
-            yield *place, f"{delay:.4f}", f"{abs(pattern.currents[place]):.6g}", pattern.source
+        more = () if pattern.on_a_grid else ("x_wavelengths", "y_wavelengths", "z_wavelengths")
+        yield "m", "n", "delay_deg", "amplitude", "source", *more
+        columns = (
+            pattern.rig.arrangement.sites.T,
+            pattern.aperture.positions[: len(more)].T.round(6),
+        )
+        values = pattern.delays_deg.ravel(), np.abs(pattern.currents).ravel()
+        for site, place, delay, level in zip(
+            *(each.tolist() for each in (*columns, *values)), strict=True
+        ):
+            yield *site, f"{delay:.4f}", f"{level:.6g}", pattern.source, *place
     else:
         grids = pattern.map(size)
         grids["tx"], grids["ty"] = np.meshgrid(grids["tx"], grids["ty"], indexing="ij")

@@ -7,16 +7,21 @@ from typing import Literal
 import numpy as np
 
 from controller.antenna.columns import Floats
+from controller.antenna.coupling import Embedded
 from controller.antenna.excitation import Excitation
 from controller.antenna.frames import ground_angles, to_ground
-from controller.antenna.geometry import RIM
+from controller.antenna.geometry import RIM, Geometry
 from controller.antenna.grid import Grid
-from controller.antenna.pattern import Phasors, array_factor, currents_of, cut_sum, level_db
+from controller.antenna.pattern import array_factor, currents_of, cut_sum, level_db
 from controller.antenna.peak import highest_peak
+from controller.antenna.sampling import Phasors, phasors
+from controller.antenna.scatter import Scatter
+from controller.antenna.sidelobes import radiator
 from controller.antenna.words import RADIANS_PER_WORD, to_words
 from controller.errors import InputError, LinkError
 from controller.rig.rig import Rig
 from controller.run.controller import Controller
+from controller.steering.nulls import bent, conditions_of
 
 Basis = Literal["ideal", "codes", "simulated", "measured"]
 
@@ -29,6 +34,7 @@ CAPTIONS: dict[Basis, str] = {
 FLOOR_DB = -120.0  # Below this, single precision is noise.
 _POINTS_A_WAVELENGTH = 24  # of the array's length: a cut then has 7 or more points to a lobe
 _LONGEST_WAVELENGTHS = 700_000  # A cut of such an array fills 270 MB.
+_MOST_TERMS = 4e9  # elements times directions, in a cut that is summed term by term
 _AT_A_TIME = 1 << 16  # directions, which bounds the working memory
 
 
@@ -40,7 +46,7 @@ class Pattern:
     az_deg: float
     el_deg: float
     source: Basis
-    aperture: Grid
+    aperture: Geometry
     delays: Floats  # in radians, nx × ny
     amplitudes: Floats | None = None
 
@@ -59,8 +65,15 @@ class Pattern:
         aperture, near = self.aperture, self.aperture.t_plane(self.target)
         errors = to_words(self.delays.ravel()) - aperture.delays(near)
         levels = None if self.amplitudes is None else self.amplitudes.ravel().astype(np.float32)
-        peak = highest_peak(Excitation(aperture, errors, levels), self.rig.encoder.bits == 1)
+        peak = highest_peak(
+            Excitation(aperture.toward(near), errors, levels), self.rig.encoder.bits == 1
+        )
         return near + peak.swing * aperture.t_per_swing
+
+    @property
+    def on_a_grid(self) -> bool:
+        """Whether its elements' places follow from their m and n, with none left out."""
+        return self.rig.arrangement.has_rows and self.rig.settings.array.lattice == "rectangular"
 
     @property
     def delays_deg(self) -> Floats:
@@ -69,7 +82,7 @@ class Pattern:
     def map(self, size: int) -> dict[str, Floats]:
         """Grids at [x, y] across the unit circle, NaN outside it, and the axes' values."""
         t = np.linspace(-1, 1, size)
-        factor = array_factor(self.aperture, self.currents, t, t)
+        factor = self._on_grid(t)
         grids = np.empty((3, size, size))
         for rows in batches(size, max(1, _AT_A_TIME // size)):
             x, y = np.meshgrid(t[rows], t, indexing="ij")
@@ -80,6 +93,25 @@ class Pattern:
             grids[:, rows] = np.where(spare < -RIM, np.nan, [az, el, level])
         return {"tx": t, "ty": t, "az_deg": grids[0], "el_deg": grids[1], "level_db": grids[2]}
 
+    def _on_grid(self, t: Floats) -> Phasors | Floats:
+        aperture, coupled = self.aperture, isinstance(self.rig.element, Embedded)
+        if isinstance(aperture, Grid) and not coupled:
+            return array_factor(aperture, self.currents, t, t)
+        if isinstance(aperture, Scatter) and not coupled:
+            step, counts = np.full(2, t[1] - t[0]), (len(t), len(t))
+            return aperture.sampled(self.currents.ravel(), t[[0, 0]], step, counts)
+        points = np.stack(np.meshgrid(t, t, indexing="ij"), axis=-1)
+        if aperture.linear:  # Its pattern is the same all along each cone.
+            line = self._summed(aperture.t_plane(np.column_stack([t, t])))
+            return np.broadcast_to(line[:, None] if aperture.steers[0] else line, points.shape[:2])
+        return self._summed(points.reshape(-1, 2)).reshape(points.shape[:2])
+
+    def _summed(self, t: Floats) -> Floats:
+        """Term by term, at each row of T."""
+        source, aimed = radiator(self.aperture, self.rig.element, self.target), np.zeros(2)
+        terms = self.currents.ravel() * phasors(self.aperture.turns(aimed))
+        return source.factor(terms, aimed, t)
+
     def cuts(self) -> dict[str, Floats]:
         """Rows of (arcsin T in degrees, level) through the peak, along each axis in use."""
         check_cuts(self.aperture)
@@ -88,19 +120,25 @@ class Pattern:
     def _cut(self, axis: int) -> Floats:
         aperture = self.aperture
         through = self.peak / max(1.0, float(np.hypot(*self.peak)))
-        line = cut_sum(aperture, self.currents, axis, through[1 - axis])
+        line = None
+        if isinstance(aperture, Grid) and not isinstance(self.rig.element, Embedded):
+            line = cut_sum(aperture, self.currents, axis, through[1 - axis])
         edge = np.arccos(min(abs(through[1 - axis]), 1))
         count = max(1801, int(_POINTS_A_WAVELENGTH * lengths_wavelengths(aperture)[axis]))
         angle, cut = np.linspace(-edge, edge, count), np.empty((count, 2))
         for rows in batches(count):
             t = np.tile(through, (len(angle[rows]), 1))
             t[:, axis] = np.sin(angle[rows])
-            factor = line.at(t[:, axis] * aperture.spacing_wavelengths[axis])
+            factor = (
+                line.at(t[:, axis] * aperture.spacing_wavelengths[axis])
+                if line
+                else self._summed(t)
+            )
             cut[rows, 0] = np.degrees(angle[rows])
             cut[rows, 1] = self._level_db(factor, aperture.direction(t, self.target))
         return cut
 
-    def _level_db(self, factor: Phasors, direction: Floats) -> Floats:
+    def _level_db(self, factor: Phasors | Floats, direction: Floats) -> Floats:
         return level_db(factor * self.rig.element.field(direction), FLOOR_DB)
 
 
@@ -108,45 +146,63 @@ def batches(count: int, size: int = _AT_A_TIME) -> list[slice]:
     return [slice(start, start + size) for start in range(0, count, size)]
 
 
-def lengths_wavelengths(aperture: Grid) -> Floats:
+def lengths_wavelengths(aperture: Geometry) -> Floats:
     """The array's length along x and y, or 0 along an axis that is not in use."""
-    return np.where(aperture.steers, np.multiply(aperture.spacing_wavelengths, aperture.shape), 0.0)
+    return np.where(
+        aperture.steers, np.multiply(aperture.spacing_wavelengths, aperture.extent), 0.0
+    )
 
 
-def check_cuts(aperture: Grid) -> None:
+def check_cuts(aperture: Geometry) -> None:
     """Refuse an array with more lobes than a cut can hold."""
-    if (length := lengths_wavelengths(aperture).max()) > _LONGEST_WAVELENGTHS:
+    longest = _LONGEST_WAVELENGTHS
+    if not isinstance(aperture, Grid):
+        longest = min(longest, int(_MOST_TERMS / _POINTS_A_WAVELENGTH / aperture.count))
+    if (length := lengths_wavelengths(aperture).max()) > longest:
         raise InputError(
             f"the array is {length:,.0f} wavelengths long, and a cut can follow the lobes of at "
-            f"most {_LONGEST_WAVELENGTHS:,}. Give --view map or --view aperture, or lower "
+            f"most {longest:,}. Give --view map or --view aperture, or lower "
             "array.spacing_wavelengths or the number of elements."
         )
 
 
 def predicted(rig: Rig, az_deg: float, el_deg: float, *, from_codes: bool = False) -> Pattern:
-    codes = rig.codes(az_deg, el_deg).ravel()  # This also refuses an unreachable direction.
+    codes = rig.beams(az_deg, el_deg)  # This also refuses an unreachable direction.
+    aperture, encoder = rig.aperture, rig.encoder
     if from_codes:
-        delays, gains = rig.encoder.delays(codes).reshape(rig.shape), rig.encoder.amplitudes(codes)
+        delays, gains = encoder.delays(codes).reshape(rig.shape), encoder.amplitudes(codes)
         amplitudes = None if gains is None else gains.reshape(rig.shape).astype(float)
         radians = delays.astype(float) * RADIANS_PER_WORD
-        return Pattern(rig, az_deg, el_deg, "codes", rig.aperture, radians, amplitudes)
-    psi = rig.aim(np.array([az_deg]), np.array([el_deg])).t[0] * rig.aperture.d_r
-    ramp = np.tensordot(psi, np.indices(rig.shape, float), 1)
-    return Pattern(rig, az_deg, el_deg, "ideal", rig.aperture, ramp)
+        return Pattern(rig, az_deg, el_deg, "codes", aperture, radians, amplitudes)
+    aim = rig.aim(az_deg, el_deg)
+    turns, levels = aperture.turns(aim.t), None
+    radians = 2 * np.pi * (turns - turns[0])
+    if aim.nulls is not None:
+        conditions = conditions_of(aperture, encoder.patterns, aim.t, aim.nulls)
+        if conditions is not None:
+            currents = bent(conditions, aperture.weights, encoder.attenuator is not None)
+            levels = (np.abs(currents) / np.maximum(aperture.weights, 1e-30)).reshape(rig.shape)
+            radians = radians - np.angle(currents)
+    return Pattern(rig, az_deg, el_deg, "ideal", aperture, radians.reshape(rig.shape), levels)
 
 
-def read_back(array: Controller, az_deg: float, el_deg: float) -> Pattern:
+def read_back(
+    array: Controller, az_deg: float, el_deg: float, carrier_hz: float | None = None
+) -> Pattern:
     """Steer there and read the phases."""
-    rig = array.rig
+    rig = array.rig.at(carrier_hz)
     rig.codes(az_deg, el_deg)
     if not array.reads_phases:
         raise InputError(
             f"{array.link} reads no phases back. Give --codes, and no --link, for a prediction."
         )
-    array.steer(az_deg, el_deg)
+    result = array.steer(az_deg, el_deg, frequency_hz=carrier_hz)
     found = array.read_back()
-    if found.delays_deg is None:
+    if found.delays_deg is None or "untuned" in result.flags:
         raise LinkError(f"{array.link} gave no phases for this beam.")
     source: Basis = "measured" if found.evidence == "measured" else "simulated"
     delays = np.radians(found.delays_deg)
-    return Pattern(rig, az_deg, el_deg, source, rig.observed, delays, found.amplitudes)
+    levels = found.amplitudes
+    if levels is not None and rig.encoder.attenuator is not None:
+        levels = levels / rig.aperture.weights.reshape(rig.shape)
+    return Pattern(rig, az_deg, el_deg, source, rig.observed, delays, levels)

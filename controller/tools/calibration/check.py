@@ -1,8 +1,6 @@
 """The worst pointing error on directions that a calibration did not use."""
 
-import copy
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +12,6 @@ from controller.rig.rig import Rig
 from controller.run.controller import Controller
 from controller.schedule.schedule import Schedule
 from controller.steering.encoder import Codes, Encoder
-from controller.steering.response import Response
 from controller.verify.verdict import judge
 
 _COUNT, _SCAN_DEG = 48, 45.0
@@ -31,13 +28,13 @@ def widest_scan(rig: Rig) -> float:
     return math.radians(min(_SCAN_DEG, rig.settings.steering.max_scan_deg))
 
 
-def check_directions(rig: Rig) -> Schedule | None:
-    """Those that the rig can reach, of an even spread about the normal."""
+def check_directions(rig: Rig, scan: float | None = None) -> Schedule | None:
+    """Those that the rig can reach, of an even spread about the normal, out to that scan."""
     places = np.arange(_COUNT) + 0.5
     t = np.sqrt(places / _COUNT) * np.exp(1j * _GOLDEN_ANGLE * places)
     if rig.aperture.linear:
-        t = (2 * places / _COUNT - 1) * (1 if rig.shape[0] > 1 else 1j)
-    t = t * math.sin(widest_scan(rig))
+        t = (2 * places / _COUNT - 1) * (1 if rig.aperture.steers[0] else 1j)
+    t = t * math.sin(widest_scan(rig) if scan is None else scan)
     vectors = np.stack([t.real, t.imag, np.sqrt(1 - np.abs(t) ** 2)], axis=1)
     az_deg, el_deg = ground_angles(to_ground(rig.mount, vectors))
     reachable = rig.aim(az_deg, el_deg).reachable
@@ -51,16 +48,10 @@ def readback_noise_deg(array: Controller) -> float:
 
 
 def worst_error(
-    array: Controller,
-    directions: Schedule,
-    response: Response | None,
-    learnt: Response | None,
-    noise_deg: float,
+    array: Controller, directions: Schedule, rig: Rig, model: Encoder, noise_deg: float
 ) -> Worst:
-    """Steering by `response`; with no phases to read, as if the bank were just as `learnt`."""
-    rig = copy.copy(array.rig)
-    rig.encoder = replace(rig.encoder, response=response)
-    model, rows = replace(rig.encoder, response=learnt), []
+    """Steering as `rig` does; with no phases to read, as if the bank were just as the `model`."""
+    rows = []
     for batch in directions.batches(rig.batch, rig.settings.steering.dwell_s):
         plan = plan_of(rig, batch)
         if array.reads_phases:
@@ -68,15 +59,18 @@ def worst_error(
         else:
             readings = _predicted(model, plan.codes)
         rows += judge(rig, plan, readings._replace(noise_deg=max(noise_deg, _ROUNDING_DEG))).rows()
+    rows = [row for row in rows if row.status != "unreachable"]
     errors = [row.error_deg for row in rows if row.error_deg is not None]
     return Worst(
-        max(errors) if len(errors) == len(rows) else None,
-        max(row.uncertainty_deg or 0.0 for row in rows),
+        max(errors, default=None) if len(errors) == len(rows) else None,
+        max((row.uncertainty_deg or 0.0 for row in rows), default=0.0),
     )
 
 
 def _predicted(model: Encoder, codes: Codes) -> Readings:
     delays = ((model.delays(codes) + (1 << 15)) >> 16).astype(np.uint16)
-    gains = model.amplitudes(codes)
-    levels = None if gains is None else (gains * 65535).astype(np.uint16)
+    levels = None
+    if model.amplitudes(codes) is not None:
+        fields = model.fields(codes)
+        levels = (fields * (65535 / max(1.0, fields.max()))).astype(np.uint16)
     return Readings(len(codes), PHASES, True, delays=delays, amplitudes=levels)

@@ -40,13 +40,23 @@ def above_noise(values: Floats, sigma: float, noise_freedom: float) -> Floats:
     return np.where(alone, values, values * share)
 
 
+def shared_and_own(rows: Floats, sigma: float, freedom: int, finest: float) -> Floats:
+    """What all elements share is known more finely than what each has alone, down to `finest`."""
+    shared = above_noise(rows.mean(axis=0), max(sigma / len(rows) ** 0.5, finest), freedom)
+    return shared + above_noise(rows - shared, sigma, freedom)
+
+
 def wrapped(radians: Floats) -> Floats:
     return (radians + np.pi) % (2 * np.pi) - np.pi
 
 
 def stored(radians: Floats) -> Any:
     """In degrees, to a fifth of a readback's step. Zeros are left out, and equal rows are one."""
-    degrees = np.round(np.degrees(radians), 3) + 0.0
-    if degrees.ndim == 2 and (degrees == degrees[0]).all():
-        degrees = degrees[:1]
-    return degrees.tolist() if degrees.any() else []
+    return stored_as_is(np.degrees(radians))
+
+
+def stored_as_is(values: Floats) -> Any:
+    values = np.round(values, 3) + 0.0
+    if values.ndim == 2 and (values == values[0]).all():
+        values = values[:1]
+    return values.tolist() if values.any() else []

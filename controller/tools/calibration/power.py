@@ -17,7 +17,14 @@ from controller.errors import InputError, LinkError
 from controller.rig.rig import Rig
 from controller.run.controller import Controller
 from controller.steering.response import Response
-from controller.tools.calibration.findings import Findings, Progress, beyond_chance, stored
+from controller.tools.calibration.findings import (
+    Findings,
+    Progress,
+    above_noise,
+    beyond_chance,
+    stored,
+    stored_as_is,
+)
 from controller.tools.calibration.power_fit import Fit, PowerModel, walsh
 from controller.tools.calibration.power_proof import check_response, confirm, sense_of, suspect
 from controller.tools.calibration.switchboard import QUARTER, Switchboard
@@ -51,9 +58,14 @@ def by_power(
 ) -> Findings:
     """`toward` is the probe's direction in the array's frame."""
     aperture, board = array.rig.aperture, Switchboard(array, base, meter, average, progress)
-    weights = aperture.weights
-    aim = aperture.psi(toward) @ np.indices(aperture.shape).reshape(2, -1)
-    design = weights * np.exp(1j * aim)
+    design, attenuator = (
+        array.rig.fields_toward(toward),
+        array.rig.parts.attenuator(array.rig.carrier_hz),
+    )
+    if attenuator is not None:
+        lags = attenuator.delay_of(attenuator.open_codes) * RADIANS_PER_WORD
+        design = design * attenuator.field_of(attenuator.open_codes) * np.exp(-1j * lags)
+    weights, aim = np.abs(design), np.angle(design)
     repeat_noise = check_response(board, aim)
     random = np.random.default_rng(0)  # Shuffled, so that no pattern lines up with the lattice.
     for attempt in range(_ATTEMPTS):
@@ -84,8 +96,9 @@ def by_power(
     if beyond_chance(
         (filed.misfit - fit.misfit) / model.unknowns / variance, model.unknowns, freedom
     ):
-        keys = _keys(fit, design, float(np.sqrt(variance / fit.weight)), aperture.shape)
+        keys = _keys(fit, design, float(np.sqrt(variance / fit.weight)), freedom, array.rig)
         fields = design * np.exp(-1j * np.radians(keys["offsets_deg"] or 0.0))
+        fields *= 10 ** (np.array(keys.get("levels_db") or 0.0) / 20)
         fields[keys["dead"]] = 0
         filed = filed._replace(fields=fields, gain=keys["gain"])
     missed_t = confirm(board, aperture, fit, filed, repeat_noise)
@@ -95,18 +108,26 @@ def by_power(
     )
 
 
-def _keys(fit: Fit, design: Complexes, sigma: float, shape: tuple[int, int]) -> dict[str, Any]:
+def _keys(fit: Fit, design: Complexes, sigma: float, freedom: int, rig: Rig) -> dict[str, Any]:
     weights, sizes = np.abs(design), np.abs(fit.fields)
-    strong = weights >= np.median(weights)
+    strong = (weights >= np.median(weights)) & (weights > 0)
     expected = weights * np.quantile(sizes[strong] / weights[strong], 0.6)
     dead = (sizes < 0.3 * expected) & (expected - sizes > 5 * sigma)
     errors = fit.fields * np.exp(-1j * np.angle(design)) * ~dead
     # An element that a taper leaves too faint to measure takes its neighbours' offset.
-    around = gaussian_filter(errors.reshape(shape), 2.0).ravel()
+    around = errors.sum()
+    if rig.arrangement.has_rows:
+        around = gaussian_filter(errors.reshape(rig.shape), 2.0).ravel()
     errors = np.where(expected < 3 * sigma, around, errors)
     offsets = -np.angle(errors * errors.sum().conjugate()) * ~dead
-    return {
+    keys = {
         "gain": round(fit.gain, 6),
         "offsets_deg": stored(offsets),
         "dead": np.flatnonzero(dead).tolist(),
     }
+    if rig.settings.attenuator is not None:
+        excess = np.where(dead, 0.0, above_noise(sizes - expected, sigma, freedom)) / (
+            expected + 1e-30
+        )
+        keys["levels_db"] = stored_as_is(20 * np.log10(np.maximum(1 + excess, 0.1)))
+    return keys

@@ -9,9 +9,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.beamwidth import half_width
 from controller.antenna.columns import Complexes, Floats
-from controller.antenna.grid import Grid
+from controller.antenna.geometry import Geometry
 from controller.errors import LinkError
 from controller.tools.calibration.findings import SenseCheck
 from controller.tools.calibration.power_fit import Fit
@@ -82,7 +81,7 @@ def _repeats(readings: Floats, order: NDArray[np.intp]) -> bool:
     return bool(2 * pairs.mean(axis=1).var(ddof=1) > _REPEATABLE * pairs.var(axis=1, ddof=1).mean())
 
 
-def confirm(board: Switchboard, aperture: Grid, fit: Fit, filed: Fit, noise: float) -> float:
+def confirm(board: Switchboard, aperture: Geometry, fit: Fit, filed: Fit, noise: float) -> float:
     """The rms of the pointing, in T, that the file misses, as beams that are new to the fit show.
 
     `filed` is what the file keeps of the fit, and `noise` is what `check_response` gave.
@@ -90,13 +89,13 @@ def confirm(board: Switchboard, aperture: Grid, fit: Fit, filed: Fit, noise: flo
     return max(_swung(board, aperture, fit, filed, noise), _scrambled(board, aperture, fit, filed))
 
 
-def _swung(board: Switchboard, aperture: Grid, fit: Fit, filed: Fit, noise: float) -> float:
+def _swung(board: Switchboard, aperture: Geometry, fit: Fit, filed: Fit, noise: float) -> float:
     """Swing the beam past the probe, each time with another common phase and so other codes."""
-    places = np.indices(aperture.shape).reshape(2, -1)
+    places = aperture.places
     variance = 0.0
     for axis in np.flatnonzero(aperture.steers).tolist():
         ramp = (places[axis] - places[axis].mean()) * aperture.d_r[axis]
-        width = half_width(aperture.tapers[axis], aperture.spacing_wavelengths[axis])
+        width = aperture.half_width(axis)
         offsets = np.outer(_FLANKS, [-width, width]).reshape(-1, 1)
         common = np.repeat(2 * np.pi * (np.arange(len(_FLANKS)) * 0.382 + 0.1), 2)[:, None]
         settings, readings_db = board.try_beams(np.angle(fit.fields) + common + offsets * ramp)
@@ -125,7 +124,7 @@ def _swung(board: Switchboard, aperture: Grid, fit: Fit, filed: Fit, noise: floa
     return math.sqrt(variance)
 
 
-def _scrambled(board: Switchboard, aperture: Grid, fit: Fit, filed: Fit) -> float:
+def _scrambled(board: Switchboard, aperture: Geometry, fit: Fit, filed: Fit) -> float:
     """Beams far from the probe put unrelated codes side by side, so try that on half at a time.
 
     What the fit then misses is taken as each element's own random error. A stuck element is filed
@@ -143,7 +142,7 @@ def _scrambled(board: Switchboard, aperture: Grid, fit: Fit, filed: Fit) -> floa
     variance[lost] = 0.5 * bool(fit.idle)
     arms = [
         (places - places.mean()).ravel() * d_r
-        for places, d_r in zip(np.indices(aperture.shape), aperture.d_r, strict=True)
+        for places, d_r in zip(aperture.places, aperture.d_r, strict=True)
         if np.ptp(places)
     ]
     return math.sqrt(sum(variance @ (weights * x) ** 2 / (weights @ x**2) ** 2 for x in arms))

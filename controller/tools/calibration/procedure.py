@@ -21,7 +21,6 @@ from controller.files.output import check_outputs
 from controller.rig import calibration_file as file
 from controller.rig.rig import Rig
 from controller.run.controller import Controller
-from controller.steering.response import Response
 from controller.tools.calibration.check import (
     check_directions,
     readback_noise_deg,
@@ -81,8 +80,7 @@ def calibrate(
     rig, path, progress = array.rig, Path(out), on_progress or (lambda done, planned: None)
     if rig.alone().detuning:
         raise InputError(f"{rig.path}: calibrate at the design frequency, with no --frequency.")
-    settings, table = rig.settings, rig.table.response() if rig.table else None
-    base = file.uncalibrated(settings, table)
+    settings, base = rig.settings, rig.parts.uncalibrated()
     if method not in ("readback", "power") or not isinstance(average, int) or average < 1:
         raise InputError("method is readback or power, and average a whole number from 1.")
     if settings.steering.keep_out:
@@ -109,11 +107,12 @@ def calibrate(
         try:
             with array.measuring():
                 findings = measure(average, progress)
-                made_for = file.made_for(settings, table)
-                found = file.Calibration(
-                    format=1, method=method, made_for=made_for, **findings.keys
+                version = 1 if settings.attenuator is None else 2
+                found = file.Calibration.model_validate(
+                    {"format": version, "method": method, "made_for": rig.parts.made_for()}
+                    | findings.keys
                 )
-                report = _checked(array, findings, found, table)
+                report = _checked(array, findings, found)
             _refuse_unproven(rig, report)
         except LinkError as error:
             kept = f"{path} is as it was." if path.exists() else "Nothing was written."
@@ -142,11 +141,9 @@ def _meter(
     return meter
 
 
-def _checked(
-    array: Controller, findings: Findings, found: file.Calibration, table: Response | None
-) -> CalibrationReport:
+def _checked(array: Controller, findings: Findings, found: file.Calibration) -> CalibrationReport:
     rig, by_phase = array.rig, found.method == "readback"
-    learnt, directions = file.response_of(found, rig.settings, table), check_directions(rig)
+    learnt, directions = rig.calibrated_by(found), check_directions(rig)
     before_deg = after_deg = uncertainty_deg = None
     if not array.reads_phases:  # Two standard deviations, at the widest scan of the check.
         uncertainty_deg = 2 * math.degrees(findings.missed_t) / math.cos(widest_scan(rig))
@@ -154,11 +151,18 @@ def _checked(
         noise_deg = findings.noise if by_phase else 0.0
         if array.reads_phases and not by_phase:
             noise_deg = readback_noise_deg(array)
-        before_deg, _ = worst_error(array, directions, table, learnt, noise_deg)
-        after_deg, from_noise_deg = worst_error(array, directions, learnt, learnt, noise_deg)
+        before_deg, _ = worst_error(
+            array, directions, rig.calibrated_by(None), learnt.encoder, noise_deg
+        )
+        after_deg, from_noise_deg = worst_error(
+            array, directions, learnt, learnt.encoder, noise_deg
+        )
         uncertainty_deg = math.hypot(uncertainty_deg or 0.0, from_noise_deg)
     simulated = array.shifter_model is not None
-    stuck, dead = ([divmod(k, rig.shape[1]) for k in each] for each in (found.stuck, found.dead))
+    stuck, dead = (
+        [(m, n) for m, n in rig.arrangement.sites.T[each].tolist()]
+        for each in (found.stuck, found.dead)
+    )
     return CalibrationReport(
         found.method,
         findings.measurements,

@@ -10,7 +10,15 @@ from controller.errors import LinkError
 from controller.run.controller import Controller
 from controller.steering.response import Response
 from controller.tools.calibration.chains import Chains
-from controller.tools.calibration.findings import Findings, Progress, above_noise, stored, wrapped
+from controller.tools.calibration.findings import (
+    Findings,
+    Progress,
+    above_noise,
+    shared_and_own,
+    stored,
+    wrapped,
+)
+from controller.tools.calibration.levels import learn_levels
 
 Integers = NDArray[np.intp]
 _STEP = 2 * np.pi / 65536  # of a readback
@@ -34,7 +42,10 @@ def codes_to_measure(states: int, tabled: bool, sided: bool) -> tuple[Integers, 
 class _Bench:
     def __init__(self, array: Controller, base: Response, progress: Progress) -> None:
         self.array, self.base, self._progress = array, base, progress
-        self.shape, self.feed = array.rig.shape, array.rig.feed
+        self.feed, attenuator = array.rig.feed, array.rig.parts.attenuator(array.rig.carrier_hz)
+        self._lag = (
+            np.uint32(0) if attenuator is None else attenuator.delay_of(attenuator.open_codes)
+        )
         self.shifters = self.feed.shifters
         # Coming from each end in turn averages hysteresis. A rig that always comes from one end
         # visits the other first, so that each reading is on the major loop, as it is in use.
@@ -54,7 +65,7 @@ class _Bench:
         self.levels = np.maximum(self.levels, amplitudes)
         self.done += 1
         self._progress(self.done, self.planned)
-        expected = self.feed.totals(self.base.delay_of(codes, self.shifters))
+        expected = self.feed.totals(self.base.delay_of(codes, self.shifters)) + self._lag
         return wrapped(reading.delays[0] * _STEP - expected * RADIANS_PER_WORD)
 
 
@@ -118,19 +129,23 @@ def by_readback(array: Controller, base: Response, average: int, progress: Progr
     # What a shifter adds at every code is filed with the offsets.
     fixed = level - first + np.where(stuck, np.angle(actual), 0)
     offsets = origin + bench.feed.totals(to_words(fixed)) * RADIANS_PER_WORD
-    offsets = _offsets(offsets, live, bench.shape, max(sigma / len(knots) ** 0.5, _STEP), freedom)
+    offsets = _offsets(
+        offsets, live, array.rig.arrangement.places, max(sigma / len(knots) ** 0.5, _STEP), freedom
+    )
 
     curves, bits = np.zeros((count, len(knots))), np.zeros((count, len(singles)))
     if (good := swept & ~stuck).any():
         measured = own[good, : len(knots)]
         between = np.array([np.interp(singles, knots, row) for row in measured])
         link_sigma = max(link_sigma, _STEP)
-        bits[good] = _shared_and_own(own[good, len(knots) :] - between, 1.5 * link_sigma, freedom)
+        bits[good] = shared_and_own(
+            own[good, len(knots) :] - between, 1.5 * link_sigma, freedom, _STEP
+        )
         measured -= bits[good] @ (knots >> np.arange(len(singles))[:, None] & 1)
         ramp = (knots - knots.mean()) / np.linalg.norm(knots - knots.mean())
         slopes = measured @ ramp[:, None]
-        curves[good] = _shared_and_own(slopes, link_sigma, freedom) * ramp
-        curves[good] += _shared_and_own(measured - slopes * ramp, link_sigma, freedom)
+        curves[good] = shared_and_own(slopes, link_sigma, freedom, _STEP) * ramp
+        curves[good] += shared_and_own(measured - slopes * ramp, link_sigma, freedom, _STEP)
     keys = {
         "knots": knots.tolist() if curves.any() else [],
         "curves_deg": stored(curves),
@@ -139,21 +154,19 @@ def by_readback(array: Controller, base: Response, average: int, progress: Progr
         "stuck": np.flatnonzero(stuck).tolist(),
         "dead": np.flatnonzero(~live).tolist(),
     }
-    return Findings(keys, bench.done, float(np.degrees(noise)))
-
-
-def _shared_and_own(rows: Floats, sigma: float, freedom: int) -> Floats:
-    """What all shifters share is known more finely than what each has alone."""
-    shared = above_noise(rows.mean(axis=0), max(sigma / len(rows) ** 0.5, _STEP), freedom)
-    return shared + above_noise(rows - shared, sigma, freedom)
+    done = bench.done
+    if array.rig.settings.attenuator is not None:
+        more, done = learn_levels(array, knots, live, noise, average, done, progress)
+        keys |= more
+    return Findings(keys, done, float(np.degrees(noise)))
 
 
 def _offsets(
-    found: Floats, live: NDArray[np.bool_], shape: tuple[int, int], sigma: float, freedom: int
+    found: Floats, live: NDArray[np.bool_], places: Floats, sigma: float, freedom: int
 ) -> Floats:
     """Without the common phase. The slope is the pointing error, so it is judged by itself."""
     values = wrapped(found[live] - np.angle(np.exp(1j * found[live]).sum()))
-    places = np.indices(shape).reshape(2, -1).T[live].astype(float)
+    places = places.T[live]
     basis, spans, _ = np.linalg.svd(places - places.mean(axis=0), full_matrices=False)
     basis = basis[:, spans > 1e-6]
     plane = basis @ above_noise(values @ basis, sigma, freedom)

@@ -9,14 +9,16 @@ from controller.antenna import monopulse
 from controller.antenna.angles import finite_columns
 from controller.antenna.columns import Floats
 from controller.antenna.frames import ground_angles, ground_vector, to_array, to_ground
+from controller.antenna.grid import Grid
 from controller.errors import InputError
 from controller.rig.rig import Rig
 
 
 def stacked_beams(rig: Rig, az_deg: float, el_deg: float, count: int) -> tuple[Floats, Floats]:
     """Azimuths and elevations of `count` beams along the array's y axis, crossing at half power."""
-    if not isinstance(count, Integral) or not 1 <= count <= rig.shape[1]:
-        raise InputError(f"count is {count!r}; give a whole number from 1 to ny, {rig.shape[1]}.")
+    most = int(rig.aperture.extent[1])
+    if not isinstance(count, Integral) or not 1 <= count <= most:
+        raise InputError(f"count is {count!r}; give a whole number from 1 to ny, {most}.")
     centre = _direction(rig, az_deg, el_deg)[:2]
     return _angles(rig, monopulse.stack(rig.aperture, centre, count))
 
@@ -26,13 +28,19 @@ class BeamCluster:
 
     def __init__(self, rig: Rig, az_deg: float, el_deg: float) -> None:
         self._rig, self._centre = rig, _direction(rig, az_deg, el_deg)[:2]
-        self._beams = monopulse.cluster(rig.aperture, self._centre)
+        if not isinstance(rig.aperture, Grid):
+            raise InputError(
+                f"{rig.path}: a cluster's error signals can be turned into angles only on a full "
+                "rectangular lattice, whose taper is a product of two."
+            )
+        self._grid = rig.aperture
+        self._beams = monopulse.cluster(self._grid, self._centre)
         self.az_deg, self.el_deg = _angles(rig, self._beams)
 
     def voltages(self, az_deg: float, el_deg: float) -> Floats:
         """What A, B, C and D receive from a target (eq. 23), signed, with 1 at a broadside peak."""
         target = _direction(self._rig, az_deg, el_deg)
-        array_factor = monopulse.fields(self._rig.aperture, self._beams, target[:2])
+        array_factor = monopulse.fields(self._grid, self._beams, target[:2])
         return np.asarray(array_factor * self._rig.element.field(target))
 
     def error_signals(self, voltages: ArrayLike) -> Floats:
@@ -44,7 +52,7 @@ class BeamCluster:
 
     def locate(self, voltages: ArrayLike) -> tuple[float, float]:
         """The azimuth and elevation of a target that lies between the four beams."""
-        tau = monopulse.offset(self._rig.aperture, self.error_signals(voltages))
+        tau = monopulse.offset(self._grid, self.error_signals(voltages))
         if np.isnan(tau).any():
             raise InputError("these voltages put the target outside the cluster; steer nearer.")
         az, el = _angles(self._rig, self._centre + tau)

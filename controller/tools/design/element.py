@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from controller.antenna.beamwidth import HALF_POWER, scan_of
 from controller.antenna.columns import Floats
 from controller.antenna.elements import Element
-from controller.antenna.grid import Grid
+from controller.antenna.geometry import Geometry
 from controller.antenna.pull import array_curvature, first_order_pull
 
 _PROBE = 1e-6
@@ -36,7 +36,7 @@ def half_power_scan(element: Element, axis: int) -> float:
     return float(scans[below[0]]) if len(below) else math.nan
 
 
-def pull(aperture: Grid, element: Element, axis: int, scan: float) -> float:
+def pull(aperture: Geometry, element: Element, axis: int, scan: float) -> float:
     """Eq. 26 as an angle toward the normal; NaN where the element has no slope to measure."""
     if not element.pulls:
         return 0.0
@@ -44,6 +44,6 @@ def pull(aperture: Grid, element: Element, axis: int, scan: float) -> float:
     if abs(t) + _PROBE > 1 or math.isnan(scan_loss_db(element, axis, scan)):
         return math.nan
     up, down = element.field(in_plane(axis, np.arcsin([t + _PROBE, t - _PROBE])))
-    curvature = array_curvature(aperture.tapers[axis], aperture.d_r[axis])
+    curvature = array_curvature(aperture.profile(axis))
     shift = first_order_pull(math.log(up / down) / (2 * _PROBE), curvature)
     return (scan - scan_of(t - shift)) * math.copysign(1, scan)

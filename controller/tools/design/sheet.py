@@ -31,6 +31,13 @@ _FEEDS = (
     ("squint_deg", "Squint at the band's edge", "°", "eq. 8"),
     ("power_share", "Power in the most loaded shifter", " %", "section V"),
 )
+_SQUINT = (
+    ("squint_deg", "Squint at the band's edge", "°", "eq. 8"),
+    ("loss_db", "Loss at the target there", " dB", "eq. 1"),
+    ("goal_band", "Usable band, within the goal", " %", "eq. 8"),
+    ("half_power_band", "Usable band, within 3 dB", " %", "eq. 1"),
+)
+_SETTINGS = {"phase_only": "phase only", "with_delays": "with delays"}
 
 
 def sheet_lines(figures: Figures) -> list[str]:
@@ -48,6 +55,9 @@ def sheet_lines(figures: Figures) -> list[str]:
         *_block("Element", _ELEMENT, planes),
         *_block("Pointing", tuple((*row, "°", "eq. 37") for row in pointing), {"": figures}),
         *_block("Feed", _FEEDS, figures["feeds"]),
+        *_block(
+            "Band", _SQUINT, {_SETTINGS[name]: each for name, each in figures["squint"].items()}
+        ),
     ]
 
 
@@ -69,4 +79,25 @@ def _block(title: str, rows: tuple[_Row, ...], columns: dict[str, Figures]) -> l
 
 
 def _cell(value: float | None, unit: str) -> str:
-    return "-" if value is None else f"{value * (100 if unit == ' %' else 1):.4g}{unit}"
+    return "-" if value is None else f"{round(value, 9) * (100 if unit == ' %' else 1):.4g}{unit}"
+
+
+def budget_lines(budget: Figures) -> list[str]:
+    def line(row: Figures) -> str:
+        cells = [(row["worst_deg"], "°"), (row["rms_deg"], "°"), (row["of_limit"], " %")]
+        return f"  {row['name']:46}" + "".join(f" {_cell(*cell):>11}" for cell in cells)
+
+    least, most = (_cell(budget[f"limit_{end}_deg"], "°") for end in ("min", "max"))
+    left_out = f", and not {budget['unreachable']:,} unreachable" * bool(budget["unreachable"])
+    return [
+        f"Pointing error, predicted and simulated, over {budget['dwells']:,} dwells{left_out}.",
+        "",
+        f"{'What each adds by itself':48}{'worst':>12}{'rms':>12}{'of limit':>12}",
+        *map(line, budget["sources"]),
+        "",
+        "Together",
+        *map(line, budget["totals"]),
+        "",
+        f"The limit is {least if least == most else f'from {least} to {most}, by the scan'}. "
+        "The last column is for the dwell that uses the most of its own.",
+    ]

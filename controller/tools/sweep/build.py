@@ -18,7 +18,7 @@ from controller.schedule.schedule import Schedule
 from controller.tools.sweep.study import VERSION
 
 DwellFigures = NDArray[np.float32]
-LEVELS = ("gain_loss_db", "pointing_loss_db", "sidelobe_db")
+LEVELS = ("gain_loss_db", "pointing_loss_db", "sidelobe_db", "null_db")
 
 
 class Task(NamedTuple):

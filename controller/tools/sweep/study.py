@@ -23,7 +23,7 @@ from controller.tools.sweep.axes import MAX_COMBINATIONS, parse_values
 Vary = Mapping[str, str | Iterable[Any]]
 VERSION = version("beamsteer")
 _MAX_BUILDS = 10_000_000
-_NO_HARDWARE: dict[str, Any] = {"link": {}, "safe": {}}
+_NO_HARDWARE: dict[str, Any] = {"link": {}, "safe": {}, "boards": []}
 
 
 @dataclass(frozen=True)

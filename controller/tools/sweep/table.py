@@ -48,9 +48,11 @@ def _quality(builds: list[Build]) -> TableRow:
     for name in LEVELS:
         levels = [worst[name] for build in builds if name in (worst := build.worst_db or {})]
         row[f"{name.removesuffix('_db')}_max_db"] = _short(max(levels)) if levels else None
+    null_db = row.pop("null_max_db")  # New columns go after the old ones.
     for column, flag in _COUNTED.items():
         row[column] = sum((build.flags or {}).get(flag, 0) for build in builds)
     row["shifter_model"] = builds[0].shifter_model
+    row["null_max_db"] = null_db
     return row if all(build.flags is not None for build in builds) else dict.fromkeys(row)
 
 

@@ -6,24 +6,21 @@ from scipy.optimize import minimize
 
 from controller.antenna.columns import parts
 from controller.antenna.excitation import Excitation
-from controller.antenna.geometry import Geometry
 from controller.antenna.grid import Grid
 from controller.antenna.loss import gain_loss_db
 from controller.antenna.peak import highest_peak
+from controller.antenna.scatter import Scatter
 from controller.antenna.slope import slope_error
 from controller.antenna.words import to_words
 
 
-class Scattered(Geometry):
-    """Elements anywhere, by plain sums in double precision."""
+class Plain:
+    """A flat array's sums, term by term in double precision."""
 
-    places = weights = extent = None
-    d_r = np.array([np.pi, np.pi])
-
-    def __init__(self, places, weights):
-        self.places, self.weights, self.extent = places, weights, np.ptp(places, axis=1) + 1
-        x, y = self.across = places / self.extent[:, None]
-        self.basis = np.array([x * 0 + 1, x, y, x * x, y * y, x * y]) * weights
+    def __init__(self, geometry):
+        self.places, self.d_r = geometry.places, geometry.d_r
+        x, y = self.across = geometry.places / geometry.extent[:, None]
+        self.basis = np.array([x * 0 + 1, x, y, x * x, y * y, x * y]) * geometry.weights
 
     def delays(self, t):
         return to_words(t * self.d_r @ (self.places - self.places[:, :1]))
@@ -38,28 +35,11 @@ class Scattered(Geometry):
         terms = (currents[..., 0, :] + 1j * currents[..., 1, :]) * np.exp(1j * swing @ self.across)
         return self.weigh(np.stack([terms.real, terms.imag], axis=-2))
 
-    def rough_swing(self, currents):
-        return np.zeros((*currents.shape[:-2], 2))
-
-    def survey(self, currents, share):
-        swings = np.mgrid[-20:20, -20:20].reshape(2, -1).T.astype(float)
-        moments = self.moments(currents, swings)
-        return swings[np.argsort(-np.hypot(moments[0], moments[6]))]
-
-    def nearest_replica(self, swing):
-        return swing
-
-    def replicas(self, t, reach):
-        return np.empty((0, 2))
-
-    def grating_lobe_in_view(self, t, beyond=0):
-        return False
-
 
 @pytest.mark.parametrize("shape", [(9, 7), (1, 12), (30, 40), (700, 1)])
 def test_a_grid_gives_the_plain_sums(shape):
     grid, random = Grid(*shape, taper="taylor"), np.random.default_rng(0)
-    plain = Scattered(grid.places, grid.weights)
+    plain = Plain(grid)
     currents = random.normal(size=(3, 2, grid.count)).astype(np.float32)
     swing, t = random.normal(0, 9, (3, 2)), random.uniform(-0.7, 0.7, (3, 2))
     for name, more in ("weigh", ()), ("moments", (swing,)):
@@ -76,7 +56,9 @@ def test_a_grid_gives_the_plain_sums(shape):
 def test_the_peak_slope_and_loss_are_those_of_plain_searches(kind, scatter, slope):
     random = np.random.default_rng(1)
     geometry = {
-        "scattered": Scattered(random.uniform(-6, 6, (2, 90)), random.uniform(0.5, 1, 90)),
+        "scattered": Scatter(
+            random.uniform(-6, 6, (2, 90)), random.uniform(0.5, 1, 90), (0.5, 0.5)
+        ),
         "small grid": Grid(9, 7, taper="chebyshev"),
         "large grid": Grid(40, 30),
     }[kind]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from controller.antenna.grid import taper_weights
+from controller.antenna.tapers import taper_weights
 
 
 @pytest.mark.parametrize(("taper", "slack_db"), [("chebyshev", 0.01), ("taylor", 0.5)])

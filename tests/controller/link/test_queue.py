@@ -283,8 +283,8 @@ def test_a_link_too_slow_for_the_schedule_still_carries_beams_on_time(clock, swi
 def test_a_line_quicker_than_its_baud_rate_makes_no_beam_early(monkeypatch, clock):
     made = EmbeddedTransport.__init__
 
-    def as_a_pty(own, spec):
-        made(own, spec)
+    def as_a_pty(own, *bank):
+        made(own, *bank)
         own.byte_s = 10 / 115_200
 
     monkeypatch.setattr(EmbeddedTransport, "__init__", as_a_pty)

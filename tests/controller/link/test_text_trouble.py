@@ -12,6 +12,7 @@ from controller.link.driven import DrivenLink
 from controller.link.link import Block
 from controller.link.recovery import Patience
 from controller.link.text.driver import TextDriver
+from firmware_proto.planes import Planes
 from tests.support.rigs import make_rig
 from tests.support.text_devices import Latching, Unplugged, Wire, on_pty, on_socket
 
@@ -37,7 +38,7 @@ def drive(clock):
         table = {key: value for key, value in (TABLE | keys).items() if value is not None}
         rig = make_rig(1, 4, bits=6, link__text=table, link__recover_s=recover_s)
         driver = TextDriver(Wire(device, clock), rig)
-        link = DrivenLink(driver, 4, 6, Patience(recover_s), driver.counts)
+        link = DrivenLink(driver, Planes(4, 6), (1e9, 1e9), Patience(recover_s), driver.counts)
         return stack.enter_context(closing(link))
 
     with ExitStack() as stack:

@@ -273,12 +273,12 @@ def test_verify_takes_an_attitude_by_any_heading_that_a_schedule_can_have(cli):
 
 
 @pytest.mark.parametrize("command", ["run", "plan", "sweep"])
-def test_a_schedule_at_another_frequency_is_refused(cli, command):
-    for hertz, status in ((5.8e9, 0), (5.988e9, 2)):
+def test_a_schedule_whose_frequency_is_in_another_unit_is_refused(cli, command):
+    for hertz, status in ((5.988e9, 0), (5.988, 2)):
         Path("s.csv").write_text(f"az_deg,el_deg,frequency_hz\n0,0,5.8e9\n45,0,{hertz}\n")
         more = ["--seeds", 1] * (command == "sweep")
         outcome = cli(command, "s.csv", "--rig", "bench-8", "--out", f"{status}.csv", *more)
-        assert (outcome.status, "of dwell 1 is" in outcome.err) == (status, bool(status))
+        assert (outcome.status, "far from the rig's" in outcome.err) == (status, bool(status))
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,9 @@ def test_mount_rounding_and_sim_may_differ():
 @pytest.mark.parametrize(
     "change",
     [
-        {"format": 2},
+        {"format": 3},
+        {"levels_db": [0.0]},
+        {"attenuator_losses_db": [[1.0]]},
         {"gain": float("nan")},
         {"knots": [15, 0]},
         {"curves_deg": [[0.0]]},

@@ -1,0 +1,1 @@
+"""One face on several links. See docs/boards.md."""

@@ -1,0 +1,171 @@
+"""What a rig says of its shifters, attenuators and delay lines, as an encoder for any frequency."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from controller.antenna.coupling import Embedded
+from controller.antenna.feed import Feed
+from controller.antenna.geometry import Geometry
+from controller.antenna.words import to_words
+from controller.rig import calibration_file
+from controller.rig.arrangement import Arrangement
+from controller.rig.calibration_file import Calibration
+from controller.rig.complaints import Misfit
+from controller.rig.files import source_of
+from controller.rig.origin import Origin
+from controller.rig.settings import Settings
+from controller.rig.shifter_table import read_attenuator_table, read_shifter_table
+from controller.rig.state_table import StateTable, fields_of
+from controller.steering.attenuator import Attenuator
+from controller.steering.delay_lines import Subarrays
+from controller.steering.encoder import Encoder
+from controller.steering.response import Response
+
+# In turns of the design frequency. Outside these, a delay's unit is surely wrong.
+_FINEST_STEP, _COARSEST_STEP, _COARSEST_SUBARRAY_STEP = 1e-6, 10.0, 1000.0
+
+
+class Parts:
+    def __init__(self, settings: Settings, origin: Origin, arrangement: Arrangement) -> None:
+        self._settings, self._origin, self._arrangement = settings, origin, arrangement
+        self.design_hz, shifter = settings.array.frequency_hz, settings.shifter
+        self.feed = Feed(settings.feed.kind, arrangement.shape)
+        self.files: list[Path] = []
+        self.notes: list[str] = []
+        self._check_delays()
+        self.table = self.attenuator_table = self._subarrays = None
+        if shifter.table:
+            self.table = self.read_shifters(
+                "shifter.table", shifter.table_columns, shifter.table_select
+            )
+        if (attenuator := settings.attenuator) and attenuator.table:
+            key = "attenuator.table"
+            source = source_of(
+                origin.file(key), key, attenuator.table_columns, attenuator.table_select
+            )
+            size = arrangement.count, attenuator.bits
+            self.attenuator_table = self._noted(
+                read_attenuator_table(source, self.design_hz, *size)
+            )
+        if lines := settings.subarrays:
+            step_turns = lines.delay_step_s * self.design_hz
+            self._subarrays = Subarrays(
+                arrangement.subarrays(lines.size), lines.delay_bits, step_turns
+            )
+        self.calibration: Calibration | None = None
+        if shifter.calibration:
+            self.files.append(path := origin.file("shifter.calibration"))
+            levels = self.attenuator(self.design_hz)
+            sizes = self.uncalibrated().states, levels.states if levels else 0
+            self.calibration = calibration_file.read_calibration(
+                path, self.made_for(), arrangement.count, *sizes
+            )
+
+    def read_shifters(self, key: str, columns: str | None, select: str | None) -> StateTable:
+        shifter, source = (
+            self._settings.shifter,
+            source_of(self._origin.file(key), key, columns, select),
+        )
+        size = self._arrangement.count, shifter.bits
+        return self._noted(read_shifter_table(source, self.design_hz, *size, shifter.delay_step_s))
+
+    def made_for(self) -> dict[str, Any]:
+        parts = self._tabled(self.design_hz), self.attenuator(self.design_hz)
+        return calibration_file.made_for(self._settings, self._arrangement, *parts)
+
+    def uncalibrated(self) -> Response:
+        """Each phase code's delay at the design frequency."""
+        return calibration_file.uncalibrated(self._settings, self._tabled(self.design_hz))
+
+    def attenuator(self, frequency_hz: float) -> Attenuator | None:
+        """As it is before any calibration."""
+        settings, count = self._settings.attenuator, self._arrangement.count
+        if settings is None:
+            return None
+        if self.attenuator_table is None:
+            return Attenuator.stepped(count, settings.bits, settings.step_db)
+        delay_deg, loss_db = self.attenuator_table.at(frequency_hz)
+        delays = to_words(np.radians(delay_deg)) if np.ptp(delay_deg) else None
+        linear = settings.law == "linear"
+        return Attenuator(count, settings.bits, fields_of(loss_db), delays, linear=linear)
+
+    def encoder(
+        self,
+        geometry: Geometry,
+        frequency_hz: float,
+        patterns: Embedded | None,
+        calibration: Calibration | None,
+    ) -> Encoder:
+        """`geometry` is the array at that frequency. A calibration is taken to hold there."""
+        settings, ratio = self._settings, frequency_hz / self.design_hz
+        response, attenuator = self._tabled(frequency_hz), self.attenuator(frequency_hz)
+        if calibration is not None:
+            response = calibration_file.response_of(calibration, settings, response, geometry.count)
+            attenuator = attenuator and calibration_file.attenuator_of(calibration, attenuator)
+        feed_delays = None
+        if self.feed.chained and ratio != 1:
+            feed_delays = self.feed.line_delays(settings.feed.line_wavelengths * (ratio - 1))
+        return Encoder(
+            geometry,
+            settings.shifter.bits,
+            self.feed,
+            settings.shifter.sense,
+            settings.steering.rounding,
+            response,
+            self._line_turns(frequency_hz),
+            attenuator,
+            self._subarrays and self._subarrays.scaled(ratio),
+            feed_delays,
+            patterns,
+        )
+
+    def _tabled(self, frequency_hz: float) -> Response | None:
+        if self.table is not None:
+            return self.table.response(frequency_hz)
+        turns = self._line_turns(frequency_hz)
+        return None if turns is None else Response(to_words(2 * np.pi * turns))
+
+    def _line_turns(self, frequency_hz: float) -> Any:
+        shifter = self._settings.shifter
+        if shifter.delay_step_s is None:
+            return None
+        if self.table is not None:
+            return self.table.at(frequency_hz)[0] / 360
+        return np.arange(1 << shifter.bits)[None] * shifter.delay_step_s * frequency_hz
+
+    def _noted(self, table: StateTable) -> StateTable:
+        self.files += table.files
+        self.notes += table.notes
+        return table
+
+    def _check_delays(self) -> None:
+        settings, shifter, subarrays = (
+            self._settings,
+            self._settings.shifter,
+            self._settings.subarrays,
+        )
+        steps = {
+            "shifter": (shifter.delay_step_s, _COARSEST_STEP),
+            "subarrays": (subarrays and subarrays.delay_step_s, _COARSEST_SUBARRAY_STEP),
+        }
+        for table, (step_s, coarsest) in steps.items():
+            if not isinstance(step_s, float):
+                continue
+            if not _FINEST_STEP <= (turns := step_s * self.design_hz) <= coarsest:
+                advice = (
+                    f"is {turns:.3g} periods of array.frequency_hz. Give seconds, as in 435e-12"
+                )
+                raise Misfit(f"{table}.delay_step_s", advice)
+            if settings.feed.kind != "parallel":
+                advice = (
+                    "a chain would need negative delays for half of the sky. Use a parallel feed"
+                )
+                if table == "subarrays":
+                    advice = "a chain runs through all of a row's groups. Use a parallel feed"
+                raise Misfit(f"{table}.delay_step_s", advice)
+        if shifter.delay_step_s and subarrays:
+            raise Misfit("subarrays", "the shifters are delay lines already. Remove one of the two")
+        if shifter.delay_step_s and shifter.sense != "delay":
+            raise Misfit("shifter.sense", 'a delay line can only delay. Set it to "delay"')
