@@ -55,10 +55,13 @@ class Server:
             self._port.close()
 
 
-def serve_all(servers: Sequence[Server]) -> None:
-    """Until they are stopped, or one fails."""
+def serve_all(servers: Sequence[Server], *, boards: bool) -> None:
+    """Until they are stopped, or one fails.
+
+    Boards all switch at the same moments, so one that watched the clock would hold up the rest.
+    """
     if len(servers) == 1:
-        servers[0].serve(_AWAKE_S)
+        servers[0].serve(0.0 if boards else _AWAKE_S)
         return
     usual_s = sys.getswitchinterval()
     sys.setswitchinterval(_SWITCH_S)

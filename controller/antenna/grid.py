@@ -13,7 +13,7 @@ from controller.antenna.chart import Chart
 from controller.antenna.columns import Column, Floats, Singles, across, parts
 from controller.antenna.geometry import RIM, Geometry, Sums
 from controller.antenna.profile import Profile, centred
-from controller.antenna.sampling import Phasors, phasors
+from controller.antenna.sampling import Phasors, angles_of, phasors
 from controller.antenna.tapers import Taper, taper_weights
 from controller.antenna.words import Words, to_words
 
@@ -22,19 +22,11 @@ _OVERSAMPLING = 4
 _FEW = 512  # Up to so many elements, one product over them all is quicker than two.
 _MOST_TERMS = 1 << 20  # along one axis, in memory at once
 _MOST_SAMPLES = 1 << 22
-_TURN = np.array(2 * np.pi, np.float32)
 
 
 def advances(turns: Floats, places: NDArray[Any]) -> Phasors:
     """exp(2πj · turns · place), for each of the turns at each of the places."""
     return phasors(turns[:, None] * places)
-
-
-def _angles(turns: Floats) -> Singles:
-    """Whole turns go first, so that single precision holds on a long array."""
-    angle = (turns - np.rint(turns)).astype(np.float32)
-    angle *= _TURN
-    return angle
 
 
 @dataclass(frozen=True)
@@ -109,7 +101,7 @@ class Grid(Geometry):
     def moments(self, currents: Singles, swing: Floats) -> Sums:
         dwells, nx = currents.shape[:-2], self.nx
         to_turns, powers = self._both_axes
-        angle = _angles(swing @ to_turns)
+        angle = angles_of(swing @ to_turns)
         waves = np.empty((*dwells, 2, 1, nx + self.ny), np.float32)
         np.cos(angle, waves[..., 0, 0, :])
         np.sin(angle, waves[..., 1, 0, :])

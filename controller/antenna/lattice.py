@@ -51,10 +51,11 @@ class Lattice(Scatter):
         other._fine = self._fine.scaled(ratio)
         return other
 
+    def factor(self, terms: Phasors, aimed: Floats, t: Floats) -> Floats:
+        return self._fine.factor(self._filled(terms), aimed, t)
+
     def chart(self, terms: Phasors, aimed: Floats) -> Chart:
-        filled = np.zeros(self._fine.shape, np.complex64)
-        filled[tuple(self._cells)] = terms
-        return self._fine.chart(filled, aimed)
+        return self._fine.chart(self._filled(terms), aimed)
 
     def nearest_replica(self, swing: Floats) -> Floats:
         period = self._period * self.swing_per_t
@@ -85,6 +86,11 @@ class Lattice(Scatter):
             sidelobe = _TOP_MISSED * float(levels[apart].max(initial=0.0))
             self._surveys[0.0] = Secondaries(offsets, np.ones(len(offsets)), sidelobe)
         return self._surveys[0.0]._replace(offsets=offsets)
+
+    def _filled(self, terms: Phasors) -> Phasors:
+        filled = np.zeros(self._fine.shape, np.complex64)
+        filled[tuple(self._cells)] = terms
+        return filled
 
     @property
     def _period(self) -> Floats:

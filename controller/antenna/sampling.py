@@ -11,19 +11,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.antenna.columns import Floats
+from controller.antenna.columns import Floats, Singles
 
 Phasors = NDArray[np.complex64]
 
+_TURN = np.array(2 * np.pi, np.float32)
 _WIDTH = 6  # cells under the kernel, which leaves errors of about 1e-5 of Σ|I|
 _BETA = 2.3 * _WIDTH
 _TILE = 1024  # samples along each axis at a time, which bounds the memory
 
 
-def phasors(turns: Floats) -> Phasors:
-    """exp(2πj · turns). Whole turns go first, so that single precision holds on a long array."""
+def angles_of(turns: Floats) -> Singles:
+    """In radians. Whole turns go first, so that single precision holds on a long array."""
     angle = (turns - np.rint(turns)).astype(np.float32)
-    angle *= np.float32(2 * np.pi)
+    angle *= _TURN
+    return angle
+
+
+def phasors(turns: Floats) -> Phasors:
+    """exp(2πj · turns)."""
+    angle = angles_of(turns)
     waves = np.empty(angle.shape, np.complex64)
     waves.real, waves.imag = np.cos(angle), np.sin(angle)
     return waves

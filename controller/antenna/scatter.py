@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -23,14 +24,14 @@ from controller.antenna.columns import (
 from controller.antenna.geometry import RIM, Geometry, Sums
 from controller.antenna.peak import climb
 from controller.antenna.profile import Profile
-from controller.antenna.sampling import Phasors, Sampler, phasors
+from controller.antenna.sampling import Phasors, Sampler, angles_of, phasors
 from controller.antenna.words import Words, to_words
 
 # A lobe of the design within 3 dB of the beam is a secondary maximum; and within 1 dB, its equal.
 _SECONDARY, _EQUAL = 0.7, 0.89
-_MOST_SECONDARIES = 256
+_MOST_SECONDARIES, _MOST_RISES = 256, 25
 _DESIGN_SAMPLES, _DESIGN_MISS = 3, 1.12  # to a lobe; and how far a top may then be above them
-_MOST_TERMS = 1 << 20  # directions times elements, in memory at once
+_MOST_TERMS = 1 << 15  # directions times elements at a time, which then stay in the cache
 _PAST_THE_RIM = 0.1  # of T: so much is surveyed too, to find a beam that has just left the view
 _FLATTEST = 0.01  # The cosine of a scan, below which a height's slopes are held.
 _HEIGHT_ERROR = 1e-5
@@ -197,15 +198,20 @@ class Scatter(Geometry):
 
     @property
     def skirt(self) -> tuple[float, float]:
-        return self._main_lobe_t, self.secondaries.sidelobe + self._spoiling
+        return self._main_lobe_t, self.secondaries.sidelobe
 
     def terms(self, currents: Singles) -> Phasors:
         return np.asarray((currents[0] + 1j * currents[1]) * self._weights, np.complex64)
 
     def factor(self, terms: Phasors, aimed: Floats, t: Floats) -> Floats:
-        own, size = self.turns(aimed), max(1, _MOST_TERMS // self.count)
-        sums = [phasors(self.turns(t[k : k + size]) - own) @ terms for k in range(0, len(t), size)]
-        return np.asarray(np.abs(np.concatenate([np.empty(0), *sums])).astype(float))
+        offsets = np.column_stack([t - aimed, _height(t) - _height(aimed)])
+        pairs, size = terms.view(np.float32).reshape(-1, 2), max(1, _MOST_TERMS // self.count)
+        levels = np.empty(len(t))
+        for rows in (slice(start, start + size) for start in range(0, len(t), size)):
+            angle = angles_of(offsets[rows] @ self.positions)
+            (a, b), (c, d) = (np.cos(angle) @ pairs).T, (np.sin(angle) @ pairs).T
+            levels[rows] = np.hypot(a - d, b + c)
+        return levels
 
     def chart(self, terms: Phasors, aimed: Floats) -> Chart:
         step = self.chart_step(16 if self.linear else 5)
@@ -262,8 +268,12 @@ class Scatter(Geometry):
             last - first + 1,
             (self._weights / self._weights.sum()).astype(np.complex64),
         )
-        fields = flat.sampled(design, first * step, step, (counts[0], counts[1]))
-        t, levels = Chart(np.abs(fields), first * step, step, np.full(2, np.inf)).hilltops(0.0)
+
+        def hilltops(currents: Phasors) -> tuple[Floats, Floats]:
+            fields = flat.sampled(design * currents, first * step, step, (counts[0], counts[1]))
+            return Chart(np.abs(fields), first * step, step, np.full(2, np.inf)).hilltops(0.0)
+
+        t, levels = hilltops(np.ones(1, np.complex64))
         others = (np.abs(t) > step / 2).any(axis=1) & (np.hypot(*t.T) <= reach)
         order = np.argsort(np.hypot(*t[others].T), kind="stable")
         t, levels = t[others][order], levels[others][order]
@@ -277,8 +287,28 @@ class Scatter(Geometry):
         cells = np.rint(offsets * flat.swing_per_t / 2 + 0.123)
         once = np.sort(np.unique(cells, return_index=True, axis=0)[1])
         sidelobe = _DESIGN_MISS * float(np.delete(levels, secondary).max(initial=0.0))
+        if self._heights is not None:
+            skirts = np.vstack([np.zeros(2), offsets[once]])
+            sidelobe = self._raised_sidelobe(hilltops, skirts, reach / (2 + 2 * _PAST_THE_RIM))
         levels = np.tile(levels[secondary], 2)
         return Secondaries(offsets[once] * self.spacing_wavelengths, levels[once], sidelobe)
+
+    def _raised_sidelobe(
+        self, hilltops: Callable[[Phasors], tuple[Floats, Floats]], skirts: Floats, most_rise: float
+    ) -> float:
+        """The bound, for every difference between the cosines of the beam's scan and a lobe's."""
+        heights, highest = self.positions[2], 0.0
+        count = 2 * math.ceil(most_rise * _DESIGN_SAMPLES * np.ptp(heights)) + 1
+        if count > _MOST_RISES:
+            return 1.0
+        for rise in np.linspace(-most_rise, most_rise, count):
+            t, levels = hilltops(phasors(rise * heights))
+            high = np.argsort(-levels)[: 8 * len(skirts)]
+            apart = (
+                np.linalg.norm(t[high, None] - skirts, axis=2).min(axis=1) > self._main_lobe_t / 4
+            )
+            highest = max(highest, float(levels[high][apart].max(initial=levels[high[-1]])))
+        return _DESIGN_MISS**1.5 * highest
 
     @property
     def _main_lobe_t(self) -> float:

@@ -93,7 +93,7 @@ def command(
         try:
             with ending.gently(lambda: _stop(servers)):
                 print("\n".join(f"listening on {server.link}" for server in servers), flush=True)
-                serve_all(servers)
+                serve_all(servers, boards=bool(rig.boards))
         except OSError as error:
             if error.filename == str(log):
                 raise

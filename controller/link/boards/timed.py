@@ -28,7 +28,8 @@ from controller.link.readings import (
 )
 
 _LEAD_S = 0.1  # before a burst, when its first beam is staged
-_GAP_S, _GAP_BEAMS = 0.02, 8  # Beams this far apart leave time to hear from every board between.
+# Beams this far apart leave time to hear from every board between them.
+_GAP_S, _GAP_BEAMS, _GAP_S_A_BOARD = 0.02, 8, 0.005
 _OVERDUE_S = 0.3  # A board reports every 0.1 s, unless its line is slow.
 _SLOW_LINE_S = 0.6
 _UNTAKEN_S = 1.0  # If nobody takes the readings for so long, the beams wait.
@@ -76,7 +77,8 @@ class JointQueue:
 
     def play(self, blocks: Iterator[Block], due: Deadlines, halted: Halted) -> Iterator[Readings]:
         boards, crew, played = self._boards, Crew(len(self._queues), "queue"), 0
-        backlog = Backlog(blocks, due, max(_GAP_S, _GAP_BEAMS * boards.beam_s))
+        gap_s = max(_GAP_S, _GAP_BEAMS * boards.beam_s, _GAP_S_A_BOARD * len(self._queues))
+        backlog = Backlog(blocks, due, gap_s)
         try:
             while not halted() and backlog.has(played):
                 backlog.forget(played)
