@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 BEAMSTEER = [sys.executable, "-m", "controller"]
@@ -24,8 +24,10 @@ def rig_options(keys: dict[str, object]) -> list[str]:
 
 
 @contextmanager
-def served(keys: dict[str, object], listen: str = "tcp://127.0.0.1:0") -> Iterator[str]:
-    command = [*BEAMSTEER, "sim", *rig_options(keys), "--listen", listen]
+def served(
+    keys: dict[str, object], listen: str = "tcp://127.0.0.1:0", options: Sequence[str] = ()
+) -> Iterator[str]:
+    command = [*BEAMSTEER, "sim", *rig_options(keys), "--listen", listen, *options]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as sim:
         try:
             yield sim.stdout.readline().split()[-1]

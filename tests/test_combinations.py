@@ -267,3 +267,8 @@ def test_what_would_mislead_is_refused_with_its_reason(keys, reason, tmp_path):
     (table := tmp_path / "states.csv").write_text("code,delay_deg\n0,0\n1,90\n2,180\n3,270\n")
     with pytest.raises(InputError, match=reason):
         played(bench(model="measured", shifter__table=table, **keys), TRACK)
+
+
+@pytest.mark.parametrize("limit", ["max_error_deg", "max_error_beamwidths", "phase_tolerance_deg"])
+def test_calibration_under_each_kind_of_limit(limit, tmp_path):
+    assert worst_off_plane_deg(calibrated(tmp_path, **{f"verify__{limit}": 1}))[1] == {"pass"}

@@ -79,3 +79,12 @@ def test_the_new_host_drives_the_released_firmware(release, cli, port, pace):
     assert (new.status, "the device has no timed queue" in new.out) == (0, bool(pace))
     assert {row["evidence"] for row in read_rows("new.csv")} == {"codes"}
     assert_alike("new.csv", "old.csv")
+
+
+def test_the_released_host_sends_nothing_to_a_bank_with_attenuators(release, cli, serve):
+    more = ["--set", "attenuator={bits=6, step_db=0.5}", "--log", "beams.csv"]
+    link = serve("sim", *RIG, *more, "--listen", "tcp://127.0.0.1:0").link
+    old = subprocess.run(**released(release, *RUN, "--link", link), capture_output=True, text=True)
+    assert old.returncode in (2, 3)
+    assert "bits is 134" in old.stderr
+    assert not read_rows("beams.csv")

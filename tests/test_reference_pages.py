@@ -17,6 +17,7 @@ from tests.support.commands import ROOT
 # Tables that have a page of their own.
 ELSEWHERE = {
     "link.text": "text-devices",
+    "boards.text": "text-devices",
     "sim.wire": "links",
     "sim.shifter": "models",
     "sim.errors": "models",

@@ -50,6 +50,7 @@ class Face:
         self._settle_s = settings.link.settle_s
         self._readbacks = settings.verify.average if self.reads_phases else 1
         self._time_ns = self._extra_beams = 0
+        self._safe = rig.safe_beam()  # With nulls it takes a search, for which `park` cannot wait.
         self._preset: int | None = None  # the code that goes before each beam
         if (side := settings.shifter.approach) != "direct":
             self._preset = rig.encoder.states - 1 if side == "above" else 0
@@ -204,7 +205,7 @@ class Face:
 
     def park(self) -> None:
         """Set the safe beam, if the rig has one."""
-        if (safe := self.rig.safe_beam()) is None:
+        if (safe := self._safe) is None:
             return
         before_s = self.link.applied_s
         try:

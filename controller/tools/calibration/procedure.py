@@ -119,7 +119,7 @@ def calibrate(
             raise LinkError(f"{error} {kept}") from None
         file.write_calibration(path, found)
     worst_deg = (report.after_deg or 0.0) + (report.uncertainty_deg or 0.0)
-    limit_deg = float(allowed_deg(rig, np.degrees([widest_scan(rig)]))[0])
+    limit_deg = float(allowed_deg(rig, math.degrees(widest_scan(rig))))
     if worst_deg > limit_deg:
         warnings.warn(
             f"even with {path}, the error may reach {worst_deg:.3f}°, and the rig's limit there is "
@@ -183,7 +183,7 @@ def _checked(array: Controller, findings: Findings, found: file.Calibration) -> 
 
 def _refuse_unproven(rig: Rig, report: CalibrationReport) -> None:
     before, after, doubt = report.before_deg, report.after_deg, report.uncertainty_deg or 0.0
-    limit = float(allowed_deg(rig, np.zeros(1))[0])
+    limit = float(allowed_deg(rig, 0.0))
     advice = "Check shifter.sense and the probe's direction."
     if report.method == "readback":
         advice = "Check the wiring; for hysteresis, see shifter.approach."

@@ -26,7 +26,7 @@ from controller.tools.conform.probe import MASK, Broken, Probe, Unchecked, same
 from firmware_proto import Ability, Description
 from firmware_proto.description import ALL_PARTS
 from firmware_proto.entries import BLOCK, NEVER_DROP, ROOM, STANDING, Form, Opening
-from firmware_proto.messages import U32, Kind, Status, Step
+from firmware_proto.messages import U32, U64, Kind, Status, Step
 
 BLOCK_OVERHEAD = 32  # of a request's frame, and of a reply's
 _SMALL_BEAM = 32  # bytes, above which ramps spare the line
@@ -68,7 +68,8 @@ class ProbedQueue:
         self.inbox, self.outbox = ROOM.unpack(room)
         self.ramps, self.timed = (bool(opening.form & bit) for bit in (Form.RAMPS, Form.TIMED))
         self._labels, self._head = bool(opening.form & Form.LABELS), 1 + 4 * self.timed
-        self.entry_size = self._head + 12 * self._labels
+        self._tuned = bool(opening.form & Form.TUNED)
+        self.entry_size = self._head + 8 * self._tuned + 12 * self._labels
         self.entry_size += 8 if self.ramps else probe.about.beam_size
         self.report_size = self._head + sum(probe.about.part_sizes(opening.parts).values())
         beams = max(1, _BUSY_US // max(1, probe.about.switch_us))
@@ -98,10 +99,13 @@ class ProbedQueue:
     def _sample(self, number: int) -> int:
         return number % (2 if self.probe.about.count > _LARGE_BANK else 14)
 
-    def plan(self, due_us: int = 0, marks: int = Step.READ, *, switched: bool = True) -> None:
+    def plan(
+        self, due_us: int = 0, marks: int = Step.READ, *, switched: bool = True, hertz: int = 0
+    ) -> None:
         """Writes the next entry in our stream, and sends nothing."""
         number = len(self.planned)
         entry = bytes([marks]) + U32.pack(due_us & MASK) * self.timed
+        entry += U64.pack(hertz) * self._tuned
         if self._labels:
             entry += struct.pack("<Iq", *next_dwell(self.probe)[:2])
         if self.ramps:

@@ -1,8 +1,11 @@
 """Rules of TUNE. A device does not say what its band is, so only absurd frequencies are outside."""
 
 from controller.tools.conform.beams import beam, piece, put, stage, two_beams
+from controller.tools.conform.clock import now_us
 from controller.tools.conform.probe import Broken, Probe, Unchecked, same
+from controller.tools.conform.queues import open_queue
 from firmware_proto import Ability
+from firmware_proto.entries import Form
 from firmware_proto.messages import U64, BeamRequest, Kind, Read
 
 _ABSURD_HZ = (1 << 64) - 1
@@ -68,4 +71,21 @@ def tune_kept(probe: Probe) -> None:
         _untune(probe)
 
 
-RULES = (tune, tune_out_of_band, tune_kept)
+def tune_queued(probe: Probe) -> None:
+    probe.needs(Ability.HOPS)
+    if not probe.about.offers(Ability.TUNE | Ability.BLOCKS):
+        raise Broken("the abilities of a device with HOPS", "TUNE and BLOCKS", "not both")
+    try:
+        in_band = next((each for each in _LIKELY_HZ if _tune(probe, each) == "OK"), 0)
+        form = Form.TUNED | Form.LABELS | Form.TIMED * probe.about.offers(Ability.TIMED)
+        queue = open_queue(probe, form)
+        for number, hertz in enumerate((in_band, _ABSURD_HZ, 0)):
+            doing, switched = f"an entry for {hertz} Hz", hertz != _ABSURD_HZ
+            queue.plan(now_us(probe) if queue.timed else 0, switched=switched, hertz=hertz)
+            queue.drain(doing)
+            queue.holds(f"after {doing}", number - (not switched))
+    finally:
+        _untune(probe)
+
+
+RULES = (tune, tune_out_of_band, tune_kept, tune_queued)

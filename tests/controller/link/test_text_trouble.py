@@ -123,7 +123,7 @@ def test_a_reboot_while_idle_restores_the_beam_before_it_is_read(drive):
     assert (found.evidence, found.holds_codes, found.delays) == ("codes", True, None)
     device.boot()
     time.sleep(0.15)
-    assert driver.held_codes().tolist() == BEAMS[1]
+    assert driver.held_codes()["phase"].tolist() == BEAMS[1]
     assert device.beams == [BEAMS[1]] * 2
     assert driver.counts["reboots"] == 1
 
@@ -133,7 +133,7 @@ def test_held_codes_are_the_devices_own(drive):
     driver = drive(device, **QUERY)
     send(driver, BEAMS[0])
     device.beams.append([9, 8, 7, 6])
-    assert driver.held_codes().tolist() == [9, 8, 7, 6]
+    assert driver.held_codes()["phase"].tolist() == [9, 8, 7, 6]
     device.beams.append([9, 64, 7, 6])
     with pytest.raises(LinkError, match="channel 1 holds a value that is no 6-bit code"):
         driver.held_codes()
@@ -142,7 +142,7 @@ def test_held_codes_are_the_devices_own(drive):
 def test_without_a_query_nothing_is_claimed(drive):
     driver = drive(Latching())
     assert send(driver, BEAMS[0]).evidence == "none"
-    assert driver.held_codes() is None
+    assert not driver.held_codes()
 
 
 @pytest.mark.parametrize(

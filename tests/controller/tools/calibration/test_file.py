@@ -67,7 +67,7 @@ def test_mount_rounding_and_sim_may_differ():
     [
         {"format": 3},
         {"levels_db": [0.0]},
-        {"attenuator_losses_db": [[1.0]]},
+        {"attenuator_knots": [0, 1]},
         {"gain": float("nan")},
         {"knots": [15, 0]},
         {"curves_deg": [[0.0]]},

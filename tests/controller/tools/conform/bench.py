@@ -80,7 +80,7 @@ class Small(Device):
     def _open(self, opening):
         status, room = super()._open(opening)
         if not status:
-            self._queue = self.queue_class(self._blocks, self._about, opening)
+            self._queue = self.queue_class(self._blocks, self._about, opening, self._queue._tune)
             room = ROOM.pack(self._queue.INBOX, self._queue.OUTBOX)
         return status, room
 

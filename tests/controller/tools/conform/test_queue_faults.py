@@ -66,6 +66,18 @@ class RefusalUntunes(Small):
         return super()._tune(frequency_hz)
 
 
+@breaks("tune-queued")
+class SwitchesOutOfBand(SmallQueue):
+    def _tuned_for(self, entry):
+        return True
+
+
+@breaks("tune-queued")
+class KnowsNoFrequencies(Small):
+    def _open(self, opening):
+        return super()._open(opening._replace(form=opening.form & ~Form.TUNED))
+
+
 @breaks("commit-keeps-stage")
 class UndoesTheStage(Small):
     def _advance(self, request):
@@ -520,6 +532,6 @@ def test_the_bank_of_these_tests_can_pass_every_rule(check):
 
 
 def test_a_device_from_before_the_queue_may_take_any_frequency(check):
-    findings = check(TakesAnyFrequency(bank(Ability.BLOCKS | Ability.TIMED)))
+    findings = check(TakesAnyFrequency(bank(Ability.BLOCKS | Ability.TIMED | Ability.HOPS)))
     assert not named(findings, "broken")
     assert {"tune-out-of-band", "tune-kept"} < named(findings, "not checked")

@@ -9,7 +9,7 @@ from firmware_proto import Ability
 from tests.controller.tools.conform.bench import Small, SmallQueue, described, named, with_queue
 from tests.support.banks import make_bank
 
-TUNING = {"tune", "tune-out-of-band", "tune-kept"}
+TUNING = {"tune", "tune-out-of-band", "tune-kept", "tune-queued"}
 TIMING = {rule for rule in RULES if rule.startswith(("clock", "timed"))}
 UNO = (
     Ability.CODES | Ability.CHECK | Ability.RAMP | Ability.WATCHDOG | Ability.BLOCKS | Ability.TIMED
