@@ -308,7 +308,7 @@ class Scatter(Geometry):
                 np.linalg.norm(t[high, None] - skirts, axis=2).min(axis=1) > self._main_lobe_t / 4
             )
             highest = max(highest, float(levels[high][apart].max(initial=levels[high[-1]])))
-        return _DESIGN_MISS**1.5 * highest
+        return math.pow(_DESIGN_MISS, 1.5) * highest
 
     @property
     def _main_lobe_t(self) -> float:
