@@ -15,6 +15,7 @@ FEEDS: tuple[FeedKind, ...] = ("parallel", "series", "hybrid")
 SENSES: tuple[Sense, ...] = ("delay", "advance")
 MAX_ELEMENTS = 512 * 512
 MAX_NAME = 16
+BOARD_NUMBERS = 127
 
 _FIXED = struct.Struct("<IIBBBHHIHI")
 _MORE = struct.Struct("<BIBB")  # It follows a name that is padded to its full length.
@@ -61,6 +62,7 @@ class Description:
     delay_lines: int = 0
     delay_bits: int = 0
     shared_scale: bool = False  # whether its amplitudes are on the scale of a face's other boards
+    board: int | None = None  # which of them it is, modulo BOARD_NUMBERS
 
     @cached_property
     def count(self) -> int:
@@ -104,7 +106,8 @@ class Description:
             self.switch_us,
         )
         name = self.name.encode("ascii")[:MAX_NAME]
-        more = self.attenuator_bits, self.delay_lines, self.delay_bits, self.shared_scale
+        flags = self.shared_scale | (0 if self.board is None else self.board + 1) << 1
+        more = self.attenuator_bits, self.delay_lines, self.delay_bits, flags
         return fixed + (name.ljust(MAX_NAME) + _MORE.pack(*more) if any(more) else name)
 
     @classmethod
@@ -134,7 +137,13 @@ class Description:
                 raise ValueError(f"{field} is {value}, outside {low} to {high}")
         text = "".join(chr(c) if 32 <= c < 127 else "?" for c in name[:MAX_NAME])
         limits = (max_frame, window, lease_ms, switch_us)
-        more = (attenuator_bits, lines, delay_bits, bool(flags & 1))
+        more = (
+            attenuator_bits,
+            lines,
+            delay_bits,
+            bool(flags & 1),
+            (flags >> 1) - 1 if flags > 1 else None,
+        )
         return cls(nx, ny, bits, FEEDS[feed], SENSES[sense], abilities, *limits, text, *more)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_proto import Ability, Commit, Description
+from firmware_proto.description import BOARD_NUMBERS
 from hwsim.attenuators import Attenuators
 from hwsim.errors import Conditions, Dead, Level
 from hwsim.feeds import lines_before, through_feed
@@ -122,6 +123,7 @@ class SimulatedBank:
             delay_lines=int(subarrays.lines.max()) + 1 if subarrays else 0,
             delay_bits=subarrays.bits if subarrays else 0,
             shared_scale=spec.members is not None,
+            board=None if spec.place is None else spec.place % BOARD_NUMBERS,
         )
 
     def apply(self, packed: bytes, commit: Commit | None) -> None:

@@ -65,6 +65,7 @@ class BankSpec:
     delay_step_s: float | None = None  # if the shifters are delay lines
     attenuator: AttenuatorSpec | None = None
     subarrays: SubarraySpec | None = None
+    place: int | None = None  # of that board, among the face's
 
     @property
     def layout(self) -> BankLayout:
@@ -78,7 +79,7 @@ class BankSpec:
             self.attenuator.bits if self.attenuator else 0,
         )
 
-    def board(self, members: NDArray[np.intp], shape: tuple[int, int]) -> "BankSpec":
+    def board(self, place: int, members: NDArray[np.intp], shape: tuple[int, int]) -> "BankSpec":
         """The part that holds those elements, in that order. No one board has a probe."""
         sim, subarrays = self.sim, self.subarrays
         if sim.wiring is not None:
@@ -96,5 +97,6 @@ class BankSpec:
             to_probe=None,
             face=self.layout.face,
             members=members,
+            place=place,
             subarrays=subarrays,
         )

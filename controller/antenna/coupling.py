@@ -19,6 +19,7 @@ from controller.antenna.sampling import Phasors, phasors
 _MOST_TERMS = 1 << 20  # directions times elements, in memory at once
 _MOST_KEPT = 1 << 24
 _FAINTEST = 1e-4
+_NEAR_THE_RIM = np.radians(80.0)
 
 
 class Surface(Protocol):
@@ -46,6 +47,14 @@ class Embedded:
 
     def field(self, direction: Floats) -> Column:
         return np.maximum(self._mean(direction)[..., 0], _FAINTEST)
+
+    def fills_view(self, geometry: Geometry) -> bool:
+        """Whether it is known wherever lobes are looked for: for a line, in its plane of scan."""
+        around = np.radians(np.arange(0.0, 360, 5))
+        if geometry.linear:
+            around = np.array([0, np.pi]) + np.pi / 2 * geometry.steers.argmax()
+        x, y = np.sin(_NEAR_THE_RIM) * np.array([np.cos(around), np.sin(around)])
+        return not np.any(self.lacks(np.stack([x, y, 0 * x + np.cos(_NEAR_THE_RIM)], axis=1)))
 
     def ratios(self, direction: Floats) -> Complexes:
         """Each element's field over `field`, along a last axis."""

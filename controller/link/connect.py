@@ -19,6 +19,7 @@ from controller.rig.boards import Board
 from controller.rig.rig import Rig
 from controller.steering.encoder import Codes
 from firmware_proto import Description
+from firmware_proto.description import BOARD_NUMBERS
 
 
 class _Address(NamedTuple):
@@ -131,6 +132,7 @@ def _bank(
         attenuator_bits=planes.attenuator_bits,
         delay_lines=planes.delay_lines,
         delay_bits=planes.delay_bits,
+        board=board.place % BOARD_NUMBERS if board else None,
     )
     lease = Lease(transport, expected, patience, watchdog, clear_fault, readback_hz)
     return NativeLink(lease, blocks=settings.blocks)

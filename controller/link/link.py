@@ -67,6 +67,7 @@ class Link(ABC):
     takes_ramps = False  # whether it pays to give a block its `psi`
     tunes = False  # whether it can read a beam back at that beam's own frequency
     shares_scale = False  # whether its amplitudes are on the scale of a face's other boards
+    numbered = False  # whether it says which board of a face it is
     applied_s = 0.0  # when the last beam that was `set` reached the device
 
     @property

@@ -56,7 +56,10 @@ ADVICE = {
         "average more readbacks"
     ),
     "predicted-poor": "the codes are predicted to lose too much, or to raise a lobe",
-    "past-cut": "the element's pattern is a guess in this direction, or at this frequency",
+    "past-cut": (
+        "the element's pattern is a guess at this frequency, or toward the target, a null or a "
+        "lobe that is judged"
+    ),
     "wrong-codes": "the device holds other codes than were sent",
     "invisible": "the peak nearest the target is outside visible space, so there is no error "
     "figure; far from endfire, suspect shifter.sense or a reversed wiring",

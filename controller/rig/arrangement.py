@@ -48,6 +48,12 @@ class Arrangement:
         places = self.positions.wavelengths[:2] / self.positions.spacing
         return np.asarray(places - places.min(axis=1, keepdims=True))
 
+    @property
+    def span_wavelengths(self) -> Floats:
+        """Along x and y."""
+        spacing = self.array.spacing if self.positions is None else self.positions.spacing
+        return np.asarray(np.ptp(self.places, axis=1) * spacing)
+
     def describe(self) -> str:
         array = self.array
         if self.positions is not None:

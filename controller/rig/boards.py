@@ -14,6 +14,7 @@ from firmware_proto.planes import Planes
 class Board(NamedTuple):
     """A bank of its own, whose elements are its `members`, in that order."""
 
+    place: int  # among the rig's boards
     members: Numbers
     shape: tuple[int, int]
     planes: Planes
@@ -36,8 +37,7 @@ def boards_of(settings: Settings, arrangement: Arrangement, encoder: Encoder) ->
         if link != "sim" and not link.endswith(":0") and link in links[:place]:
             raise Misfit(f"boards.{place}.link", f"is board {links.index(link)}'s too")
     boards = [
-        _board(settings, board, own, arrangement, encoder)
-        for board, own in zip(settings.boards, members, strict=True)
+        _board(settings, place, own, arrangement, encoder) for place, own in enumerate(members)
     ]
     if sum(board.planes.delay_lines for board in boards) > encoder.planes.delay_lines:
         raise Misfit("subarrays", "a subarray lies on two boards, and its line can be on only one")
@@ -105,12 +105,12 @@ def _check_cover(members: list[Numbers], arrangement: Arrangement) -> None:
 
 def _board(
     settings: Settings,
-    board: BoardSettings,
+    place: int,
     members: Numbers,
     arrangement: Arrangement,
     encoder: Encoder,
 ) -> Board:
-    whole, sites = encoder.planes, arrangement.sites[:, members]
+    board, whole, sites = settings.boards[place], encoder.planes, arrangement.sites[:, members]
     rows, columns = (np.ptp(sites, axis=1) + 1).tolist()
     filled = board.elements is None and rows * columns == len(members)
     lines = np.unique(encoder.subarrays.lines[members]) if encoder.subarrays else members[:0]
@@ -131,5 +131,5 @@ def _board(
     }
     shape = (rows, columns) if filled else (len(members), 1)
     return Board(
-        members, shape, planes, np.concatenate(places), settings.link.model_copy(update=own)
+        place, members, shape, planes, np.concatenate(places), settings.link.model_copy(update=own)
     )

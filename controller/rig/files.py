@@ -19,8 +19,13 @@ def source_of(path: Path, key: str, columns: str | None, select: str | None) -> 
     return Source(path, Options(columns, select, prefix=f"{key}_"))
 
 
-def at_frequency(source: Source, hertz: Floats, design_hz: float) -> NDArray[np.bool_]:
-    """Which rows or traces have the frequency that is nearest to the rig's."""
+def at_frequency(
+    source: Source, hertz: Floats, design_hz: float, *, each_dwell: bool = False
+) -> NDArray[np.bool_]:
+    """Which rows or traces have the frequency that is nearest to the rig's.
+
+    With `each_dwell`, the caller keeps the others, for dwells that have their own frequency.
+    """
     nearest, count = float(hertz[np.abs(hertz - design_hz).argmin()]), len(np.unique(hertz))
     apart = f"its nearest frequency is {nearest:.6g} Hz, and the rig's is {design_hz:.6g} Hz"
     if count > 1 and not 0.5 <= nearest / design_hz <= 2:
@@ -30,7 +35,8 @@ def at_frequency(source: Source, hertz: Floats, design_hz: float) -> NDArray[np.
     if abs(nearest / design_hz - 1) > NEAR:
         source.warn(f"{apart}. Check the file, and the unit in its heading.")
     if count > 1:
-        source.form.append(f"only {nearest:.6g} Hz, the nearest of its {count} frequencies")
+        chosen = f"{nearest:.6g} Hz, the nearest of its {count} frequencies"
+        source.form.append(f"{chosen}; a hop takes its own" if each_dwell else f"only {chosen}")
     return np.asarray(hertz == nearest)
 
 

@@ -24,7 +24,7 @@ from controller.steering.encoder import Encoder
 from controller.steering.response import Response
 
 # In turns of the design frequency. Outside these, a delay's unit is surely wrong.
-_FINEST_STEP, _COARSEST_STEP, _COARSEST_SUBARRAY_STEP = 1e-6, 10.0, 1000.0
+_FINEST_STEP, _COARSEST_STEP = 1e-6, 10.0
 
 
 class Parts:
@@ -45,9 +45,9 @@ class Parts:
             source = source_of(
                 origin.file(key), key, attenuator.table_columns, attenuator.table_select
             )
-            size = arrangement.count, attenuator.bits
+            size, linear = (arrangement.count, attenuator.bits), attenuator.law == "linear"
             self.attenuator_table = self._noted(
-                read_attenuator_table(source, self.design_hz, *size)
+                read_attenuator_table(source, self.design_hz, *size, linear=linear)
             )
         if lines := settings.subarrays:
             step_turns = lines.delay_step_s * self.design_hz
@@ -146,9 +146,11 @@ class Parts:
             self._settings.shifter,
             self._settings.subarrays,
         )
+        # No line in front of a subarray has a use for a step that is longer than the array.
+        span = float(np.linalg.norm(self._arrangement.span_wavelengths))
         steps = {
             "shifter": (shifter.delay_step_s, _COARSEST_STEP),
-            "subarrays": (subarrays and subarrays.delay_step_s, _COARSEST_SUBARRAY_STEP),
+            "subarrays": (subarrays and subarrays.delay_step_s, max(_COARSEST_STEP, span)),
         }
         for table, (step_s, coarsest) in steps.items():
             if not isinstance(step_s, float):

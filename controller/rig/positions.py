@@ -21,11 +21,13 @@ _LAYOUT = Layout(
         Role("north", "distance north", "north(?:ing)?|n", METRES, needs_unit=True),
         Role("east", "distance east", "east(?:ing)?|e", METRES, needs_unit=True),
         Role("up", "height", "up|u|height|h|alt(?:itude)?", METRES, needs_unit=True),
-        Role("unclear", "height", "z|up|height"),
+        Role("bare_x", "place along x", "x|north"),
+        Role("bare_y", "place along y", "y|east"),
+        Role("bare_z", "height", "z|up|height"),
         Role("weight", "weight", "weight|amplitude"),
         Role("subarray", "subarray", "sub_?array"),
     ),
-    needs=(("x", "north"), ("y", "east")),
+    needs=(("x", "north", "bare_x"), ("y", "east", "bare_y")),
 )
 _NEGLIGIBLE = 0.01  # wavelengths across a line, which then still counts as one
 _FLAT = 1e-6  # wavelengths of height
@@ -84,11 +86,11 @@ def too_large(wavelengths: Floats) -> str | None:
 
 def _is_level(block: Block) -> bool:
     path, level = block.source.path, "north" in block
+    for role in (role for role in ("bare_x", "bare_y", "bare_z") if role in block):
+        name = block.plan[role].name
+        raise InputError(f"{path}: give the column {name} its unit, as in {name}_m or {name}_mm.")
     if level != ("east" in block) or ("z" in block and "up" in block):
         raise InputError(f"{path}: give x_m, y_m and any z_m; or east_m, north_m and any up_m.")
-    if "unclear" in block:
-        name = block.plan["unclear"].name
-        raise InputError(f"{path}: give the column {name} its unit, as in {name}_m.")
     return level
 
 

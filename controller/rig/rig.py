@@ -34,7 +34,7 @@ from controller.rig.parts import Parts
 from controller.rig.positions import too_large
 from controller.rig.settings import Settings
 from controller.steering.encoder import Codes, Encoder
-from controller.steering.nulls import in_beam
+from controller.steering.nulls import in_beam, in_front
 from controller.steering.wanted import Wanted
 from controller.steering.wiring import Wiring
 
@@ -297,6 +297,16 @@ class Rig:
         if self._patterns is not None and not self._patterns.covers(self.readback_hz):
             lacks = lacks | True
         return lacks if target.ndim > 1 else bool(lacks)
+
+    def guesses(self, aim: Aim) -> Column:
+        """Whether a verdict rests on a guess at the pattern: at the target, a null or a lobe."""
+        guessed = self.past_cut(aim.target)
+        if isinstance(self.element, Embedded):
+            if aim.nulls is not None:
+                guessed = guessed | (self.element.lacks(aim.nulls) & in_front(aim.nulls)).any(-1)
+            if self.settings.verify.max_sidelobe_db is not None:
+                guessed = guessed | (not self.element.fills_view(self.aperture))
+        return guessed if aim.target.ndim > 1 else bool(guessed)
 
     def aim(self, az_deg: Column, el_deg: Column, attitude_deg: Floats | None = None) -> Aim:
         ground, limits = ground_vector(az_deg, el_deg), self.settings.steering

@@ -79,11 +79,23 @@ def read_shifter_table(
     return table if step_s is None else _in_time(source.path, table, step_s)
 
 
-def read_attenuator_table(source: Source, frequency_hz: float, count: int, bits: int) -> StateTable:
+def read_attenuator_table(
+    source: Source, frequency_hz: float, count: int, bits: int, *, linear: bool
+) -> StateTable:
+    """A `linear` part is an amplifier, whose gain grows with its code."""
     table = _read(source, frequency_hz, "attenuator")
     _check_size(source.path, table, count, "attenuator", bits)
     if not np.ptp(table.loss_db, axis=1).any():
         raise InputError(f"{source.path}: needs a column loss_db, which differs between codes.")
+    if (
+        not linear
+        and table.loss_db.max() <= 0
+        and (table.loss_db[:, -1] < table.loss_db[:, 0]).all()
+    ):
+        raise InputError(
+            f"{source.path}: its levels are gains that grow with the code. If they are losses, "
+            'name the column loss_db. For an amplifier, set attenuator.law = "linear".'
+        )
     return table
 
 
@@ -194,7 +206,8 @@ def _from_table(source: Source, frequency_hz: float, part: Part) -> StateTable:
     in_time, band = _checked_columns(whole, part), None
     if "frequency" in whole:
         hertz = whole.numbers("frequency")
-        block = whole.with_rows(compress(whole.rows, at_frequency(source, hertz, frequency_hz)))
+        kept = at_frequency(source, hertz, frequency_hz, each_dwell=True)
+        block = whole.with_rows(compress(whole.rows, kept))
     delay_deg, loss_db = _states(block, frequency_hz, part)
     if "frequency" in whole:
         found = []

@@ -36,9 +36,11 @@ class StateTable(NamedTuple):
         return self.in_time or self.band is not None
 
     def covers(self, frequency_hz: float) -> bool:
-        hertz = self.band.hertz if self.band else np.array([self.frequency_hz])
-        within = self.band is not None and hertz[0] <= frequency_hz <= hertz[-1]
-        return self.in_time or within or bool(np.abs(hertz / frequency_hz - 1).min() <= NEAR)
+        """The rig's own frequency is checked as the table is read. A time holds at any."""
+        if self.band is None and self.in_time:
+            return True
+        hertz = np.append(self.band.hertz if self.band else [], self.frequency_hz)
+        return bool(hertz.min() * (1 - NEAR) <= frequency_hz <= hertz.max() * (1 + NEAR))
 
     def at(self, frequency_hz: float) -> tuple[Floats, Floats]:
         """The delays and losses. Past what was measured, they are those of the nearest end."""

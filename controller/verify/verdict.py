@@ -188,11 +188,13 @@ def _verdicts(
     if rows_of(missed) is not None:
         causes = _causes(rig, aim, prediction, found, allowed)
         marks = {word: missed & marked for word, marked in zip(_CAUSES, causes, strict=True)}
-    past_cut, unlevelled = rig.past_cut(aim.target), phases & _lacks_levels(rig, readings)
+    past_cut, unlevelled = rig.guesses(aim), phases & _lacks_levels(rig, readings)
     # Where the uncertainty alone is over a limit, not even a perfect beam supports a pass.
     unproved = (found.uncertainty_deg > allowed) | unlevelled
     if isinstance(rig.element, Embedded):
         unproved = unproved | past_cut
+    if limits.max_null_db is not None:
+        unproved = unproved | quality.null_behind
     blurred = phases & _noise_hides_nulls(rig, readings, quality.null_db)
     apart = abs(found.unpulled_deg - found.eq37_deg)
     marks |= {

@@ -8,6 +8,7 @@ BITS = 6
 ATTENUATOR_BITS = 0
 DELAY_LINES = 0
 DELAY_BITS = 0
+BOARD =
 FEED = parallel
 SENSE = delay
 BAUD = 115200
@@ -82,11 +83,12 @@ $(OUT)/settings.h: FORCE
 	$(call whole,ATTENUATOR_BITS,0,16)
 	$(call whole,DELAY_LINES,0,$$(($(NX) * $(NY))))
 	$(call whole,DELAY_BITS,$(if $(filter 0,$(DELAY_LINES)),0,1),$(if $(filter 0,$(DELAY_LINES)),0,16))
+	$(if $(BOARD),$(call whole,BOARD,0,262143))
 	$(call whole,BAUD,2400,1000000)
 	$(call whole,SWITCH_US,0,500000)
 	mkdir -p $(OUT)
 	printf '#define BANK_%s %s\n' NX $(NX) NY $(NY) BITS $(BITS) FEED $(feed.$(FEED)) \
-	    SENSE $(sense.$(SENSE)) BAUD $(BAUD) SWITCH_US $(SWITCH_US) \
+	    SENSE $(sense.$(SENSE)) BAUD $(BAUD) SWITCH_US $(SWITCH_US) BOARD '$(if $(BOARD),BS_BOARD($(BOARD)),0)' \
 	    ATTENUATOR_BITS $(ATTENUATOR_BITS) DELAY_LINES $(DELAY_LINES) DELAY_BITS $(DELAY_BITS) > $@.new
 	if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
 

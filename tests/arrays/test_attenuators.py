@@ -379,3 +379,12 @@ def test_a_bad_attenuator_is_refused(table, text, words):
     Path("a.csv").write_text(text)
     with pytest.raises(InputError, match=words):
         rig_of(array=TAYLOR, attenuator=table)
+
+
+def test_losses_under_the_heading_of_a_level_are_refused():
+    Path("a.csv").write_text("code,s21_db\n" + "".join(f"{k},{1.8 + k / 2}\n" for k in range(64)))
+    table = {"bits": 6, "table": "a.csv"}
+    with pytest.raises(InputError, match="name the column loss_db"):
+        rig_of(array={"nx": 4, "ny": 4}, attenuator=table)
+    amplifier = rig_of(array={"nx": 4, "ny": 4}, attenuator=table | {"law": "linear"})
+    assert (amplifier.planes(0, 90)["attenuator"] == 63).all()

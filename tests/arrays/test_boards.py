@@ -225,11 +225,35 @@ def test_a_board_that_stays_lost_is_named_and_the_rest_go_safe(serve, safe, opti
         True,
         False,
     )
-    assert ("set to the safe beam" if safe else "hold their last beam") in err
+    assert err.count("set to the safe beam" if safe else "hold their last beam") == 1
     assert float(read_rows("0.csv")[-1]["beam_el_deg"]) == pytest.approx(90 if safe else 50, abs=1)
     passed = [int(row["index"]) for row in read_rows("r.csv") if row["status"] == "pass"]
     assert len(passed) >= 4
     assert set(passed) <= set(logged("1.csv"))
+
+
+def test_boards_on_each_others_links_are_refused(serve):
+    links = free_links(2)
+    path = write_rig(array=FACE, boards=linked(links, HALVES))
+    for k in range(2):
+        serve("sim", "--rig", path, "--board", k)
+    with pytest.raises(InputError, match=r"(?s)board 0: .* it is board 1.*board 1: .* is board 0"):
+        Controller(rig_of(array=FACE, boards=linked(links[::-1], HALVES)))
+
+
+@pytest.mark.parametrize("port", ["host", "uno"])
+def test_the_c_firmware_says_which_board_it_is(tmp_path, port):
+    with board(port, tmp_path / "build", nx=4, ny=8, board=1) as serial:
+        with pytest.raises(InputError, match=r"board 0: .* it is board 1"):
+            Controller(rig_of(array=FACE, boards=linked([serial, "sim"], HALVES)))
+        Controller(rig_of(array=FACE, boards=linked(["sim", serial], HALVES))).close()
+
+
+def test_boards_that_do_not_say_which_they_are_draw_a_warning():
+    with running_bank(4, 8) as one, running_bank(4, 8) as other:
+        rig = rig_of(array=FACE, boards=linked([one.link, other.link], HALVES))
+        with pytest.warns(UserWarning, match="swapped links would not be seen"):
+            Controller(rig).close()
 
 
 def test_a_stop_leaves_every_board_on_one_beam(switches):

@@ -124,6 +124,44 @@ def test_off_its_only_cut_nothing_is_passed():
     ]
 
 
+def test_patterns_from_another_frequency_support_no_pass_at_the_design_frequency():
+    array = DIPOLES | embedded("NEC's cut") | {"frequency_hz": 330e6}
+    with pytest.warns(UserWarning, match="nearest frequency"):
+        (row,) = run(rig_of(array=array, shifter=FINE), 0, 80)
+    assert (row.status, row.flags) == ("unverified", "past-cut")
+
+
+@pytest.mark.parametrize(
+    ("tables", "status"),
+    [
+        ({"steering": {"nulls": [{"az_deg": 180, "el_deg": 60}]}}, "pass"),
+        ({"steering": {"nulls": [{"az_deg": 180, "el_deg": 25}]}}, "unverified"),
+        ({"verify": {"max_sidelobe_db": -10}}, "unverified"),
+    ],
+)
+def test_a_null_or_a_lobe_outside_the_patterns_is_not_passed(tables, status):
+    array = DIPOLES | embedded("CSV")
+    head, *lines = Path("e.csv").read_text().splitlines()
+    Path("e.csv").write_text("\n".join([head, *(x for x in lines if float(x.split(",")[1]) <= 40)]))
+    (row,) = run(rig_of(array=array, shifter=FINE, **tables), 0, 80)
+    assert (row.status, "past-cut" in row.flags) == (status, status != "pass")
+
+
+@pytest.mark.parametrize("size", ["mag", "mag_db"])
+def test_sizes_and_phases_serve_for_real_and_imaginary_parts(size):
+    path = write_rig(array=DIPOLES | embedded("CSV"), shifter=FINE)
+    table = np.loadtxt("e.csv", delimiter=",", skiprows=1)
+    field = table[:, 3] + 1j * table[:, 4]
+    table[:, 3] = 20 * np.log10(abs(field)) if size == "mag_db" else abs(field)
+    table[:, 4], header = np.angle(field, deg=True), f"element,theta_deg,phi_deg,{size},phase_deg"
+    np.savetxt("e.csv", table, "%.9g", ",", header=header, comments="")
+    assert 90 - run(load_rig(path), 0, 30)[0].beam_el_deg == pytest.approx(58.09, abs=0.05)
+    table[:, 1:3] = np.radians(table[:, 1:3])
+    np.savetxt("e.csv", table, "%.9g", ",", header=header, comments="")
+    with pytest.raises(InputError, match="_rad in the headings"):
+        load_rig(path)
+
+
 POSITIONS = lattice(5, 4, 0.55, 0.5)
 APART = np.linalg.norm(POSITIONS[:, None] - POSITIONS, axis=2) + np.eye(20)
 MIXING = np.eye(20) + 0.1 * (1 - np.eye(20)) * np.exp(-2j * np.pi * APART + 1j) / APART

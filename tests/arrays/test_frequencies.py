@@ -393,3 +393,27 @@ def test_delay_keys_that_do_not_fit_are_refused(tables, words):
     Path("ns.csv").write_text("code,delay_ns\n0,0\n1,100\n")
     with pytest.raises(InputError, match=words):
         rig_of(array=GRID, **tables)
+
+
+def test_a_frequency_past_a_table_of_delays_draws_one_warning():
+    rows = (f"{hertz},{code},{code * 100}" for hertz in (3e8, 3.1e8) for code in range(32))
+    Path("t.csv").write_text("\n".join(["frequency_hz,code,delay_ps", *rows]))
+    rig = rig_of(
+        array={"nx": 4, "ny": 1}, shifter={"bits": 5, "delay_step_s": 1e-10, "table": "t.csv"}
+    )
+    with pytest.warns(UserWarning, match="shifter.table was not measured at every") as warned:
+        run(rig, 0, [80] * 3, frequency_hz=[3.05e8, 4e8, 4.1e8])
+    assert len(warned) == 1
+
+
+def test_a_subarray_step_that_is_longer_than_the_array_is_refused():
+    lines = {"size": [4, 4], "delay_bits": 6, "delay_step_s": 70 / LIGHT}
+    with pytest.raises(InputError, match="70 periods"):
+        rig_of(array={"nx": 16, "ny": 16}, subarrays=lines)
+
+
+def test_the_sheet_says_when_the_delay_lines_are_too_short(cli):
+    lines = {"size": [4, 4], "delay_bits": 2, "delay_step_s": 0.1 / LIGHT}
+    path = write_rig(array={"nx": 16, "ny": 16}, subarrays=lines)
+    assert "too short" in cli("design", "--rig", path, "--scan", 60).out
+    assert "too short" not in cli("design", "--rig", path, "--scan", 1).out

@@ -409,3 +409,19 @@ def test_keys_that_do_not_fit_are_refused_with_the_reason(tables, words):
     Path("level.csv").write_text("east_m,north_m\n" + GOOD)
     with pytest.raises(InputError, match=words):
         rig_of(**tables)
+
+
+def test_the_sheet_gives_a_sidelobe_that_lies_in_neither_plane(cli):
+    positions = scattered(40, seed=2)
+    u, v = np.mgrid[-1:1:401j, -1:1:401j].reshape(2, -1)
+    outside = (np.hypot(u, v) > 0.3) & (np.hypot(u, v) <= 1)
+    levels = field(positions, np.ones(40) / 40, np.stack([u, v, 0 * u], 1)[outside])
+    sheet = cli("design", "--rig", write_rig(array={"positions": write_positions(positions)})).out
+    stated_db = float(sheet.split("neither plane:")[1].split()[0])
+    assert stated_db == pytest.approx(20 * np.log10(levels.max()), abs=0.1)
+
+
+def test_positions_with_no_unit_are_asked_for_one():
+    Path("p.csv").write_text("x,y,z\n0,0,0\n0.5,0,0\n")
+    with pytest.raises(InputError, match="give the column x its unit"):
+        rig_of(array={"positions": "p.csv"})

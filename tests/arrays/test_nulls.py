@@ -196,6 +196,8 @@ def test_a_null_behind_the_face_has_no_depth():
     rig = rig_of(array=SQUARE, steering={"nulls": [{"az_deg": 0, "el_deg": -20}]})
     (row,) = run(rig, 0, 60)
     assert (row.status, row.flags, row.null_db) == ("pass", "null-behind", None)
+    (row,) = run(load_rig("rig.toml", {"verify.max_null_db": -30}), 0, 60)
+    assert (row.status, row.flags) == ("unverified", "null-behind")
 
 
 @pytest.mark.parametrize(("tables", "most"), [({}, 3), ({"attenuator": STEPS}, 6)])

@@ -73,7 +73,7 @@ def command(
     with ExitStack() as stack:
         for place, where in _addresses(rig, listen, board).items():
             part = None if place is None else rig.boards[place]
-            own = spec.board(part.members, part.shape) if part else spec
+            own = spec.board(part.place, part.members, part.shape) if part else spec
             if rate and not is_serial_port(where):
                 wire = own.sim.wire.model_copy(update={"baud": rate})
                 own = replace(own, sim=own.sim.model_copy(update={"wire": wire}))

@@ -1,6 +1,7 @@
 """Several boards as one link. Every board has staged a beam before any is told to commit it."""
 
 import time
+import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -9,6 +10,7 @@ from typing import NoReturn, TypeVar
 import numpy as np
 
 from controller.antenna.columns import Floats
+from controller.errors import LinkError
 from controller.link.boards.crew import Crew, failures_of, named
 from controller.link.boards.merging import Merger
 from controller.link.boards.timed import JointQueue
@@ -36,6 +38,7 @@ class BoardsLink(Link):
         self._boards, self._planes, self._safe = boards, planes, safe
         self._crew = Crew(len(boards), "board")
         self.links = self._connected(connect)
+        self._warn_of_twins()
         self.name, self.counts = (
             ", ".join(dict.fromkeys(each.name for each in self.links)),
             Counter(),
@@ -53,6 +56,7 @@ class BoardsLink(Link):
         self.merger = Merger([board.members for board in boards], scales, expected)
         self._last = Block(np.zeros((1, planes.width), np.uint16), [0], [0], [False])
         self._skew_s = np.nan
+        self._lost: list[int] = []  # the boards that were last given up
 
     def tally(self) -> Counter[str]:
         return sum((link.tally() for link in self.links), Counter[str]())
@@ -91,7 +95,7 @@ class BoardsLink(Link):
         self.stage(beam)
         self.holding(beam)
         readings = self._moving(lambda board: self.links[board].set(self.share(beam, board)))
-        times_s = [link.applied_s for link in self.links]
+        times_s, self._lost = [link.applied_s for link in self.links], []
         self.applied_s, self._skew_s = max(times_s), round(max(times_s) - min(times_s), 7)
         return self.merger.merged(readings, beam.codes)._replace(skew_s=self._skew_s)
 
@@ -146,7 +150,9 @@ class BoardsLink(Link):
         jobs = self._crew.start(
             lambda board: self.links[board].set(self.share(safe, board)), others
         )
-        further = failures_of(jobs)
+        further, told_of, self._lost = failures_of(jobs), self._lost, list(failures)
+        if told_of == self._lost and not further:
+            raise LinkError(f"board {', '.join(map(str, failures))} is still lost.")
         told = ["The other boards were set to the safe beam."] * (len(further) < len(others))
         raise named(failures | further, told)
 
@@ -156,6 +162,20 @@ class BoardsLink(Link):
         if failures := failures_of(jobs):
             self.give_up(failures)
         return [each.result() for each in jobs.values()]
+
+    def _warn_of_twins(self) -> None:
+        """Boards that read their own phases pass, even in each other's place."""
+        unnumbered = Counter(
+            board.shape
+            for board, link in zip(self._boards, self.links, strict=True)
+            if link.capabilities.reads == "phases" and not link.numbered
+        )
+        if any(count > 1 for count in unnumbered.values()):
+            warnings.warn(
+                "boards of one shape do not say which of them they are, so swapped links would "
+                "not be seen. Give each its number in its firmware, or measure the beam.",
+                stacklevel=1,
+            )
 
     def _connected(self, connect: Callable[[int], Link]) -> list[Link]:
         jobs = self._crew.start(connect)

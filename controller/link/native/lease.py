@@ -269,4 +269,6 @@ def _mismatch(expected: Description, found: Description) -> str:
         for field, key in keys.items()
         if getattr(expected, field) != getattr(found, field)
     ]
+    if None not in (expected.board, found.board) and expected.board != found.board:
+        differences.append(f"it says that it is board {found.board}")
     return "; ".join(differences) + ". Correct the rig, or the link" if differences else ""

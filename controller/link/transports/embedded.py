@@ -15,7 +15,7 @@ class EmbeddedTransport:
 
     def __init__(self, spec: object, part: boards.Board | None = None) -> None:
         assert isinstance(spec, BankSpec)
-        spec = spec.board(part.members, part.shape) if part else spec
+        spec = spec.board(part.place, part.members, part.shape) if part else spec
         self.byte_s = 10 / spec.sim.wire.baud if spec.sim.wire.baud else 0.0
         self._board = Board(SimulatedBank(spec), time.perf_counter)
         self._replies = b""

@@ -51,7 +51,8 @@ class Patterns:
                 self._samples.setdefault(each.frequency_hz or array.frequency_hz, []).append(each)
         self._hertz, self._made = np.array(list(self._samples)), dict[float, Embedded]()
         source.form[:] = source.form or ["a field solver's output"]
-        nearest = float(self._hertz[at_frequency(source, self._hertz, array.frequency_hz)][0])
+        kept = at_frequency(source, self._hertz, array.frequency_hz, each_dwell=True)
+        nearest = float(self._hertz[kept][0])
         first, self._normal = self._samples[nearest][0], array.element_patterns_normal or "z"
         if (
             geometry.linear
@@ -64,9 +65,7 @@ class Patterns:
         self.notes = source.notes(geometry.count, "embedded pattern")
 
     def covers(self, frequency_hz: float) -> bool:
-        """The file's nearest to the design frequency has had its own warning."""
-        nearest = np.abs(np.append(self._hertz, self._design_hz) / frequency_hz - 1).min()
-        return bool(nearest <= NEAR)
+        return bool(np.abs(self._hertz / frequency_hz - 1).min() <= NEAR)
 
     def at(self, frequency_hz: float) -> Embedded:
         nearest = float(self._hertz[np.abs(self._hertz - frequency_hz).argmin()])
@@ -82,6 +81,11 @@ class Patterns:
                 f"Hz, and the array has {geometry.count:,} elements. Give one for each."
             )
         theta, phi, fields = _on_common_angles(elements)
+        if 0 < np.degrees(max(np.ptp(theta), np.ptp(phi))) < 6.3:
+            raise InputError(
+                f"{self._path}: its angles span less than 6.3°. Give degrees, or put _rad in the "
+                "headings."
+            )
         own = np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], 1)
         directions = own @ axes.T
         front = directions[:, 2] > -1e-9

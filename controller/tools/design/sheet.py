@@ -19,7 +19,7 @@ _SPACING = (
 )
 _ELEMENT = (
     ("scan_loss_db", "Scan loss", " dB", "eq. 23"),
-    ("pull_deg", "Pull toward the normal", "°", "eq. 26"),
+    ("pull_deg", "Pull to the normal, first order", "°", "eq. 26"),
     ("element_half_power_deg", "Scan that halves the power", "°", "section IV"),
     ("half_power_pull_deg", "Pull there, if both are sin x / x", "°", "eq. 32"),
 )
@@ -50,6 +50,7 @@ def sheet_lines(figures: Figures) -> list[str]:
         f"Predicted for a scan of {figures['scan_deg']:g}°, a pointing goal of "
         f"{figures['pointing_deg']:g}° and a band of {100 * figures['band']:g} %.",
         *_block("Beam", _BEAM, planes),
+        *_off_plane_lines(figures),
         *_block("Spacing", _SPACING, planes),
         *_lobe_lines(figures),
         *_block("Element", _ELEMENT, planes),
@@ -58,7 +59,20 @@ def sheet_lines(figures: Figures) -> list[str]:
         *_block(
             "Band", _SQUINT, {_SETTINGS[name]: each for name, each in figures["squint"].items()}
         ),
+        *["  The delay lines are too short for this scan."] * _out_of_range(figures),
     ]
+
+
+def _off_plane_lines(figures: Figures) -> list[str]:
+    in_planes = [plane["sidelobe_db"] for plane in figures["planes"].values()]
+    highest_db = figures["sidelobe_db"]
+    if highest_db is None or any(each and highest_db < each + 0.01 for each in in_planes):
+        return []
+    return [f"  The highest sidelobe of all is in neither plane: {_cell(highest_db, ' dB')}"]
+
+
+def _out_of_range(figures: Figures) -> bool:
+    return all(each is None for each in figures["squint"].get("with_delays", {"": 0}).values())
 
 
 def _lobe_lines(figures: Figures) -> list[str]:

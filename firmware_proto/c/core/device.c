@@ -102,14 +102,14 @@ static uint8_t *describe(const bs_device *device, uint8_t *out)
     out = bs_put(out, about->switch_us, 4);
     for (; named < MAX_NAME && about->name[named] != '\0'; named++)
         *out++ = (uint8_t)about->name[named];
-    if (!has_planes)
+    if (!has_planes && (device->extras == NULL || device->extras->board == 0))
         return out;
     for (; named < MAX_NAME; named++)
         *out++ = ' ';
     out = bs_put(out, device->extras->attenuator_bits, 1);
     out = bs_put(out, device->extras->delay_lines, 4);
     out = bs_put(out, device->extras->delay_bits, 1);
-    return bs_put(out, 0, 1);
+    return bs_put(out, (uint8_t)(device->extras->board << 1), 1);
 }
 
 static void hello(bs_device *device, uint32_t sequence, size_t length)

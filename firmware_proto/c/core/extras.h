@@ -11,6 +11,8 @@
 enum { BS_PHASES = 0x04, BS_AMPLITUDES = 0x08, BS_POWER = 0x10, BS_MEMORYLESS = 0x4000 };
 #define BS_SIMULATED 0x8000u /* too large for an enum where int has 16 bits */
 
+#define BS_BOARD(k) ((k) % 127 + 1)
+
 typedef struct {
     /* Under 2^31 bytes for the queue's inbox and outbox. They give the ability BLOCKS. */
     uint8_t *queue_memory;
@@ -43,6 +45,10 @@ typedef struct {
      * Such a bank needs BS_MEMORY_WITH, and takes no ramps. */
     uint8_t attenuator_bits, delay_bits;
     uint32_t delay_lines;
+
+    /* For one board of a face: BS_BOARD(k), where k counts the rig's boards from 0. A host then
+     * refuses it on another board's link. */
+    uint8_t board;
 } bs_extras;
 
 #endif

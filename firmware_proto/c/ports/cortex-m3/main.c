@@ -119,6 +119,7 @@ int main(void)
     static const bs_extras extras = {
         .queue_memory = queue, .queue_size = sizeof queue, .clock_us = clock_us,
         .attenuator_bits = BANK_ATTENUATOR_BITS, .delay_lines = BANK_DELAY_LINES, .delay_bits = BANK_DELAY_BITS,
+        .board = BANK_BOARD,
     };
     static bs_device device;
     WORD(HOST_UART + UART_DIVIDER) = CLOCK_HZ / BANK_BAUD;

@@ -22,6 +22,7 @@ static uint8_t queue[QUEUE_SIZE];
 static bs_extras extras = {
     .queue_memory = queue, .queue_size = sizeof queue,
     .attenuator_bits = BANK_ATTENUATOR_BITS, .delay_lines = BANK_DELAY_LINES, .delay_bits = BANK_DELAY_BITS,
+    .board = BANK_BOARD,
 };
 static FILE *bus_log;
 static bool ideal;

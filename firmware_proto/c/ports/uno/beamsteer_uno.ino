@@ -26,7 +26,7 @@ const uint32_t CLOCK_START_US = -1000000UL;
 // The queue gets the RAM that is left by the beams, the other variables and the stack.
 const uint32_t MEMORY_SIZE = BS_MEMORY_WITH(BANK_NX, BANK_NY, BANK_BITS, BANK_ATTENUATOR_BITS,
                                             BANK_DELAY_LINES, BANK_DELAY_BITS, MAX_FRAME);
-const size_t RAM_SIZE = 2048, VARIABLES_SIZE = 398, STACK_SIZE = 250;
+const size_t RAM_SIZE = 2048, VARIABLES_SIZE = 399, STACK_SIZE = 250;
 const size_t QUEUE_SIZE = RAM_SIZE - VARIABLES_SIZE - STACK_SIZE - MEMORY_SIZE;
 
 static_assert(MEMORY_SIZE <= 1280,
@@ -178,6 +178,7 @@ void setup()
     extras.attenuator_bits = BANK_ATTENUATOR_BITS;
     extras.delay_lines = BANK_DELAY_LINES;
     extras.delay_bits = BANK_DELAY_BITS;
+    extras.board = BANK_BOARD;
     bs_start_with(&device, &about, memory, &extras);
     start_line();
     for (const char *text = PSTR("beamsteer uno, protocol 1\r\n"); pgm_read_byte(text) != 0; text++)
