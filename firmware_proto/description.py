@@ -136,10 +136,10 @@ class Description:
             if not low <= value <= high:
                 raise ValueError(f"{field} is {value}, outside {low} to {high}")
         text = "".join(chr(c) if 32 <= c < 127 else "?" for c in name[:MAX_NAME])
-        limits: tuple[int, int, int, int] = max_frame, window, lease_ms, switch_us
         board = (flags >> 1) - 1 if flags > 1 else None
+        first = abilities, max_frame, window, lease_ms, switch_us, text
         more = attenuator_bits, lines, delay_bits, bool(flags & 1), board
-        return cls(nx, ny, bits, FEEDS[feed], SENSES[sense], abilities, *limits, text, *more)
+        return cls(nx, ny, bits, FEEDS[feed], SENSES[sense], *(first + more))
 
 
 def split_name(description: bytes) -> tuple[bytes, bytes]:
