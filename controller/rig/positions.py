@@ -88,7 +88,10 @@ def _is_level(block: Block) -> bool:
     path, level = block.source.path, "north" in block
     for role in (role for role in ("bare_x", "bare_y", "bare_z") if role in block):
         name = block.plan[role].name
-        raise InputError(f"{path}: give the column {name} its unit, as in {name}_m or {name}_mm.")
+        raise InputError(
+            f"{path}: give the column {name} its unit, as in {name}_m or {name}_mm; or name every "
+            f"column, as in {block.source.columns_option} x_m,y_m,z_m."
+        )
     if level != ("east" in block) or ("z" in block and "up" in block):
         raise InputError(f"{path}: give x_m, y_m and any z_m; or east_m, north_m and any up_m.")
     return level
