@@ -1,6 +1,9 @@
-"""Which ZeroMQ addresses stay on this machine. Both ends refuse others unless told how."""
+"""Addresses, and which stay on this machine. Both ends refuse others unless told how."""
 
 import ipaddress
+import re
+
+_ADDRESS = re.compile(r"(?:(?:\[([^\[\]\s]+)\]|([^:/\[\]\s]*)):)?([0-9]{1,5})")
 
 
 def is_local(url: str) -> bool:
@@ -15,3 +18,15 @@ def is_loopback(host: str) -> bool:
         return host == "localhost" or ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
         return False
+
+
+def host_and_port(text: str, port: int | None = None) -> tuple[str, int]:
+    """From HOST:PORT. With no host it is this machine; with no port, any `port` given."""
+    match = _ADDRESS.fullmatch(text) or (port and _ADDRESS.fullmatch(f"{text}:{port}"))
+    if not match or int(match[3]) > 65535:
+        raise ValueError(f"give HOST:PORT or a port up to 65535, as in 127.0.0.1:{port or 4533}")
+    return match[1] or match[2] or "127.0.0.1", int(match[3])
+
+
+def address_of(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

@@ -59,6 +59,7 @@ class SimulatedBank:
             raise ValueError("wiring must list each channel once, counted from 0")
         self._channels = None if sim.wiring is None else np.array(sim.wiring)
         self.commits = 0
+        self._let_through: Values | float = 1.0
         self.last_commit = math.inf  # A block ends at this count, for a reboot to fall there.
         self.on_beams: Callable[[Radiated], None] | None = None
         self._shifters, table = self._built_shifters()
@@ -73,7 +74,7 @@ class SimulatedBank:
         self._switch_ns = round(sim.shifter.switch_s * 1e9)
         self._detuning = 0.0
         self.tuned_hz = 0  # the frequency of readbacks, or 0 for the design's
-        self._measurement, self._phases_read = 0, False
+        self._measurement, self._phases_read, self._powers_read = 0, False, 0
         self.description = self._described(table)
         self._commit: Commit | None = None
         self._untold: Sequence[Commit | None] = ()
@@ -145,7 +146,7 @@ class SimulatedBank:
             commits = commits[:1]  # A dwell that is set again after a lost session adds no history.
         else:
             self._switch(beams, commits)
-        self._measurement, self._phases_read = 0, False
+        self._measurement, self._phases_read, self._powers_read = 0, False, 0
         self.commits += len(commits) * (first is not None)
         self._untold = commits
         return len(commits)
@@ -220,6 +221,11 @@ class SimulatedBank:
         self._commit = None
         self._load()
 
+    def switch_channels(self, shares: NDArray[np.float64]) -> None:
+        """The share of its field that a chip's own switches let through, for each channel."""
+        shares = shares if self._channels is None else shares[self._channels]
+        self._let_through = shares.reshape(self._layout.shape).astype(np.float32)
+
     def power_cycle(self) -> None:
         """The code registers clear. Only a latching ferrite keeps its phase."""
         self.tell()
@@ -281,7 +287,7 @@ class SimulatedBank:
         """What is really on the aperture, for the last beams, which had these commits."""
         last = slice(-len(commits), None)
         delays_deg = (self._aperture_units()[last] & 0xFFFFFF) / _UNITS_PER_DEG
-        levels = self._amplitudes()[last]
+        levels = self._amplitudes()[last] * self._let_through
         levels /= np.maximum(levels.max(axis=(1, 2), keepdims=True), 1e-30)
         return Radiated(commits, self._wired()["phase"][last], delays_deg, levels)
 
@@ -336,16 +342,22 @@ class SimulatedBank:
 
     def _probe_db(self, rows: Sequence[int]) -> list[float]:
         """Against the design's peak, with shifters of nominal loss."""
-        to_probe, losses_db = self.spec.to_probe, self._losses_db().astype(float)
-        assert to_probe is not None
+        spec, probe, losses_db = self.spec, self.spec.sim.probe, self._losses_db().astype(float)
+        assert spec.to_probe is not None
+        turn_deg = spec.stand.angle_deg() if spec.stand else 0.0
+        to_probe = spec.to_probe(np.nan_to_num(turn_deg), self.tuned_hz or spec.frequency_hz or 0)
         delays = np.radians((self._aperture_units() & 0xFFFFFF) / _UNITS_PER_DEG)
-        levels_db = []
+        levels_db, again = [], [self._powers_read] * bool(self._powers_read)
         for row in rows:
             currents = np.exp(-losses_db[row] * math.log(10) / 20 - 1j * delays[row])
-            field = abs((currents * self._now.radiating).ravel() @ to_probe) / abs(to_probe).sum()
-            random = self._random(_PROBE_NOISE, self._dwells[row])
-            noise_db = random.normal(0, self.spec.sim.probe.noise_db)
-            levels_db.append(min(max(20 * math.log10(field + 1e-15) + noise_db, -300), 300))
+            field = (currents * self._now.radiating * self._let_through).ravel() @ to_probe
+            field *= not math.isnan(turn_deg)  # An array that is nowhere is not heard.
+            random = self._random(_PROBE_NOISE, self._dwells[row], *again)
+            noise_db = random.normal(0, probe.noise_db)
+            if probe.floor_db is not None:
+                field += complex(*random.normal(0, 10 ** (probe.floor_db / 20) / 2**0.5, 2))
+            levels_db.append(min(max(20 * math.log10(abs(field) + 1e-15) + noise_db, -300), 300))
+        self._powers_read += 1
         return levels_db
 
     def _random(self, *stream: int) -> np.random.Generator:

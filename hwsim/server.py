@@ -7,6 +7,7 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
 from hwsim.bank import SimulatedBank
 from hwsim.board import Board
+from hwsim.listener import Listener
 from hwsim.ports import Security, open_port
 
 _TICK_S = 0.02
@@ -55,7 +56,7 @@ class Server:
             self._port.close()
 
 
-def serve_all(servers: Sequence[Server], *, boards: bool) -> None:
+def serve_all(servers: Sequence[Server | Listener], *, boards: bool) -> None:
     """Until they are stopped, or one fails.
 
     Boards all switch at the same moments, so one that watched the clock would hold up the rest.

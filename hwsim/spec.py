@@ -1,5 +1,6 @@
 """What a simulated bank is built from: its shape, and the rig's `[sim]` table."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -15,6 +16,7 @@ from hwsim.ferrite import Latching, ShifterModel
 from hwsim.layout import BankLayout, FacePlan
 from hwsim.measured import Spectrum
 from hwsim.section import Section
+from hwsim.turntable import Stand, TurntableSettings
 from hwsim.wire import WireSettings
 
 
@@ -23,6 +25,7 @@ class ProbeSettings(Section):
 
     direction_deg: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
     noise_db: float = Field(0.01, ge=0, le=10)
+    floor_db: float | None = Field(None, ge=-300, le=100)
 
 
 class SimSettings(Section):
@@ -33,6 +36,9 @@ class SimSettings(Section):
     readback_noise_deg: float = Field(0.0, ge=0, le=180)
     max_frame: int = Field(MAX_FRAME, ge=MIN_FRAME, le=MAX_FRAME)
     probe: ProbeSettings = Field(default_factory=lambda: ProbeSettings.model_validate({}))
+    turntable: TurntableSettings = Field(
+        default_factory=lambda: TurntableSettings.model_validate({})
+    )
     wiring: list[int] | None = None
     wire: WireSettings = Field(default_factory=lambda: WireSettings.model_validate({}))
 
@@ -57,7 +63,8 @@ class BankSpec:
     sense: Sense = "delay"
     sim: SimSettings = field(default_factory=lambda: SimSettings.model_validate({}))
     states: Spectrum | None = None  # for measured shifters
-    to_probe: NDArray[np.complex128] | None = None  # what each element adds there (eq. 1)
+    # What each element adds there, as a share of the design's peak: for a turn, and a frequency.
+    to_probe: Callable[[float, float], NDArray[np.complex128]] | None = None
     frequency_hz: float | None = None  # Without it, the bank cannot be read at another.
     line_wavelengths: int = 1
     face: FacePlan | None = None  # if it is not this bank's own grid
@@ -66,6 +73,7 @@ class BankSpec:
     attenuator: AttenuatorSpec | None = None
     subarrays: SubarraySpec | None = None
     place: int | None = None  # of that board, among the face's
+    stand: Stand | None = None
 
     @property
     def layout(self) -> BankLayout:
