@@ -20,12 +20,14 @@ FUZZ_S = 120
 ARDUINO = -hardware /usr/share/arduino/hardware -hardware /usr/share/arduino-builder -tools /usr/bin
 ARDUINO_AVR = /usr/share/arduino/hardware/arduino/avr
 SIMAVR = -isystem /usr/include/simavr
+# `beamsteer firmware --rig` writes the settings here, and any serial words to rig.h.
+-include rig.mk
 
 OUT := $(abspath $(BUILD))
 CORE = $(wildcard core/*.c)
-SOURCES = $(wildcard core/*) $(OUT)/settings.h Makefile
+SOURCES = $(wildcard core/*) ports/bus.h $(OUT)/settings.h Makefile
 WARNINGS = -Wall -Wextra -Werror -pedantic
-STRICT = -std=c99 $(WARNINGS) -Wconversion -Wshadow -Wvla -Icore -I$(OUT)
+STRICT = -std=c99 $(WARNINGS) -Wconversion -Wshadow -Wvla -Icore -Iports -I$(OUT)
 SANITIZE = -g -O1 -fsanitize=address,undefined -fno-sanitize-recover=all
 SKETCH = $(OUT)/beamsteer_uno
 UNO = $(OUT)/uno/beamsteer_uno.ino
@@ -63,9 +65,9 @@ fuzz: fuzzer
 
 lint: $(OUT)/settings.h
 	cppcheck --quiet --error-exitcode=1 --std=c99 --enable=warning,style,performance,portability \
-	    --inline-suppr -Icore -Iports/host -I$(OUT) core ports checks
+	    --inline-suppr -Icore -Iports -Iports/host -I$(OUT) core ports checks
 	cppcheck --quiet --error-exitcode=1 --language=c++ --enable=warning,style,performance,portability \
-	    -Icore -I$(OUT) ports/uno/beamsteer_uno.ino
+	    -Icore -Iports -I$(OUT) ports/uno/beamsteer_uno.ino
 
 feed.parallel = BS_PARALLEL
 feed.series = BS_SERIES
@@ -90,6 +92,7 @@ $(OUT)/settings.h: FORCE
 	printf '#define BANK_%s %s\n' NX $(NX) NY $(NY) BITS $(BITS) FEED $(feed.$(FEED)) \
 	    SENSE $(sense.$(SENSE)) BAUD $(BAUD) SWITCH_US $(SWITCH_US) BOARD '$(if $(BOARD),BS_BOARD($(BOARD)),0)' \
 	    ATTENUATOR_BITS $(ATTENUATOR_BITS) DELAY_LINES $(DELAY_LINES) DELAY_BITS $(DELAY_BITS) > $@.new
+	$(if $(wildcard rig.h),cat rig.h >> $@.new)
 	if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
 
 # No leading zero, which C would read as octal.
@@ -107,7 +110,7 @@ $(OUT)/cortex-m3.elf: $(SOURCES) $(wildcard ports/cortex-m3/*)
 # arduino-builder hides warnings, so our sources are first held to them by themselves.
 $(UNO).elf: $(SOURCES) ports/uno/beamsteer_uno.ino
 	mkdir -p $(SKETCH) $(OUT)/uno
-	cp core/* ports/uno/beamsteer_uno.ino $(OUT)/settings.h $(SKETCH)
+	cp core/* ports/bus.h ports/uno/beamsteer_uno.ino $(OUT)/settings.h $(SKETCH)
 	avr-gcc $(STRICT) -mmcu=atmega328p -fsyntax-only $(CORE)
 	avr-g++ -std=gnu++11 $(WARNINGS) -mmcu=atmega328p -Os -DF_CPU=16000000L $(AVR_FIX) -fsyntax-only \
 	    $(addprefix -I$(ARDUINO_AVR)/,cores/arduino variants/standard libraries/SPI/src) \

@@ -1,4 +1,5 @@
 /* The firmware on Arm's MPS2 AN385 board. It has no shifters, so UART 1 prints what they would get. */
+#include "bus.h"
 #include "device.h"
 #include "hardware.h"
 #include "settings.h"
@@ -57,7 +58,7 @@ int bs_hw_read(void)
 
 void bs_hw_write(uint8_t byte) { put(HOST_UART, byte); }
 
-static void print_byte(uint8_t byte)
+static void bus_send(uint8_t byte)
 {
     static const uint8_t digits[] = "0123456789abcdef";
     put(BUS_UART, digits[byte >> 4]);
@@ -65,17 +66,31 @@ static void print_byte(uint8_t byte)
     put(BUS_UART, ' ');
 }
 
+static void print(const char *text)
+{
+    while (*text != '\0')
+        put(BUS_UART, (uint8_t)*text++);
+}
+
+#ifdef BANK_PINS
+static void bus_pulse(uint8_t pin)
+{
+    print(pin < 10 ? "pin" : "pin1");
+    put(BUS_UART, (uint8_t)('0' + pin % 10));
+    print("\n");
+}
+#endif
+
 void bs_hw_set_code(uint32_t channel, uint16_t code)
 {
-    if (BS_CODE_BITS(channel, (uint32_t)BANK_NX * BANK_NY, BANK_BITS, BANK_ATTENUATOR_BITS, BANK_DELAY_BITS) > 8)
-        print_byte((uint8_t)(code >> 8));
-    print_byte((uint8_t)code);
+    bus_load(channel, code,
+             BS_CODE_BITS(channel, (uint32_t)BANK_NX * BANK_NY, BANK_BITS, BANK_ATTENUATOR_BITS, BANK_DELAY_BITS));
 }
 
 void bs_hw_latch(void)
 {
-    for (const char *text = "latch\n"; *text != '\0'; text++)
-        put(BUS_UART, (uint8_t)*text);
+    bus_flush();
+    print("latch\n");
 }
 
 /* From a free-running counter: a busy emulator drops interrupts, and counting them would run slow. */

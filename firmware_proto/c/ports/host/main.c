@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "bus.h"
 #include "device.h"
 #include "hardware.h"
 #include "ideal.h"
@@ -32,20 +33,32 @@ void bs_hw_write(uint8_t byte) { pty_write(byte); }
 uint32_t bs_hw_tick(void) { return (uint32_t)(wall_us() / 1000); }
 static uint32_t clock_us(void) { return (uint32_t)wall_us(); }
 
+static void bus_send(uint8_t byte)
+{
+    if (bus_log != NULL)
+        fprintf(bus_log, "%02x ", (unsigned)byte);
+}
+
+#ifdef BANK_PINS
+static void bus_pulse(uint8_t pin)
+{
+    if (bus_log != NULL)
+        fprintf(bus_log, "pin%u\n", (unsigned)pin);
+}
+#endif
+
 void bs_hw_set_code(uint32_t channel, uint16_t code)
 {
     const uint32_t count = about.nx * about.ny;
     if (channel < count)
         ideal_set_code(channel, code);
-    if (bus_log != NULL && BS_CODE_BITS(channel, count, about.bits, extras.attenuator_bits, extras.delay_bits) > 8)
-        fprintf(bus_log, "%02x ", (unsigned)code >> 8);
-    if (bus_log != NULL)
-        fprintf(bus_log, "%02x ", code & 0xFFu);
+    bus_load(channel, code, BS_CODE_BITS(channel, count, about.bits, extras.attenuator_bits, extras.delay_bits));
 }
 
 void bs_hw_latch(void)
 {
     ideal_latch();
+    bus_flush();
     if (bus_log != NULL)
         fputs("latch\n", bus_log);
 }

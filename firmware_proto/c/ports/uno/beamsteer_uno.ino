@@ -13,6 +13,7 @@ extern "C" {
 #include "hardware.h"
 #include "settings.h"
 }
+#include "bus.h"
 
 // Data leaves on pin 11 and the clock on pin 13.
 const uint8_t LATCH_PIN = 10;
@@ -26,10 +27,10 @@ const uint32_t CLOCK_START_US = -1000000UL;
 // The queue gets the RAM that is left by the beams, the other variables and the stack.
 const uint32_t MEMORY_SIZE = BS_MEMORY_WITH(BANK_NX, BANK_NY, BANK_BITS, BANK_ATTENUATOR_BITS,
                                             BANK_DELAY_LINES, BANK_DELAY_BITS, MAX_FRAME);
-const size_t RAM_SIZE = 2048, VARIABLES_SIZE = 399, STACK_SIZE = 250;
+const size_t RAM_SIZE = 2048, VARIABLES_SIZE = 399 + BUS_RAM, STACK_SIZE = 250;
 const size_t QUEUE_SIZE = RAM_SIZE - VARIABLES_SIZE - STACK_SIZE - MEMORY_SIZE;
 
-static_assert(MEMORY_SIZE <= 1280,
+static_assert(MEMORY_SIZE + BUS_RAM <= 1280,
               "too little RAM is left for the stack: nx * ny * bits must be at most 3072, "
               "with the bits of any attenuators and delay lines");
 
@@ -80,12 +81,20 @@ static void start_line()
 uint32_t bs_hw_tick(void) { return millis(); }
 static uint32_t clock_us(void) { return micros() + CLOCK_START_US; }
 
-// Change this for shifters that want another word, such as one with an address.
+static void bus_send(uint8_t byte) { SPI.transfer(byte); }
+
+#ifdef BANK_PINS
+static void bus_pulse(uint8_t pin)
+{
+    digitalWrite(pin, HIGH);
+    digitalWrite(pin, LOW);
+}
+#endif
+
 void bs_hw_set_code(uint32_t channel, uint16_t code)
 {
-    if (BS_CODE_BITS(channel, (uint32_t)BANK_NX * BANK_NY, BANK_BITS, BANK_ATTENUATOR_BITS, BANK_DELAY_BITS) > 8)
-        SPI.transfer(highByte(code));
-    SPI.transfer(lowByte(code));
+    bus_load(channel, code,
+             BS_CODE_BITS(channel, (uint32_t)BANK_NX * BANK_NY, BANK_BITS, BANK_ATTENUATOR_BITS, BANK_DELAY_BITS));
 }
 
 // Gives the clock's reading just after the rising edge.
@@ -104,7 +113,11 @@ static void settle(uint32_t latched_us)
     }
 }
 
-void bs_hw_latch(void) { settle(pulse_latch()); }
+void bs_hw_latch(void)
+{
+    bus_flush();
+    settle(pulse_latch());
+}
 
 // The alarm. Timer 1 wakes it a little early, and it waits out the rest with interrupts off.
 const int32_t ALARM_LEAD_US = 24, TIMER_STEP_US = 4, LONGEST_TIMER_US = 200000;
@@ -173,8 +186,16 @@ void setup()
     extras.queue_memory = queue;
     extras.queue_size = sizeof queue;
     extras.clock_us = clock_us;
+#ifdef BANK_PINS
+    // Such parts cannot be loaded ahead of time, so the alarm would have nothing to latch.
+    (void)arm;
+    (void)disarm;
+    for (const uint8_t pin : bus_pins)
+        pinMode(pin != 0 ? pin : LATCH_PIN, OUTPUT);
+#else
     extras.arm = arm;
     extras.disarm = disarm;
+#endif
     extras.attenuator_bits = BANK_ATTENUATOR_BITS;
     extras.delay_lines = BANK_DELAY_LINES;
     extras.delay_bits = BANK_DELAY_BITS;

@@ -1,6 +1,7 @@
 /* Usage: simulator [--times] [--stepped] FIRMWARE.elf [LOG]. An Uno under simavr.
  *
- * The log gets each SPI byte in hex, and "latch" and a new line when pin 10 rises. With --times,
+ * The log gets each SPI byte in hex, and "latch" and a new line when pin 10 rises; or "pin9" and
+ * so on for a part's own latch. With --times,
  * "latch" is followed by the emulator's time in microseconds, counted in the processor's cycles
  * from the start of timer 0, which is the zero of micros().
  *
@@ -58,6 +59,12 @@ ON(latch_pin)
         fputs("latch\n", bus_log);
 }
 
+ON(own_pin)
+{
+    if (value && !irq->value)
+        fprintf(bus_log, "pin%d\n", (int)(intptr_t)context);
+}
+
 /* simavr 1.6 gives every SPI byte 100 us. The chip takes eight periods of the clock that was set. */
 ON_WRITE(spi_started)
 {
@@ -95,6 +102,10 @@ static void wire(avr_t *avr)
     avr_irq_register_notify(uart(avr, UART_IRQ_OUT_XOFF), uart_no_room, NULL);
     avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_SPI_GETIRQ(0), SPI_IRQ_OUTPUT), spi_byte, NULL);
     avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ('B'), 2), latch_pin, avr);
+    for (intptr_t pin = 2; pin < 20; pin += pin == 9 ? 5 : 1) {
+        const int port = pin < 8 ? 'D' : pin < 14 ? 'B' : 'C', bit = pin < 14 ? pin % 8 : pin - 14;
+        avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ(port), bit), own_pin, (void *)pin);
+    }
     avr_irq_register_notify(avr_iomem_getirq(avr, UCSR0B, NULL, AVR_IOMEM_IRQ_ALL), uart_set, avr);
     avr_register_io_write(avr, TCCR0B, timer_set, NULL);
     for (avr_io_t *unit = avr->io_port; unit != NULL; unit = unit->next) {
