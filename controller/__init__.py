@@ -16,11 +16,14 @@ if TYPE_CHECKING:
     from controller.schedule.reading import read_schedule
     from controller.schedule.schedule import Schedule
     from controller.schedule.shaping import shape_schedule
+    from controller.tools.bench.measuring import measure_beams
+    from controller.tools.calibration.imported.procedure import calibrate_from
     from controller.tools.calibration.procedure import calibrate
     from controller.tools.design.beams import BeamCluster, stacked_beams
     from controller.tools.design.budget import error_budget
     from controller.tools.design.figures import design_figures
     from controller.tools.sweep.run import run_sweep
+    from controller.verify.farfield.cut_file import verify_cuts
     from controller.verify.phase_file import verify_phases
     from controller.verify.result import Result
 
@@ -38,14 +41,17 @@ __all__ = [
     "Rig",
     "Schedule",
     "calibrate",
+    "calibrate_from",
     "design_figures",
     "error_budget",
     "load_rig",
+    "measure_beams",
     "read_record",
     "read_schedule",
     "run_sweep",
     "shape_schedule",
     "stacked_beams",
+    "verify_cuts",
     "verify_phases",
     "write_report",
 ]
@@ -65,6 +71,9 @@ _HOMES = {
     "Rig": "rig.rig",
     "Schedule": "schedule.schedule",
     "calibrate": "tools.calibration.procedure",
+    "calibrate_from": "tools.calibration.imported.procedure",
+    "measure_beams": "tools.bench.measuring",
+    "verify_cuts": "verify.farfield.cut_file",
     "design_figures": "tools.design.figures",
     "error_budget": "tools.design.budget",
     "load_rig": "rig.loader",

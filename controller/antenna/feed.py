@@ -61,6 +61,15 @@ class Feed:
             total[..., 0] = np.cumsum(total[..., 0], axis=-1, dtype=each.dtype)
         return np.cumsum(total, axis=-1, dtype=each.dtype).reshape(each.shape)
 
+    def carried(self, each: NDArray[Any]) -> NDArray[Any]:
+        """For each shifter, the sum over all the elements that it feeds."""
+        if not self.chained:
+            return each
+        total = each.reshape(*each.shape[:-1], *self.shape)[..., ::-1].cumsum(axis=-1)[..., ::-1]
+        if self.kind == "series":
+            total[..., 0] = total[..., ::-1, 0].cumsum(axis=-1)[..., ::-1]
+        return total.reshape(each.shape)
+
     def shares(self, total: Words) -> Words:
         """The inverse of `totals`: what each shifter must add."""
         return total - self.before(total, self.shifters) if self.chained else total

@@ -106,3 +106,8 @@ def _turn(axis: int, angle_deg: ArrayLike) -> Floats:
 
 def _numbers(values: ArrayLike) -> Column:
     return values if isinstance(values, (float, int)) else np.asarray(values, float)
+
+
+def about(angle_deg: Column, middle_deg: float) -> Column:
+    """The same angle, within half a turn of the middle."""
+    return (angle_deg - middle_deg + 180) % 360 - 180 + middle_deg

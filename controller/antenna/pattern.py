@@ -1,6 +1,7 @@
 """The pattern of any currents, on the T plane (eqs. 1, 10 and 23)."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,18 @@ def cut_sum(aperture: Grid, currents: Phasors, axis: int, across: float) -> Line
     turns = np.array([across * aperture.spacing_wavelengths[1 - axis]])
     waves = advances(turns, centred(aperture.shape[1 - axis]))[0].astype(complex)
     return LineSum((waves @ currents if axis else currents @ waves).astype(np.complex64))
+
+
+def path_sum(aperture: Grid, currents: Phasors) -> Callable[[Floats], Phasors]:
+    """Eq. 1 at rows of any T: by FFT along the longer axis, and term by term along the shorter."""
+    long = int(aperture.ny > aperture.nx)
+    lines, places = LineSum(currents.T if long else currents), centred(aperture.shape[1 - long])
+
+    def at(t: Floats) -> Phasors:
+        turns = t * aperture.spacing_wavelengths
+        return np.asarray((lines.at(turns[:, long]) * advances(turns[:, 1 - long], places)).sum(1))
+
+    return at
 
 
 def level_db(field: NDArray[Any], floor_db: float) -> Floats:

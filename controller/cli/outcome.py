@@ -1,7 +1,9 @@
 """Where a command's results go, and its summary."""
 
 import sys
+from collections.abc import Mapping
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -10,7 +12,9 @@ import click
 from controller.cli.console import notes, print_lines
 from controller.report.summary import Summary
 from controller.report.tables import CsvResults, JsonResults
-from controller.run.run import Keeper
+from controller.run.record import RunRecord
+from controller.run.run import Keeper, Keepers
+from controller.verify.result import Judged
 
 
 class Outcome:
@@ -31,6 +35,19 @@ class Outcome:
 
     def __enter__(self) -> Self:
         return self
+
+    def keep(
+        self, judged: Judged, record: RunRecord | None, link_counts: Mapping[str, int]
+    ) -> None:
+        """A file that fails does not keep the results from the others."""
+        recording = (
+            [partial(record.add, link_counts=link_counts, cuts=judged.cuts)]
+            if record is not None
+            else []
+        )
+        keepers = Keepers([*recording, *self.keepers])
+        keepers.add(judged.results)
+        keepers.check()
 
     def exit_status(self, **options: bool) -> int:
         """Also says why, where a run fails with no dwell that failed."""

@@ -143,7 +143,8 @@ def hints(text: str, roles: tuple[Role, ...], timed: bool) -> Iterable[str]:
 
 
 def _as_roles(name: str, roles: tuple[Role, ...]) -> Iterable[Heading]:
-    name = "_".join(word for word in name.split("_") if word not in _FILLER) or name
+    plain = "_".join(word for word in name.split("_") if word not in _FILLER)
+    name = plain if plain and plain not in ANGLE else name
     for role in roles:
         if not (match := role.pattern.fullmatch(name)):
             continue

@@ -3,6 +3,7 @@
 import difflib
 import os
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 
 from controller.errors import InputError
@@ -39,8 +40,11 @@ def headline(path: Path) -> str:
     return path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
 
 
-def copy_firmware(folder: Path) -> None:
+def copy_firmware(folder: Path, more: Mapping[str, str]) -> None:
+    """`more` are further files, by their names."""
     if os.path.lexists(folder):
         raise InputError(f"{folder}: exists, and may hold your edits. Choose another name.")
     check_outputs([folder], [])
     shutil.copytree(_PACKAGE.parent / "firmware_proto" / "c", folder)
+    for name, text in more.items():
+        (folder / name).write_text(text, encoding="ascii", newline="\n")

@@ -16,6 +16,7 @@ from controller.link.recovery import Patience
 from controller.link.transports.trace import Trace, Traced
 from controller.link.transports.transport import Transport
 from controller.rig.boards import Board
+from controller.rig.chips import chips_of
 from controller.rig.rig import Rig
 from controller.steering.encoder import Codes
 from firmware_proto import Description
@@ -102,6 +103,11 @@ def _bank(
         (board.link, board.planes) if board else (rig.settings.link, rig.encoder.planes)
     )
     readback_hz = round(rig.readback_hz) if rig.detuning else 0
+    if _scheme_of(url) == "iio":
+        from controller.link.chips.adar1000 import Adar1000
+
+        chips = Adar1000(url, chips_of(rig, board), trace)
+        return DrivenLink(chips, planes, (rig.carrier_hz, rig.readback_hz), patience, chips.counts)
     text = settings.text is not None and not (board and url == "sim")
     if text:
         if url == "sim" or _SCHEMES.get(_scheme_of(url)) is _zeromq:
@@ -150,10 +156,14 @@ def transport_to(
         raise InputError("the link is empty. Give sim, tcp://HOST:PORT, ipc://PATH or a port.")
     if re.fullmatch(r"[\w.-]+:\d+", link):
         raise InputError(f"link {link}: write tcp://{link} for ZeroMQ, or socket://{link}.")
+    if _scheme_of(link) == "iio":
+        raise InputError(f"link {link}: ADAR1000s speak iiod's protocol, and not beamsteer's.")
+    if link.startswith("ip:"):
+        raise InputError(f"link {link}: write iio://{link[3:]}.")
     if (make := _SCHEMES.get(_scheme_of(link))) is None:
         raise InputError(
             f"link {link}: unknown kind of link. Give sim, tcp://HOST:PORT, ipc://PATH, "
-            "a serial port, socket://HOST:PORT or rfc2217://HOST:PORT."
+            "iio://HOST, a serial port, socket://HOST:PORT or rfc2217://HOST:PORT."
         )
     return make(_Address(link, baud, framing, curve, insecure))
 

@@ -10,7 +10,7 @@ from controller.antenna.columns import Column, Rows, picked
 from controller.antenna.loss import DEAD_BELOW
 from controller.antenna.words import Words
 
-Evidence = Literal["simulated", "measured", "codes", "none"]
+Evidence = Literal["simulated", "measured", "codes", "none", "far-field"]
 Levels = NDArray[np.uint16]
 
 NOTHING, CODES, PHASES = range(3)

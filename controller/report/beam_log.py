@@ -44,6 +44,7 @@ class BeamLog:
         amplitudes: Singles,
         tuned_hz: float,
         board: int | None = None,
+        flags: Sequence[str] = (),
     ) -> None:
         """The delays are those at `tuned_hz`, or at the design frequency if that is 0.
 
@@ -80,7 +81,7 @@ class BeamLog:
             [
                 *((commit.dwell, commit.time_ns / 1e9) if commit else ("", "")),
                 *values,
-                " ".join(word for word, marked in marks.items() if marked[row]),
+                " ".join([*(word for word, marked in marks.items() if marked[row]), *flags]),
                 tuned_hz or "",
                 *[board] * (board is not None),
             ]

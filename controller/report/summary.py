@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from controller.antenna.frames import about
 from controller.report.wording import (
     ADVICE,
     EVIDENCE,
@@ -32,6 +33,7 @@ _OTHERS = (
     "uncertainty_deg",
     "null_db",
     "skew_s",
+    "beamwidth_deg",
 )
 
 
@@ -63,6 +65,7 @@ class Summary:
     timing: Timing | None = None
     worst: Result | None = None
     predicted_misses: int = 0
+    readings: int | None = None  # of power, in a measurement
     _lateness_s: "array[float]" = field(default_factory=lambda: array("f"))
     spreads: dict[str, _Spread] = field(
         default_factory=lambda: {name: _Spread() for name in (*_ANGLES, *_OTHERS)}
@@ -103,6 +106,7 @@ class Summary:
             "late dwells were dropped": dropped,
             "some beams may never have been radiated": self.flags["unconfirmed"],
             "some beams were split between boards": self.flags["split"],
+            "no beam was found in some measurements": self.flags["no-signal"] + self.flags["edge"],
             "dwells were unreachable; see --skip-unreachable": not skip_unreachable
             and counts["unreachable"] > dropped,
         }
@@ -131,6 +135,7 @@ class Summary:
             "link": self.link_counts,
             "shifter_model": self.shifter_model,
             "predicted_misses": self.predicted_misses,
+            "readings": self.readings,
         }
 
     def lines(self) -> list[tuple[str, str]]:
@@ -142,6 +147,8 @@ class Summary:
             lines.append(("Evidence", "; ".join(f"{EVIDENCE[k]} ({n:,})" for k, n in kinds)))
         if self.shifter_model:
             lines.append(bank_line(self.shifter_model))
+        if self.readings is not None:
+            lines.append(("Readings", f"{self.readings:,}"))
         shown = {"error_deg": "Error", "eq37_deg": "Eq. 37", "limit_deg": "Limit"}
         if self.statuses["unverified"]:
             shown["predicted_deg"] = "Predicted"
@@ -154,6 +161,8 @@ class Summary:
         worst = {name: self.spreads[name].worst for name in _OTHERS}
         if worst["uncertainty_deg"] is not None:
             lines.append(("Uncertainty", f"widest {degrees(worst['uncertainty_deg'])}"))
+        if worst["beamwidth_deg"] is not None:
+            lines.append(("Beamwidth", f"widest {worst['beamwidth_deg']:.2f}°"))
         losses = [
             f"{loss:.2f} dB {where}"
             for name, where in LOSSES.items()
@@ -169,6 +178,13 @@ class Summary:
             lines.append(("Null", f"worst  {worst['null_db']:.1f} dB against the beam"))
         if self.worst:
             lines.append(("Worst dwell", describe(self.worst)))
+        if self.worst and self.worst.evidence == "far-field" and self.worst.error_deg is not None:
+            az_deg = self.worst.beam_az_deg and about(self.worst.beam_az_deg, self.worst.az_deg)
+            found = {"az": az_deg, "el": self.worst.beam_el_deg}
+            angles = (
+                f"{k} {'not measured' if v is None else degrees(v)}" for k, v in found.items()
+            )
+            lines.append(("Its beam", ", ".join(angles)))
         if lateness_s := self.lateness_s():
             text = "median {:.3f} ms, 99th percentile {:.3f} ms, worst {:.3f} ms"
             if self.flags["early"]:
@@ -200,7 +216,9 @@ def severity(result: Result) -> tuple[bool, bool, float, float]:
     Of those that fail on something else, the one with the most loss and the highest lobe is worst.
     """
     failed, unverified = result.status == "fail", result.status == "unverified"
-    error_deg = result.predicted_deg if unverified else result.error_deg
+    error_deg = (
+        result.predicted_deg if unverified and result.evidence != "far-field" else result.error_deg
+    )
     share = math.inf if error_deg is None else error_deg / (result.limit_deg or math.inf)
     if not failed and "predicted-poor" not in result.flags:
         return False, not unverified, share, 0.0

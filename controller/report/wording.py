@@ -9,6 +9,7 @@ EVIDENCE = {
     "measured": "measured phases",
     "codes": "only the codes that the device says it holds",
     "none": "nothing read back",
+    "far-field": "power in the far field",
 }
 ADVICE = {
     "rounding": (
@@ -53,7 +54,7 @@ ADVICE = {
     "image": "one-bit codes make a second, equal beam, and it is in view",
     "marginal": (
         "the error is within its uncertainty of the limit, so the verdict could go either way; "
-        "average more readbacks"
+        "take more readings, or for a coarse cut state bench.noise_db"
     ),
     "predicted-poor": "the codes are predicted to lose too much, or to raise a lobe",
     "past-cut": (
@@ -66,6 +67,23 @@ ADVICE = {
     "grating-lobe": "a secondary maximum is in view",
     "off-model": "eq. 37 does not describe the error here; trust error_deg",
     "endfire": "eq. 37 no longer applies and its limit is very wide: judge error_deg yourself",
+    "mirrored": (
+        "the beam is at the target's mirror image. Change shifter.sense; or, if the elements are "
+        "in reverse order, wiring.channels. First check which way the measured angle runs"
+    ),
+    "no-signal": "the levels show no beam; check the source, the meter's tuning and the supply",
+    "edge": "the level is highest at an end of what was measured, so the peak was not seen",
+    "one-plane": (
+        "one cut says nothing of the other plane, so error_deg is only the part along it; add the "
+        "other cut, or sweep the beam past a fixed probe"
+    ),
+    "narrow": "the lobe is too narrow to be this array's beam; check the unit of the angles",
+    "lobes-unseen": "verify.max_sidelobe_db is set, and the samples leave room for a lobe to hide",
+    "null-unseen": (
+        "verify.max_null_db is set, and no sample shows a null's depth; that takes a positioner"
+    ),
+    "swept": "the beam was swept past the probe, so its neighbours' codes stood in for its own",
+    "simulated": "the levels come from a simulation, and say nothing of any hardware",
     "late": "missed its time",
     "early": "switched before its time; the device's clock may be unsteady, or over 1 % off",
     "dropped": "too late, so not sent",
@@ -102,7 +120,7 @@ def bank_line(shifter_model: str) -> tuple[str, str]:
 
 def predicted_to_miss(result: Result) -> bool:
     """For an unverified dwell: would it fail, if the bank did just what its codes ask?"""
-    if result.status != "unverified":
+    if result.status != "unverified" or result.evidence == "far-field":
         return False
     astray = result.predicted_deg is None or result.predicted_deg > (result.limit_deg or math.inf)
     return astray or "predicted-poor" in result.flags
@@ -112,7 +130,10 @@ def describe(result: Result) -> str:
     label = f" {result.label!r}" if result.label else ""
     label += f" on {result.face}" if result.face else ""
     where = f"#{result.index}{label} at az {result.az_deg:g}°, el {result.el_deg:g}°"
-    if result.error_deg is None and result.status != "fail":
+    if result.evidence == "far-field":
+        found = f"error {degrees(result.error_deg)}"
+        found += "" if result.uncertainty_deg is None else f" ± {degrees(result.uncertainty_deg)}"
+    elif result.error_deg is None and result.status != "fail":
         found = f"predicted {degrees(result.predicted_deg)}"
     else:
         found = f"error {degrees(result.error_deg)}, eq. 37 {degrees(result.eq37_deg)}"

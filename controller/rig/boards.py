@@ -121,7 +121,7 @@ def _board(
     # The rig's own command set is for those of its boards that can be text devices.
     shared = (
         None
-        if board.link == "sim" or board.link.startswith(("tcp:", "ipc:"))
+        if board.link == "sim" or board.link.startswith(("tcp:", "ipc:", "iio:"))
         else settings.link.text
     )
     own = {

@@ -49,21 +49,24 @@ def by_number(paths: list[Path]) -> list[Path]:
     """In the order of the one number that differs between their names."""
     if len(paths) == 1:
         return paths
-    found = [_NUMBER.findall((path.name if path.is_dir() else path.stem).lower()) for path in paths]
-    columns = []
+    varying = varying_numbers([path.name if path.is_dir() else path.stem for path in paths])
+    if len(varying) != 1 or len(set(varying[0])) < len(paths):
+        ranked = sorted(paths, key=lambda path: (len(_NUMBER.findall(path.name.lower())), path))
+        names = ", ".join(path.name for path in ranked[:3])
+        raise InputError(
+            f"{paths[0].parent}: the order of {names}, … is not clear. Name them alike, with one "
+            "number that differs, such as the state or the control voltage."
+        )
+    return [path for _, path in sorted(zip(varying[0], paths, strict=True))]
+
+
+def varying_numbers(names: list[str]) -> list[list[float]]:
+    """For each place in which their numbers differ, that of each name. They must be alike."""
+    found, columns = [_NUMBER.findall(name.lower()) for name in names], []
     if len(set(map(len, found))) == 1:
         for column in zip(*found, strict=True):
             # A dash before every name's number is a hyphen, not a minus sign.
             hyphen = all(dash for dash, _ in column)
             texts = [("" if hyphen else dash) + re.sub("[,p]", ".", text) for dash, text in column]
             columns.append([float(text) for text in texts])
-    varying = [values for values in columns if len(set(values)) > 1]
-    if len(varying) != 1 or len(set(varying[0])) < len(paths):
-        names = ", ".join(
-            path.name for _, path in sorted(zip(map(len, found), paths, strict=True))[:3]
-        )
-        raise InputError(
-            f"{paths[0].parent}: the order of {names}, … is not clear. Name them alike, with one "
-            "number that differs, such as the state or the control voltage."
-        )
-    return [path for _, path in sorted(zip(varying[0], paths, strict=True))]
+    return [values for values in columns if len(set(values)) > 1]

@@ -12,7 +12,7 @@ _FILE_KEYS = (
     *("shifter.table", "shifter.calibration", "sim.shifter.table"),
     *("array.positions", "array.element_patterns", "attenuator.table"),
 )
-_LINKS = {"link", "safe", "boards"}
+_LINKS = {"link", "safe", "boards", "bench", "firmware"}
 
 
 def identity_of(rig: Rig) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What a rig says of its shifters, attenuators and delay lines, as an encoder for any frequency."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,10 @@ from controller.antenna.coupling import Embedded
 from controller.antenna.feed import Feed
 from controller.antenna.geometry import Geometry
 from controller.antenna.words import to_words
-from controller.rig import calibration_file
 from controller.rig.arrangement import Arrangement
-from controller.rig.calibration_file import Calibration
+from controller.rig.calibration.blend import Calibration
+from controller.rig.calibration.file import made_for, read_calibration
+from controller.rig.calibration.point import Point, attenuator_of, response_of, uncalibrated
 from controller.rig.complaints import Misfit
 from controller.rig.files import source_of
 from controller.rig.origin import Origin
@@ -57,11 +59,22 @@ class Parts:
         self.calibration: Calibration | None = None
         if shifter.calibration:
             self.files.append(path := origin.file("shifter.calibration"))
-            levels = self.attenuator(self.design_hz)
-            sizes = self.uncalibrated().states, levels.states if levels else 0
-            self.calibration = calibration_file.read_calibration(
-                path, self.made_for(), arrangement.count, *sizes
-            )
+            self.calibration = self.read_calibration(path)
+            if (
+                len(known_c := self.calibration.temperatures_c) > 1
+                and shifter.temperature_c is None
+            ):
+                raise Misfit(
+                    "shifter.calibration",
+                    f"is for {known_c[0]:g} to {known_c[-1]:g} °C. Say how warm the shifters are, "
+                    "with --temperature or shifter.temperature_c",
+                )
+        self._outside = False  # whether it has been used outside its range
+
+    def read_calibration(self, path: Path) -> Calibration:
+        levels = self.attenuator(self.design_hz)
+        sizes = self.uncalibrated(self.design_hz).states, levels.states if levels else 0
+        return read_calibration(path, self.made_for(), self._arrangement.count, *sizes)
 
     def read_shifters(self, key: str, columns: str | None, select: str | None) -> StateTable:
         shifter, source = (
@@ -73,11 +86,11 @@ class Parts:
 
     def made_for(self) -> dict[str, Any]:
         parts = self._tabled(self.design_hz), self.attenuator(self.design_hz)
-        return calibration_file.made_for(self._settings, self._arrangement, *parts)
+        return made_for(self._settings, self._arrangement, *parts)
 
-    def uncalibrated(self) -> Response:
-        """Each phase code's delay at the design frequency."""
-        return calibration_file.uncalibrated(self._settings, self._tabled(self.design_hz))
+    def uncalibrated(self, frequency_hz: float) -> Response:
+        """Each phase code's delay."""
+        return uncalibrated(self._settings, self._tabled(frequency_hz))
 
     def attenuator(self, frequency_hz: float) -> Attenuator | None:
         """As it is before any calibration."""
@@ -98,12 +111,13 @@ class Parts:
         patterns: Embedded | None,
         calibration: Calibration | None,
     ) -> Encoder:
-        """`geometry` is the array at that frequency. A calibration is taken to hold there."""
+        """`geometry` is the array at that frequency."""
         settings, ratio = self._settings, frequency_hz / self.design_hz
         response, attenuator = self._tabled(frequency_hz), self.attenuator(frequency_hz)
         if calibration is not None:
-            response = calibration_file.response_of(calibration, settings, response, geometry.count)
-            attenuator = attenuator and calibration_file.attenuator_of(calibration, attenuator)
+            point = self._point(calibration, frequency_hz)
+            response = response_of(point, settings, response, geometry.count)
+            attenuator = attenuator and attenuator_of(point, attenuator)
         feed_delays = None
         if self.feed.chained and ratio != 1:
             feed_delays = self.feed.line_delays(settings.feed.line_wavelengths * (ratio - 1))
@@ -120,6 +134,13 @@ class Parts:
             feed_delays,
             patterns,
         )
+
+    def _point(self, calibration: Calibration, frequency_hz: float) -> Point:
+        conditions = frequency_hz, self._settings.shifter.temperature_c
+        if not self._outside and (gap := calibration.lacks(*conditions)):
+            self._outside = True
+            warnings.warn(f"the calibration {gap}. Its nearest point stands in.", stacklevel=1)
+        return calibration.at(*conditions, self.feed)
 
     def _tabled(self, frequency_hz: float) -> Response | None:
         if self.table is not None:

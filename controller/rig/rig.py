@@ -26,7 +26,7 @@ from controller.errors import InputError
 from controller.rig.aim import OBSTACLES, Aim
 from controller.rig.arrangement import arrangement_of
 from controller.rig.boards import Board, boards_of, check_channels
-from controller.rig.calibration_file import Calibration
+from controller.rig.calibration.blend import Calibration
 from controller.rig.element import element_of
 from controller.rig.notes import notes_on
 from controller.rig.origin import Origin
@@ -93,6 +93,10 @@ class Rig:
         """Its own file, and every other that it was made from."""
         own = [self.path, *self._files, *self.parts.files, *self.arrangement.files]
         return own + [path for face in self.faces for path in face.sources[1:]]
+
+    @property
+    def has_nulls(self) -> bool:
+        return self._nulls is not None
 
     @property
     def aims_by_frequency(self) -> bool:
@@ -282,11 +286,11 @@ class Rig:
 
     def fields_toward(self, direction: Floats) -> Complexes:
         """What each element adds there with its shifter at no delay, and its attenuator open."""
-        aperture = self.aperture
+        aperture = self.observed
         turns = aperture.turns(aperture.t_plane(direction))
         fields = np.exp(2j * np.pi * (turns - turns[0]))
-        if self.encoder.patterns is not None:
-            fields *= self.encoder.patterns.ratios(direction)
+        if self.reader.patterns is not None:
+            fields *= self.reader.patterns.ratios(direction)
         return np.asarray(fields if self.encoder.attenuator else fields * aperture.weights)
 
     def past_cut(self, target: Floats) -> Column:

@@ -6,6 +6,9 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BeforeValidator, Field, PlainValidator, field_validator, model_validator
 
 from controller.antenna.tapers import Taper
+from controller.rig.bench_settings import BenchSettings
+from controller.rig.chip_settings import Adar1000Settings
+from controller.rig.firmware_settings import FirmwareSettings
 from controller.rig.section import Section, optional_section
 from controller.rig.text_settings import TextSettings
 from controller.steering.encoder import Rounding
@@ -154,6 +157,7 @@ class ShifterSettings(Section):
     table_columns: str | None = Field(None, min_length=1)
     table_select: str | None = Field(None, min_length=1)
     calibration: str | None = Field(None, min_length=1)
+    temperature_c: float | None = Field(None, ge=-273.15, le=1000)
     approach: Literal["direct", "below", "above"] = "direct"
     delay_step_s: float | None = Field(None, gt=0)
 
@@ -261,6 +265,7 @@ class LinkSettings(Section):
     curve_server: str | None = None
     insecure: bool = False
     text: TextSettings | None = None
+    adar1000: Adar1000Settings | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -336,5 +341,7 @@ class Settings(Section):
     link: LinkSettings = optional_section()
     wiring: WiringSettings = optional_section()
     safe: SafeSettings = optional_section()
+    bench: BenchSettings = optional_section()
+    firmware: FirmwareSettings = optional_section()
     boards: list[BoardSettings] = Field(default_factory=list, max_length=256)
     faces: list[FaceSettings] = Field(default_factory=list, max_length=64)

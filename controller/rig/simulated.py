@@ -1,10 +1,13 @@
 """The simulated bank that a rig describes. Nothing else in the controller looks inside it."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from controller.antenna.frames import ground_vector, to_array
+from controller.antenna.columns import Complexes
+from controller.antenna.elements import Isotropic
+from controller.antenna.frames import ground_angles, ground_vector, to_array, to_ground
 from controller.rig.boards import check_channels, check_wiring
 from controller.rig.complaints import Key, Misfit
 from controller.rig.rig import Rig
@@ -15,6 +18,9 @@ from hwsim.ferrite import Ideal
 from hwsim.layout import FacePlan
 from hwsim.measured import MeasuredModel
 from hwsim.spec import BankSpec, SimSettings, SubarraySpec
+from hwsim.turntable import Rotator, Turntable
+
+_BACK_LOBE = 0.03  # of the field in front, for an element that is not isotropic
 
 
 class RigFile(Settings):
@@ -57,9 +63,8 @@ def bank_spec_of(rig: Rig, sim: SimSettings) -> BankSpec:
         states = (
             rig.parts.read_shifters("sim.shifter.table", *how) if sim.shifter.table else rig.table
         )
-    toward = np.array([0.0, 0.0, 1.0])
-    if sim.probe.direction_deg:
-        toward = to_array(rig.mount, ground_vector(*sim.probe.direction_deg))
+    positioner = settings.bench.positioner
+    stand = Turntable(sim.turntable) if positioner in (None, "sim") else Rotator(str(positioner))
     attenuator, lines = settings.attenuator, settings.subarrays
     spec = BankSpec(
         *rig.shape,
@@ -68,7 +73,7 @@ def bank_spec_of(rig: Rig, sim: SimSettings) -> BankSpec:
         encoder.sense,
         sim,
         states,
-        rig.fields_toward(toward),
+        partial(_to_probe, rig, sim.probe.direction_deg or settings.bench.probe_deg),
         settings.array.frequency_hz,
         settings.feed.line_wavelengths,
         FacePlan(rig.arrangement.places, rig.arrangement.sites),
@@ -79,6 +84,7 @@ def bank_spec_of(rig: Rig, sim: SimSettings) -> BankSpec:
         subarrays=SubarraySpec(encoder.subarrays.lines, lines.delay_bits, lines.delay_step_s)
         if lines and encoder.subarrays
         else None,
+        stand=stand,
     )
     for place, error in enumerate(sim.errors):
         try:
@@ -86,3 +92,16 @@ def bank_spec_of(rig: Rig, sim: SimSettings) -> BankSpec:
         except ValueError as fault:
             raise Misfit(f"sim.errors.{place}", str(fault)) from None
     return spec
+
+
+def _to_probe(rig: Rig, probe_deg: list[float] | None, turn_deg: float, hertz: float) -> Complexes:
+    """With no direction given, the probe is at broadside while the array is not turned."""
+    az_deg, el_deg = probe_deg or ground_angles(to_ground(rig.mount, np.array([0.0, 0.0, 1.0])))
+    direction = to_array(rig.mount, ground_vector(az_deg - turn_deg, el_deg))
+    tuned, behind = rig.read_at(hertz), direction[2] < 0
+    direction[2] = abs(direction[2])
+    level = float(tuned.element.field(direction))
+    if behind and not isinstance(tuned.element, Isotropic):
+        level *= _BACK_LOBE
+    scale = rig.aperture.count if rig.encoder.attenuator else rig.aperture.weights.sum()
+    return np.asarray(tuned.fields_toward(direction) * level / scale)

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from typing import Self, TypedDict, Unpack
@@ -26,6 +26,7 @@ from controller.run.owner import Job, Owner
 from controller.run.pace import Pace, Timetable
 from controller.run.record import open_record
 from controller.run.run import OnDwell, Run
+from controller.run.station import Station
 from controller.schedule.reading import read_schedule
 from controller.schedule.schedule import Batch, Schedule, lone_batch
 from controller.steering.encoder import Codes
@@ -40,6 +41,7 @@ class RunOptions(TypedDict, total=False):
     record: str | os.PathLike[str] | None
     resume: bool
     overwrite: bool
+    remarks: Mapping[str, str] | None
 
 
 class Controller:
@@ -75,7 +77,6 @@ class Controller:
                 opened.enter_context(closing(own))
                 self._faces.append(Face(each, own, lambda: owner.interrupted))
             opened.pop_all()
-        self._measuring: Job | None = None
         self._steered = 0
         self.parks = park
 
@@ -170,13 +171,14 @@ class Controller:
         record: str | os.PathLike[str] | None = None,
         resume: bool = False,
         overwrite: bool = False,
+        remarks: Mapping[str, str] | None = None,
     ) -> Iterator[list[Result]]:
         """Check everything now; then play as it is iterated, giving results a few at a time.
 
         `on_dwell` is given each sent dwell's result while its beam is set. A `pace` that cannot
         be kept raises a warning. With `resume`, the results already in the `record` come first.
         """
-        return _as_rows(self.prepare(schedule, pace, record, resume, overwrite, on_dwell))
+        return _as_rows(self.prepare(schedule, pace, record, resume, overwrite, on_dwell, remarks))
 
     def prepare(
         self,
@@ -186,6 +188,7 @@ class Controller:
         resume: bool,
         overwrite: bool,
         on_dwell: OnDwell | None = None,
+        remarks: Mapping[str, str] | None = None,
     ) -> Run:
         """End what is playing, and give a run that is checked but has moved no beam."""
         if isinstance(schedule, str | os.PathLike):
@@ -209,6 +212,7 @@ class Controller:
             resume=resume,
             overwrite=overwrite,
             shifter_model=self.shifter_model,
+            remarks=remarks,
         )
         if recorded is not None:
             run.record_in(recorded)
@@ -233,31 +237,10 @@ class Controller:
             return self._set_codes(beam)
 
     @contextmanager
-    def measuring(self) -> Iterator[Job]:
+    def measuring(self) -> Iterator[Station]:
         """Keep the bank for many beams, as a run does. `stop`, `park` and `close` halt them."""
-        self._owner.begin(job := Job())
-        self._measuring = job
-        try:
-            yield job
-        finally:
-            self._measuring = None
-            self._owner.end(job)
-
-    def radiate(self, codes: Codes) -> Readings:
-        """`set_codes` for `measuring`: codes known to be in range, read back raw.
-
-        They are a whole beam's, or only its shifters'.
-        """
-        if len(codes) < self.rig.encoder.planes.width:
-            codes = self.rig.encoder.with_rest(codes)
-        job = self._measuring or Job()
-        with self._owner.step(job):
-            reading = None if job.halted else self._face.radiate_codes(codes)
-        if reading is None:
-            raise LinkError(f"the measurement on {self.link} was stopped.")
-        if not reading.holds_codes:
-            raise LinkError(f"{self.link} holds other codes than were sent.")
-        return reading
+        with self._holding() as job:
+            yield Station(self._face, self._owner, job)
 
     def read_power(self) -> float | None:
         """What the device's far-field probe reads, in dB; None if it has none."""
@@ -277,7 +260,7 @@ class Controller:
         codes = np.zeros(self.rig.aperture.count, np.uint16)
         if not 0 <= channel < codes.size or step < 1:
             raise InputError(f"channels run from 0 to {codes.size - 1}, and step is at least 1.")
-        with self.measuring() as job:
+        with self._holding() as job:
             for code in range(0, self.rig.encoder.states, step):
                 codes[self.rig.wiring.element_on(channel)] = code
                 with self._owner.step(job):
@@ -306,6 +289,14 @@ class Controller:
             for face in self._faces:
                 if parks and face.rig.settings.safe.on_exit:
                     steps.callback(face.park)
+
+    @contextmanager
+    def _holding(self) -> Iterator[Job]:
+        self._owner.begin(job := Job())
+        try:
+            yield job
+        finally:
+            self._owner.end(job)
 
     def _set_codes(self, codes: Codes) -> Readback:
         reading = self._face.radiate_codes(codes) or Readings(1)

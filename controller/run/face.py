@@ -197,11 +197,12 @@ class Face:
             self._feedback.learn(trimmed.expected, readings.words()[0], live)
         return readings
 
-    def radiate_codes(self, codes: Codes) -> Readings | None:
+    def radiate_codes(self, codes: Codes, tunes_hz: list[int] | None = None) -> Readings | None:
         """A beam that is no dwell of a schedule. It leaves the schedule's time where it was."""
         self._extra_beams += 1
         channels, dwell = self.rig.wiring.to_channels(codes), -self._extra_beams & 0xFFFFFFFF
-        return self._radiate(Block(channels[None], [dwell], [self._time_ns], [True]))
+        beam = Block(channels[None], [dwell], [self._time_ns], [True], tunes_hz=tunes_hz)
+        return self._radiate(beam)
 
     def park(self) -> None:
         """Set the safe beam, if the rig has one."""

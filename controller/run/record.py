@@ -4,7 +4,7 @@ import os
 import sqlite3
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -22,7 +22,7 @@ from controller.run import record_format
 from controller.run.pace import Timing
 from controller.run.record_format import APPLICATION_ID, FORMAT, About, Damage, names_of
 from controller.schedule.schedule import Schedule
-from controller.verify.result import COLUMNS, Result, Results
+from controller.verify.result import COLUMNS, DrawnCut, Result, Results
 
 _ROWS_AT_A_TIME = 4096
 _INSERT = f"INSERT INTO results ({names_of(COLUMNS)}) VALUES ({', '.join('?' * len(COLUMNS))})"
@@ -58,7 +58,11 @@ class RunRecord:
         *,
         overwrite: bool = False,
         shifter_model: str | None = None,
+        remarks: Mapping[str, str] | None = None,
+        resumable: bool = True,
     ) -> Self:
+        calibrations = (face.parts.calibration for face in rig.faces or [rig])
+        calibrated = [note for each in calibrations if each for note in each.notes()]
         about = About(
             version=version("beamsteer"),
             started_utc=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -72,7 +76,9 @@ class RunRecord:
             schedule_dwells=None if schedule is None else len(schedule),
             link_counts={},
             shifter_model=shifter_model,
-            notes=[*(() if schedule is None else schedule.notes), *rig.notes()],
+            notes=[*(() if schedule is None else schedule.notes), *rig.notes(), *calibrated],
+            remarks=checked_remarks(remarks),
+            resumable=resumable,
         )
         with ExitStack() as claim:
             claim.enter_context(claimed(path))
@@ -96,6 +102,8 @@ class RunRecord:
             claim.enter_context(claimed(path))
             record = opened.enter_context(closing(cls(path)))
             about, fix = record.about, "Use the same one, or record to another file."
+            if not about.resumable:
+                raise InputError(f"{path}: is of a measurement, and no run can go on with it.")
             if changed := differences(about.rig_identity, rig):
                 raise InputError(
                     f"{path}: was made with another rig: {', '.join(changed)} differ. {fix}"
@@ -115,7 +123,11 @@ class RunRecord:
         return self.about.rows
 
     def add(
-        self, results: Results, link_counts: Mapping[str, int], timing: Timing | None = None
+        self,
+        results: Results,
+        link_counts: Mapping[str, int],
+        timing: Timing | None = None,
+        cuts: Sequence[DrawnCut] = (),
     ) -> None:
         changes: dict[str, object] = {
             "link_counts": dict(self._earlier_counts + Counter(link_counts)),
@@ -126,6 +138,7 @@ class RunRecord:
         after = self.about.model_copy(update=changes)
         with _writing(self.path, len(self)), self._database:
             self._database.executemany(_INSERT, results.cells())
+            record_format.store_cuts(self._database, cuts)
             record_format.store_keys(self._database, after, *changes)
         self.about = after
 
@@ -138,6 +151,17 @@ class RunRecord:
                 bounds = first, min(first + _ROWS_AT_A_TIME, count)
                 rows = self._database.execute(query, bounds).fetchall()
             yield Results.of(rows)
+
+    def remark(self, remarks: Mapping[str, str] | None) -> None:
+        after = self.about.remarks | checked_remarks(remarks)
+        if after != self.about.remarks:
+            self.about = self.about.model_copy(update={"remarks": after})
+            with _writing(self.path, len(self)), self._database:
+                record_format.store_keys(self._database, self.about, "remarks")
+
+    def cuts(self, dwell: int) -> list[DrawnCut]:
+        with _reading(self.path):
+            return record_format.cuts_of(self._database, dwell)
 
     def close(self) -> None:
         self._closing.close()
@@ -177,18 +201,67 @@ def open_record(
     resume: bool,
     overwrite: bool,
     shifter_model: str | None,
+    remarks: Mapping[str, str] | None,
 ) -> RunRecord | None:
     """The record that a run's options ask for."""
     if resume and (file is None or overwrite):
         raise InputError("--resume needs --record FILE, and cannot go with --overwrite.")
     if file is None:
+        check_recordable(None, overwrite, remarks)
         return None
     check_outputs([path := Path(file)], [*rig.sources, *schedule.sources])
     if resume and path.exists():
-        return RunRecord.resume(path, rig, schedule)
+        record = RunRecord.resume(path, rig, schedule)
+        record.remark(remarks)
+        return record
     if resume:  # The run died before it made its record.
         warnings.warn(f"{path} does not exist yet, so the run starts from dwell 0.", stacklevel=2)
-    return RunRecord.create(path, rig, schedule, overwrite=overwrite, shifter_model=shifter_model)
+    return RunRecord.create(
+        path, rig, schedule, overwrite=overwrite, shifter_model=shifter_model, remarks=remarks
+    )
+
+
+@contextmanager
+def measurement_record(
+    file: str | os.PathLike[str] | None,
+    rig: Rig,
+    schedule: Schedule,
+    overwrite: bool,
+    remarks: Mapping[str, str] | None,
+    shifter_model: str | None = None,
+) -> Iterator[RunRecord | None]:
+    """For rows that no run gave."""
+    check_recordable(path := None if file is None else Path(file), overwrite, remarks)
+    if path is None:
+        yield None
+        return
+    check_outputs([path], [*rig.sources, *schedule.sources])
+    record = RunRecord.create(
+        path,
+        rig,
+        schedule,
+        overwrite=overwrite,
+        shifter_model=shifter_model,
+        remarks=remarks,
+        resumable=False,
+    )
+    with closing(record):
+        yield record
+
+
+def check_recordable(path: Path | None, overwrite: bool, remarks: Mapping[str, str] | None) -> None:
+    """For a record that cannot be resumed, before the bank is touched."""
+    if path is None and remarks:
+        raise InputError("--note is kept in a record. Give --record FILE too.")
+    if path is not None and path.exists() and not overwrite:
+        raise InputError(f"{path}: exists. Give --overwrite, or another name.")
+
+
+def checked_remarks(remarks: Mapping[str, str] | None) -> dict[str, str]:
+    """A user's own notes, such as a serial number."""
+    if remarks is not None and not isinstance(remarks, Mapping):
+        raise InputError('remarks are a dict, as in {"Serial": "A-17"}.')
+    return {str(key): str(value) for key, value in (remarks or {}).items()}
 
 
 def read_record(file: str | os.PathLike[str]) -> list[Result]:

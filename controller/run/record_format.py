@@ -2,16 +2,18 @@
 
 import json
 import sqlite3
+from collections.abc import Sequence
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
-from controller.verify.result import COLUMNS, Result
+from controller.verify.result import COLUMNS, DrawnCut, Result
 
 FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"BEAM", "big")
 # The last column that each format must have. Any after it is empty in a record that lacks it.
 _LAST_COLUMN = {1: "element_loss_db", 2: "frequency_hz"}
+_CUTS = "[index], plane, fixed_deg, measured, predicted"
 
 
 class Damage(Exception):
@@ -40,6 +42,8 @@ class About(BaseModel):
     notes: list[str] = []
     timed_by: str | None = None
     timed_how: str | None = None
+    remarks: dict[str, str] = {}
+    resumable: bool = True
 
 
 def names_of(columns: tuple[str, ...]) -> str:
@@ -60,6 +64,25 @@ def create_tables(database: sqlite3.Connection, about: About) -> None:
 def store_keys(database: sqlite3.Connection, about: About, *keys: str) -> None:
     pairs = [(key, json.dumps(getattr(about, key))) for key in keys]
     database.executemany("INSERT OR REPLACE INTO run VALUES (?, ?)", pairs)
+
+
+def store_cuts(database: sqlite3.Connection, cuts: Sequence[DrawnCut]) -> None:
+    """Only a record of far-field dwells has this table."""
+    for dwell, plane, fixed_deg, *curves in cuts:
+        database.execute(f"CREATE TABLE IF NOT EXISTS cuts ({_CUTS}, PRIMARY KEY ([index], plane))")
+        row = dwell, plane, fixed_deg, *map(json.dumps, curves)
+        database.execute("INSERT INTO cuts VALUES (?, ?, ?, ?, ?)", row)
+
+
+def cuts_of(database: sqlite3.Connection, dwell: int) -> list[DrawnCut]:
+    if not database.execute("PRAGMA table_info(cuts)").fetchone():
+        return []
+    rows = database.execute(f"SELECT {_CUTS} FROM cuts WHERE [index] = ? ORDER BY plane", (dwell,))
+    try:
+        adapter = TypeAdapter(DrawnCut, config=ConfigDict(allow_inf_nan=False))
+        return [adapter.validate_python((*row[:3], *map(json.loads, row[3:]))) for row in rows]
+    except (ValueError, TypeError, RecursionError):
+        raise Damage(f"a cut of dwell {dwell} is no list of angles and levels") from None
 
 
 def migrate(database: sqlite3.Connection, about: About, columns: tuple[str, ...]) -> None:

@@ -12,6 +12,7 @@ from typing import Self
 
 from controller.errors import InputError
 from controller.serve.rotator import moves_beam
+from firmware_proto.addresses import address_of, host_and_port
 
 MAX_LINE_BYTES = 256
 MAX_CLIENTS = 16
@@ -21,17 +22,14 @@ Reply = Callable[[bytes], bytes | None]
 
 _POLL_S = 0.1
 _READ_AHEAD = 1 << 16  # So that a hang-up shows while the lines before it are still waiting.
-_ADDRESS = re.compile(r"(?:(?:\[([^\[\]\s]+)\]|([^:/\[\]\s]*)):)?([0-9]{1,5})")
 _LINE_END = re.compile(rb"[\r\n]")
 
 
 def parse_address(text: str) -> tuple[str, int]:
-    match = _ADDRESS.fullmatch(text)
-    if not match or int(match[3]) > 65535:
-        raise InputError(
-            f"--rotctld {text!r}: give HOST:PORT or a port up to 65535, as in 127.0.0.1:4533."
-        )
-    return match[1] or match[2] or "127.0.0.1", int(match[3])
+    try:
+        return host_and_port(text)
+    except ValueError as fix:
+        raise InputError(f"--rotctld {text!r}: {fix}.") from None
 
 
 @dataclass
@@ -57,8 +55,7 @@ class RotatorServer:
                 f"cannot listen on {host}:{port}: {cause}. Choose another --rotctld."
             ) from None
         self._listener.setblocking(False)
-        host, port = self._listener.getsockname()[:2]
-        self.address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        self.address = address_of(*self._listener.getsockname()[:2])
         self._idle_s, self._stopped = idle_s, False
         self._clients: dict[socket.socket, _Client] = {}
         self._arrivals = itertools.count(1)

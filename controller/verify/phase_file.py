@@ -26,7 +26,7 @@ from controller.rig.rig import Rig
 from controller.schedule.dwells import Dwells
 from controller.schedule.readers.tables import SCHEDULE, dwells_of
 from controller.schedule.schedule import Batch, Schedule
-from controller.verify.result import Result, Results
+from controller.verify.result import Judged, Result
 from controller.verify.verdict import judge
 
 Phases = Literal["delay", "s21"]
@@ -63,19 +63,22 @@ def verify_phases(
     date_order: str | None = None,
     units: str | None = None,
     zone: str | None = None,
+    simulated: bool = False,
 ) -> list[Result]:
     """A result for each target in the file. `phases` says what a column named `phase` holds.
 
     The other options are those of `read_schedule`.
     """
     source = Source(Path(file), Options(columns, select, date_order, units, zone))
-    return [result for some in PhaseFile(source, rig, phases).results() for result in some.rows()]
+    measured = PhaseFile(source, rig, phases, simulated)
+    return [result for some in measured.judged() for result in some.results.rows()]
 
 
 class PhaseFile:
     """A file that has been checked to its end. It waits on disk, so it may be of any length."""
 
-    def __init__(self, source: Source, rig: Rig, phases: Phases | None) -> None:
+    def __init__(self, source: Source, rig: Rig, phases: Phases | None, simulated: bool) -> None:
+        self._simulated = simulated
         self._source, self._rig, self._count = source, rig.alone(), rig.shape[0] * rig.shape[1]
         self._table = table = Table(source, _LAYOUT)
         self._by_row = "element" in table.plan
@@ -92,7 +95,7 @@ class PhaseFile:
         self._record = np.dtype([("delays", *words), ("levels", *words), ("peak_db", np.float64)])
         self._spool = tempfile.SpooledTemporaryFile(1 << 20)  # noqa: SIM115
         weakref.finalize(self, self._spool.close)
-        self._targets = Schedule(self._read(), sources=[source.path])
+        self.targets = Schedule(self._read(), sources=[source.path])
         if self._level == "loss" and self._least_db > 0:
             raise InputError(f"{source.path}: every loss is negative. Name levels s21_db.")
         unread = [name for name in table.unread() if re.search(r"(?<![a-z])db", name.lower())]
@@ -102,26 +105,30 @@ class PhaseFile:
             )
         if 0 <= self._least_db < self._best_db <= 1:
             source.warn("every level is from 0 to 1, as magnitudes are. They are taken as dB.")
-        self.notes = source.notes(len(self._targets) * (self._count if self._by_row else 1), "row")
+        self.notes = source.notes(len(self.targets) * (self._count if self._by_row else 1), "row")
         self.notes.append(f"Took the phases as {'those of S21' if self._sign < 0 else 'delays'}.")
         if self._level is None:
             self.notes.append(
                 "The file has no levels, so each element is taken to be as the rig describes."
             )
+        self.targets.notes = self.notes
 
-    def results(self) -> Iterator[Results]:
+    def judged(self) -> Iterator[Judged]:
         """A batch at a time."""
         rig = self._rig
         self._spool.seek(0)
-        for whole in self._targets.batches(rig.batch, rig.settings.steering.dwell_s):
+        for whole in self.targets.batches(rig.batch, rig.settings.steering.dwell_s):
             for batch, read_at in _by_frequency(rig, whole):
                 held = self._spool.read(len(batch.dwells) * self._record.itemsize)
                 # The file's frequency is that of the measurement, and not of the codes.
                 steered = batch._replace(dwells=replace(batch.dwells, frequency_hz=None))
                 plan = plan_of(rig, steered)._replace(batch=batch)
-                yield judge(
-                    read_at, plan, self._readings(np.frombuffer(held, self._record)[plan.rows])
-                )
+                readings = self._readings(np.frombuffer(held, self._record)[plan.rows])
+                results = judge(read_at, plan, readings)
+                if self._simulated:  # Unlike a simulated bank, it may still have left levels out.
+                    said = [each.replace("measured", "simulated") for each in results["evidence"]]
+                    results = results.replaced("evidence", said)
+                yield Judged(results)
 
     def _readings(self, records: NDArray[np.void]) -> Readings:
         readings = Readings(len(records), PHASES, delays=records["delays"])
@@ -159,7 +166,7 @@ class PhaseFile:
             dwells = dwells_of(block, *self._table.times(block))
             order = self._order(block, dwells) if self._by_row else None
             if dwells.frequency_hz is not None:
-                _check_frequencies(self._rig, block, dwells.frequency_hz)
+                check_frequencies(self._rig, block, dwells.frequency_hz)
             turns = self._sign * _values(block, self._role, order) % 360 / 360
             records = np.zeros(len(turns), self._record)
             records["delays"] = np.rint(turns * 65536) % 65536
@@ -206,7 +213,7 @@ def _values(block: Block, role: str, order: NDArray[np.intp] | None) -> Floats:
     return block.numbered(role) if order is None else block.numbers(role)[order]
 
 
-def _check_frequencies(rig: Rig, block: Block, hertz: Floats) -> None:
+def check_frequencies(rig: Rig, block: Block, hertz: Floats) -> None:
     design_hz, stated_hz = rig.settings.array.frequency_hz, rig.settings.verify.frequency_hz
     block.refuse(
         (hertz < design_hz / 2) | (hertz > design_hz * 2),

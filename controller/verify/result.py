@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, make_dataclass
 from itertools import repeat
 from operator import attrgetter
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from controller.link.readings import Evidence
 
@@ -46,9 +46,20 @@ class Result:
     frequency_hz: float | None = None
     null_db: float | None = None
     skew_s: float | None = None
+    beamwidth_deg: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return dict(zip(COLUMNS, cells_of(self), strict=True))
+
+
+class DrawnCut(NamedTuple):
+    """A measured cut, as rows of an angle and a level against the top, beside its prediction."""
+
+    dwell: int
+    plane: Literal["az", "el"]  # the angle that varies
+    fixed_deg: float  # the other
+    measured: list[tuple[float, float]]
+    predicted: list[tuple[float, float]]
 
 
 COLUMNS = tuple(field.name for field in fields(Result))
@@ -93,3 +104,10 @@ class Results:
 
     def _in_order(self) -> list[list[Any]]:
         return list(map(self._columns.get, COLUMNS, repeat(self._empty)))
+
+
+class Judged(NamedTuple):
+    """Results of a measurement, with any cuts that a report can draw."""
+
+    results: Results
+    cuts: Sequence[DrawnCut] = ()

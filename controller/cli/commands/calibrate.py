@@ -1,103 +1,110 @@
+import re
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
 from controller.cli import options
-from controller.cli.console import print_json, print_lines, progress
+from controller.cli.console import note, print_json, print_lines, progress
+from controller.cli.options import reading
+from controller.errors import InputError
 
 if TYPE_CHECKING:
     from controller import Rig
+    from controller.tools.calibration.outcome import CalibrationReport
 
-_LISTED = 20
-_SENSE = {
-    "confirmed": "shifter.sense is confirmed",
-    "unchecked": (
-        "not checked: one probe at broadside cannot show a wrong shifter.sense, which mirrors "
-        "every beam. It needs a --probe well off axis, and offsets under about 30°."
-    ),
-}
+_OF_A_BENCH = ("link", "method", "average", "probe", "instrument", "query", "unit", "positioner")
 
 
-@click.command("calibrate")
+@click.command("calibrate", context_settings={"allow_extra_args": True})
 @options.rig_and_link
 @click.option("--out", type=options.FILE, required=True, help="The .json file to write.")
 @click.option(
     "--method",
     type=click.Choice(["readback", "power"]),
-    default="readback",
     help="From aperture phases, or from one far-field probe [readback].",
 )
 @click.option(
-    "--average", type=click.IntRange(1, 1000), default=1, help="Take each reading N times."
+    "--from",
+    "sources",
+    type=options.FILE,
+    multiple=True,
+    help="Measure nothing, and take each element's S21 from a table, Touchstone files, or a "
+    "Phaser's lists.",
 )
+@options.group(reading.OPTIONS[:2], lambda arguments: None)
+@click.option(
+    "--frequencies", multiple=True, metavar="HZ,HZ,…", help="Calibrate at each [the design's]."
+)
+@click.option("--add", is_flag=True, help="Keep what --out has for other conditions.")
+@click.option("--average", type=click.IntRange(1, 1000), help="Take each reading N times.")
 @click.option("--probe", type=(float, float), metavar="AZ EL", help="Where it is [broadside].")
-@click.option("--instrument", metavar="VISA_RESOURCE", help="Read power from this, not the link.")
-@click.option("--query", default="READ?", help="Asks the instrument for a level in dB [READ?].")
+@options.instrument
 @options.as_json
 def command(
     rig: "Rig",
     connect: options.Connect,
     out: Path,
-    method: Literal["readback", "power"],
-    average: int,
+    method: Literal["readback", "power"] | None,
+    sources: tuple[Path, ...],
+    frequencies: tuple[str, ...],
+    add: bool,
+    average: int | None,
     probe: tuple[float, float] | None,
-    instrument: str | None,
-    query: str,
     as_json: bool,
+    **how: Any,
 ) -> int:
-    """Measure the bank's errors, and write a file for --calibration."""
-    from controller import calibrate
+    """Measure the bank's errors, and write a file for --calibration.
+
+    --temperature says how warm the shifters are meanwhile, and is kept in the file.
+    """
+    from controller import calibrate, calibrate_from
     from controller.files.claims import check_unclaimed
-    from controller.report.wording import degrees
+    from controller.report.calibration import calibration_lines
 
+    context = click.get_current_context()
+    if context.args and not frequencies:
+        context.fail(f"Got unexpected extra argument ({context.args[0]})")
+    shared: dict[str, Any] = {"frequencies_hz": _hertz(*frequencies, *context.args), "add": add}
+    given = [name for name in _OF_A_BENCH if context.params.get(name) is not None]
     check_unclaimed(out)
-    with connect() as array, ExitStack() as bars:
-        advance, total = None, 0
-
-        def show(done: int, planned: int) -> None:
-            nonlocal advance, total
-            if advance is None or planned != total:
-                bars.close()
-                advance, total = bars.enter_context(progress(planned, "measurements")), planned
-                advance(done - 1)
-            advance(1)
-
-        report = calibrate(
-            array,
-            out,
-            method=method,
-            average=average,
-            probe_deg=probe,
-            instrument=instrument,
-            query=query,
-            on_progress=show,
-        )
-    before, after = degrees(report.before_deg), degrees(report.after_deg)
-    if report.after_deg is not None:
-        after += f" ± {degrees(report.uncertainty_deg)}"
-    predicted = " (predicted, not measured)" if report.evidence == "predicted" else ""
-    noise = f"{report.noise_db:.3f} dB" if method == "power" else f"{report.noise_deg:.3f}°"
-    faults = {"Stuck": report.stuck, "Dead": report.dead}
-    if method == "power":
-        faults = {"Stuck or dead": report.stuck_or_dead}
-    confirmed = f"{report.confirming_readings:,} more readings, on beams that the fit did not use"
-    lines = [
-        ("Measurements", f"{report.measurements:,} by {method}, with {noise} of noise"),
-        *[("Confirmed by", confirmed)] * bool(report.confirming_readings),
-        ("Checked on", f"{report.check_directions} directions, {report.evidence}"),
-        ("Worst error", f"{before} before, {after} after{predicted}"),
-        *[("Sense", _SENSE[report.sense])] * (method == "power"),
-        *((name, _listed(elements)) for name, elements in faults.items()),
-        ("Wrote", str(out)),
-    ]
-    print_lines(lines, err=as_json)
+    report: CalibrationReport
+    if sources:
+        if given:
+            raise InputError(f"--from measures nothing, so --{given[0]} has no use. Remove it.")
+        report = calibrate_from(sources, rig, out, **shared, **how, on_note=note)
+    else:
+        if any(how.values()):
+            raise InputError("--columns and --select are for the file of --from.")
+        if method != "power" and "instrument" in given:
+            raise InputError("a probe or an instrument is only for --method power.")
+        with connect() as array, ExitStack() as bars:
+            shared |= {"method": method or "readback", "average": average or 1, "probe_deg": probe}
+            report = calibrate(array, out, **shared, on_progress=_Bars(bars).show)
+    print_lines([*calibration_lines(report.as_dict()), ("Wrote", str(out))], err=as_json)
     if as_json:
         print_json(report.as_dict())
     return 0
 
 
-def _listed(elements: list[tuple[int, int]]) -> str:
-    more = f" and {len(elements) - _LISTED:,} more" if len(elements) > _LISTED else ""
-    return " ".join(str(list(each)) for each in elements[:_LISTED]) + more or "none"
+def _hertz(*texts: str) -> list[float] | None:
+    try:
+        return [float(each) for text in texts for each in re.split("[,; ]+", text.strip())] or None
+    except ValueError:
+        raise InputError("--frequencies takes hertz, as in 9e9,9.5e9,10e9.") from None
+
+
+class _Bars:
+    """A new bar for each plan, since a method learns as it goes how much there is to do."""
+
+    def __init__(self, stack: ExitStack) -> None:
+        self._stack, self._last = stack, (0, 0)
+
+    def show(self, done: int, planned: int) -> None:
+        if (done - 1, planned) != self._last:
+            self._stack.close()
+            self._advance = self._stack.enter_context(progress(planned, "measurements"))
+            self._advance(done - 1)
+        self._advance(1)
+        self._last = done, planned

@@ -13,8 +13,7 @@ if TYPE_CHECKING:
 @click.command("codes")
 @click.argument("codes", nargs=-1)
 @options.rig_and_link
-@click.option("--attenuators", metavar="CODES", help="Set the attenuators too [their least loss].")
-@click.option("--delays", metavar="CODES", help="Set the subarrays' delay lines too [0].")
+@options.other_codes
 @options.as_json
 def command(
     codes: tuple[str, ...],
@@ -32,7 +31,7 @@ def command(
 
     from controller.run.bench import checked_codes
 
-    phases, levels, lines = map(_numbers, (" ".join(codes), attenuators, delays))
+    phases, levels, lines = map(options.codes_in, (" ".join(codes), attenuators, delays))
     if phases is None and (levels or lines):
         raise InputError("--attenuators and --delays go with the shifters' CODES. Give those too.")
     sent = {} if phases is None else rig.shaped(checked_codes(rig, phases, levels, lines))
@@ -57,8 +56,3 @@ def command(
     if wrong:
         click.echo("The device holds other codes than were sent.", err=True)
     return int(wrong)
-
-
-def _numbers(text: str | None) -> list[int] | None:
-    words = (text or "").replace(",", " ").split()
-    return [int(word) if word.isdecimal() else -1 for word in words] or None

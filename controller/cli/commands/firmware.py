@@ -1,21 +1,42 @@
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from controller.cli import options
-from controller.cli.console import print_json
+from controller.cli.console import note, print_json
+from controller.errors import InputError
+
+if TYPE_CHECKING:
+    from controller import Rig
 
 
 @click.command("firmware")
 @click.option(
     "--out", required=True, type=click.Path(path_type=Path), metavar="FOLDER", help="A new folder."
 )
+@options.optional_rig
+@click.option(
+    "--board", type=click.IntRange(0), metavar="K", help="For this one of the rig's boards."
+)
 @options.as_json
-def command(out: Path, as_json: bool) -> None:
-    """Copy out the C firmware and its Makefile, to build or edit."""
+def command(out: Path, rig: "Rig | None", board: int | None, as_json: bool) -> None:
+    """Copy out the C firmware and its Makefile, with the settings of any --rig."""
     from controller.files.shipped import copy_firmware
+    from controller.tools.firmware import Firmware, firmware_for
 
-    copy_firmware(out)
-    click.echo(f"Wrote {out}. Its Makefile lists the boards and settings.", err=as_json)
+    if rig is None and board is not None:
+        raise InputError("--board needs --rig.")
+    made = firmware_for(rig, board) if rig else Firmware({}, {}, [])
+    copy_firmware(out, made.files)
+    note(*made.notes)
+    what = (
+        f"`make -C {out} uno` builds it for {rig.name}."
+        if rig
+        else "Its Makefile lists the boards and settings."
+    )
+    click.echo(f"Wrote {out}. {what}", err=as_json)
     if as_json:
-        print_json({"folder": str(out)})
+        print_json(
+            {"folder": str(out)} | ({"settings": made.settings, "notes": made.notes} if rig else {})
+        )

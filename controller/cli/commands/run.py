@@ -38,6 +38,7 @@ def command(
     out: Path | None,
     record: Path | None,
     overwrite: bool,
+    remarks: dict[str, str],
     resume: bool,
     pace: "Pace | None",
     skip_unreachable: bool,
@@ -52,7 +53,7 @@ def command(
     check_outputs([out, record], [*rig.sources, *schedule.sources])
     note(*rig.notes())
     with connect() as array:
-        run = array.prepare(schedule, pace, record, resume, overwrite)
+        run = array.prepare(schedule, pace, record, resume, overwrite, remarks=remarks)
         with (
             Outcome(f"{rig.name} ({rig.describe()}) on {array.link}", out, as_json) as outcome,
             progress(len(schedule), "dwells") as advance,

@@ -8,7 +8,7 @@ import click
 from controller.cli import options
 from controller.cli.console import note
 from controller.cli.ending import ending
-from controller.errors import InputError, LinkError
+from controller.errors import LinkError
 
 if TYPE_CHECKING:
     from controller import Rig
@@ -47,43 +47,42 @@ def command(
     out: Path | None,
     record: Path | None,
     overwrite: bool,
+    remarks: dict[str, str],
     as_json: bool,
 ) -> int:
     """Be an antenna rotator to Hamlib clients, such as Gpredict, until Ctrl-C."""
     from controller.cli.outcome import Outcome
     from controller.files.output import check_outputs, check_suffix
-    from controller.run.record import RunRecord
-    from controller.run.run import Keepers
+    from controller.run.record import RunRecord, check_recordable
     from controller.serve.rotator import Rotator
     from controller.serve.rotator_server import RotatorServer, parse_address
-    from controller.verify.result import Results
+    from controller.verify.result import Judged, Results
     from firmware_proto.addresses import is_loopback
 
     host, port = parse_address(rotctld)
     check_suffix(out, ".csv")
     check_outputs([out, record], rig.sources)
-    if record and record.exists() and not overwrite:  # Before the bank is touched.
-        raise InputError(f"{record}: exists. Give --overwrite, or another name.")
+    check_recordable(record, overwrite, remarks)
     note(*rig.notes())
     with ExitStack() as stack:
         server = stack.enter_context(RotatorServer(host, port))
         array = stack.enter_context(connect())
-        model, recording = array.shifter_model, []
+        model, kept = array.shifter_model, None
         if record:
-            kept = RunRecord.create(record, rig, overwrite=overwrite, shifter_model=model)
+            kept = RunRecord.create(
+                record, rig, overwrite=overwrite, shifter_model=model, remarks=remarks
+            )
             stack.callback(kept.close)
-            recording.append(lambda results: kept.add(results, array.link_counts))
         heading = f"{rig.name} ({rig.describe()}) on {array.link}"
         outcome = stack.enter_context(Outcome(heading, out, as_json))
         outcome.summary.shifter_model = model
-        keepers, started_s = Keepers([*recording, *outcome.keepers]), time.perf_counter()
+        started_s = time.perf_counter()
         lost: list[LinkError] = []
 
         def steer(az_deg: float, el_deg: float, label: str | None) -> "Result":
             time_s = round(time.perf_counter() - started_s, 6)
             result = array.steer(az_deg, el_deg, time_s=time_s, label=label)
-            keepers.add(Results.of_rows([result]))
-            keepers.check()
+            outcome.keep(Judged(Results.of_rows([result])), kept, array.link_counts)
             return result
 
         def holds_beam() -> bool:

@@ -1,4 +1,5 @@
 import gc
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -15,7 +16,10 @@ if TYPE_CHECKING:
     from controller import Rig
     from controller.report.beam_log import BeamLog
     from hwsim.bank import Radiated, SimulatedBank
+    from hwsim.listener import Listener
+    from hwsim.ports import Security
     from hwsim.server import Server
+    from hwsim.spec import BankSpec
 
 _ANY_PORT = "tcp://127.0.0.1:0"
 
@@ -25,7 +29,8 @@ _ANY_PORT = "tcp://127.0.0.1:0"
 @click.option(
     "--listen",
     metavar="WHERE",
-    help="tcp://HOST:PORT (port 0 picks one), ipc://PATH, pty, or a serial port "
+    help="tcp://HOST:PORT (port 0 picks one), ipc://PATH, pty, a serial port, or "
+    "iio://HOST:PORT for a board of ADAR1000s "
     "[tcp://127.0.0.1:5555, or a board's own link].",
 )
 @click.option(
@@ -37,6 +42,7 @@ _ANY_PORT = "tcp://127.0.0.1:0"
     type=click.IntRange(50),
     help="A serial port's rate [115200]. Any other link is slowed to it.",
 )
+@click.option("--turntable", metavar="HOST:PORT", help="Stand on a table that speaks rotctld.")
 @click.option("--log", type=options.FILE, help="Write a CSV of where each beam went.")
 @click.option("--curve-keys", "keys", type=options.FILE, help="This server's .key_secret file.")
 @click.option("--allow", type=options.FILE, multiple=True, help="A client's .key file; repeatable.")
@@ -48,6 +54,7 @@ def command(
     listen: str | None,
     board: int | None,
     rate: int | None,
+    turntable: str | None,
     log: Path | None,
     keys: Path | None,
     allow: tuple[Path, ...],
@@ -57,10 +64,10 @@ def command(
     from controller.files.output import check_outputs, check_suffix
     from controller.link.transports.keys import key_pair, public_key
     from controller.report.beam_log import BeamLog
-    from hwsim.bank import SimulatedBank
-    from hwsim.ports import ListenError, Security, is_serial_port
-    from hwsim.server import Server, serve_all
+    from hwsim.ports import ListenError, Security
+    from hwsim.server import serve_all
     from hwsim.spec import BankSpec
+    from hwsim.turntable import Turntable, TurntableServer
 
     check_suffix(log, ".csv")
     check_outputs([log], [*rig.sources, keys, *allow])
@@ -69,35 +76,73 @@ def command(
     security = Security(
         key_pair(keys) if keys else None, frozenset(map(public_key, allow)), open_to_all
     )
-    banks, servers = {}, []
+    servers: list[Server | Listener] = []
+    loggers: list[Callable[[BeamLog], None]] = []
+    lines: list[str] = []
+    whose = ""
     with ExitStack() as stack:
-        for place, where in _addresses(rig, listen, board).items():
-            part = None if place is None else rig.boards[place]
-            own = spec.board(part.place, part.members, part.shape) if part else spec
-            if rate and not is_serial_port(where):
-                wire = own.sim.wire.model_copy(update={"baud": rate})
-                own = replace(own, sim=own.sim.model_copy(update={"wire": wire}))
-            banks[place], baud = SimulatedBank(own), (part.link if part else rig.settings.link).baud
-            try:
-                servers.append(Server(banks[place], where, baud=rate or baud, security=security))
-            except ListenError as error:
-                raise InputError(f"{'' if place is None else f'board {place}: '}{error}") from None
-            stack.callback(servers[-1].close)
+        try:
+            if turntable is not None:
+                spec = replace(spec, stand=(table := Turntable(spec.sim.turntable)))
+                servers.append(TurntableServer(table, turntable, insecure=open_to_all))
+                stack.callback(servers[-1].close)
+                lines.append(f"turntable on {servers[-1].link}")
+            for place, where in _addresses(rig, listen, board).items():
+                whose = "" if place is None else f"board {place}: "
+                server, logger = _server(rig, spec, place, where, rate, security)
+                stack.callback(server.close)
+                lines.insert(len(loggers), f"listening on {server.link}")
+                servers.append(server)
+                loggers.append(logger)
+        except ListenError as error:
+            raise InputError(f"{whose}{error}") from None
         if log:
             beams = BeamLog(rig, log)
             stack.callback(beams.close)
-            for place, bank in banks.items():
-                bank.on_beams = partial(_log, beams, bank, place)
+            for logger in loggers:
+                logger(beams)
         gc.freeze()  # A full collection over every imported module would make queued beams late.
-        links = ", ".join(server.link for server in servers)
         try:
             with ending.gently(lambda: _stop(servers)):
-                print("\n".join(f"listening on {server.link}" for server in servers), flush=True)
+                print("\n".join(lines), flush=True)
                 serve_all(servers, boards=bool(rig.boards))
         except OSError as error:
             if error.filename == str(log):
                 raise
+            links = ", ".join(server.link for server in servers)
             raise LinkError(f"stopped serving on {links}: {error}.") from None
+
+
+def _server(
+    rig: "Rig",
+    spec: "BankSpec",
+    place: int | None,
+    where: str,
+    rate: int | None,
+    security: "Security",
+) -> "tuple[Server | Listener, Callable[[BeamLog], None]]":
+    """And a function that has its beams logged."""
+    from controller.rig.chips import chips_of
+    from hwsim.bank import SimulatedBank
+    from hwsim.iio.board import ChipBoard
+    from hwsim.iio.server import SCHEME, IioServer
+    from hwsim.ports import is_serial_port
+    from hwsim.server import Server
+
+    part = None if place is None else rig.boards[place]
+    spec = spec.board(part.place, part.members, part.shape) if part else spec
+    if where.startswith(SCHEME):
+        if rate or security.keys or not spec.sim.wire.clean:
+            raise InputError(f"{where} has no rate, keys or [sim.wire]. Remove them.")
+        chips = ChipBoard(bank := SimulatedBank(spec), chips_of(rig, part).chips)
+        served = IioServer(chips, where, insecure=security.insecure)
+        return served, lambda log: setattr(chips, "on_beam", partial(_log, log, bank, place))
+    if rate and not is_serial_port(where):
+        wire = spec.sim.wire.model_copy(update={"baud": rate})
+        spec = replace(spec, sim=spec.sim.model_copy(update={"wire": wire}))
+    bank, baud = SimulatedBank(spec), rate or (part.link if part else rig.settings.link).baud
+    server = Server(bank, where, baud=baud, security=security)
+    return server, lambda log: setattr(bank, "on_beams", partial(_log, log, bank, place))
 
 
 def _addresses(rig: "Rig", listen: str | None, board: int | None) -> dict[int | None, str]:
@@ -115,14 +160,22 @@ def _addresses(rig: "Rig", listen: str | None, board: int | None) -> dict[int | 
     addresses: dict[int | None, str] = {}
     for place in range(len(rig.boards)) if board is None else [board]:
         own = str(rig.boards[place].link.url)
-        addresses[place] = listen or (own if own.startswith(("tcp:", "ipc:")) else _ANY_PORT)
+        addresses[place] = listen or (
+            own if own.startswith(("tcp:", "ipc:", "iio:")) else _ANY_PORT
+        )
     return addresses
 
 
-def _log(beams: "BeamLog", bank: "SimulatedBank", board: int | None, radiated: "Radiated") -> None:
-    beams.add(radiated.commits, radiated.delays_deg, radiated.amplitudes, bank.tuned_hz, board)
+def _log(
+    log: "BeamLog",
+    bank: "SimulatedBank",
+    board: int | None,
+    radiated: "Radiated",
+    flags: Sequence[str] = (),
+) -> None:
+    log.add(radiated.commits, radiated.delays_deg, radiated.amplitudes, bank.tuned_hz, board, flags)
 
 
-def _stop(servers: "list[Server]") -> None:
+def _stop(servers: "list[Server | Listener]") -> None:
     for server in servers:
         server.stop()

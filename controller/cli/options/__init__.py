@@ -65,13 +65,14 @@ skip_unreachable = click.option(
     "--skip-unreachable", is_flag=True, help="Unreachable dwells are no failure."
 )
 require_verified = click.option(
-    "--require-verified", is_flag=True, help="A dwell with no phases read back is a failure."
+    "--require-verified", is_flag=True, help="A dwell that is unverified or marginal is a failure."
 )
 
+_rig_name = functools.partial(
+    click.option, "--rig", metavar="RIG", help="A TOML file, or a shipped rig's name."
+)
 _RIG = (
-    click.option(
-        "--rig", required=True, metavar="RIG", help="A TOML file, or a shipped rig's name."
-    ),
+    _rig_name(required=True),
     click.option(
         "--set",
         "assignments",
@@ -81,6 +82,7 @@ _RIG = (
     ),
     click.option("--face", metavar="NAME", help="Use only this face of a rig that has several."),
     click.option("--calibration", type=FILE, help="A file from beamsteer calibrate."),
+    click.option("--temperature", type=float, metavar="CELSIUS", help="That of the shifters."),
 )
 baud = click.option("--baud", type=click.IntRange(50), help="A serial link's rate [115200].")
 trace = click.option("--trace", is_flag=True, help="Print the traffic, decoded, on stderr.")
@@ -93,7 +95,7 @@ _LINK = (
     click.option(
         "--link",
         metavar="LINK",
-        help="sim, tcp://HOST:PORT, ipc://PATH, a serial port or a pyserial URL.",
+        help="sim, tcp://HOST:PORT, ipc://PATH, iio://HOST, a serial port or a pyserial URL.",
     ),
     baud,
     trace,
@@ -107,6 +109,12 @@ _LINK = (
 # Options that are only short ways to set a rig key.
 _RIG_KEYS = {
     "calibration": "shifter.calibration",
+    "temperature": "shifter.temperature_c",
+    "probe_deg": "bench.probe_deg",
+    "instrument": "bench.instrument",
+    "query": "bench.query",
+    "unit": "bench.unit",
+    "positioner": "bench.positioner",
     "frequency": "verify.frequency_hz",
     "readback_every": "verify.readback_every",
     "baud": "link.baud",
@@ -152,6 +160,13 @@ def _gather_rig(arguments: dict[str, Any], several: bool = False) -> None:
     note(*arguments["rig"].file_notes())
 
 
+def _gather_any_rig(arguments: dict[str, Any]) -> None:
+    if arguments["rig"] is not None:
+        _gather_rig(arguments)
+    elif any([arguments.pop("assignments"), arguments.pop("face")]):
+        raise click.UsageError("--set and --face need --rig.")
+
+
 def _gather_rig_and_link(arguments: dict[str, Any], several: bool = False) -> None:
     from controller.cli.holding import holding
 
@@ -170,15 +185,70 @@ def _gather_rig_and_link(arguments: dict[str, Any], several: bool = False) -> No
     )
 
 
+def _as_remarks(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
+    pairs = [[part.strip() for part in text.partition("=")] for text in texts]
+    if not all(key and equals for key, equals, _ in pairs):
+        raise click.BadParameter("write KEY=VALUE, as in Serial=A-17.")
+    if len({key for key, _, _ in pairs}) < len(pairs):
+        raise click.BadParameter("a key comes twice. Give each its own.")
+    # Bytes that the terminal's encoding lacks could not be stored.
+    return {
+        key: value
+        for key, _, value in ([p.encode(errors="replace").decode() for p in pair] for pair in pairs)
+    }
+
+
+remarks = click.option(
+    "--note",
+    "remarks",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=_as_remarks,
+    help="A line for the report, such as a serial number. May be repeated.",
+)
 record = group(
     (
         click.option("--record", type=FILE, help="Keep the run in an SQLite file, as it goes."),
         click.option("--overwrite", is_flag=True, help="Replace a record that exists."),
+        remarks,
+    ),
+    lambda arguments: None,
+)
+instrument = group(
+    (
+        click.option(
+            "--instrument", metavar="RESOURCE", help="Read power from this VISA resource."
+        ),
+        click.option("--query", metavar="TEXT", help="Asks the instrument for a level [READ?]."),
+        click.option(
+            "--unit",
+            type=click.Choice(["dbm", "db", "w"], case_sensitive=False),
+            help="That of its reply [dbm].",
+        ),
+        click.option(
+            "--positioner", metavar="HOST:PORT", help="A rotctld, or sim, that turns the array."
+        ),
     ),
     lambda arguments: None,
 )
 rig = group(_RIG, _gather_rig)
+optional_rig = group((_rig_name(), *_RIG[1:3]), _gather_any_rig)
 rig_and_link = group(_RIG + _LINK, _gather_rig_and_link)
 # For commands that can share their dwells among several faces.
 faces_and_links = group(_RIG + _LINK, functools.partial(_gather_rig_and_link, several=True))
 security = group(_SECURITY, lambda arguments: None)
+other_codes = group(
+    (
+        click.option(
+            "--attenuators", metavar="CODES", help="Those of the attenuators [their least loss]."
+        ),
+        click.option("--delays", metavar="CODES", help="Those of the subarrays' delay lines [0]."),
+    ),
+    lambda arguments: None,
+)
+
+
+def codes_in(text: str | None) -> list[int] | None:
+    """A word that is no code is −1, which the library refuses."""
+    words = (text or "").replace(",", " ").split()
+    return [int(word) if word.isdecimal() else -1 for word in words] or None

@@ -2,11 +2,14 @@
 
 import threading
 import time
+from collections import deque
+from collections.abc import Callable
 
 from controller.rig import boards
 from hwsim.bank import SimulatedBank
 from hwsim.board import Board
 from hwsim.spec import BankSpec
+from hwsim.turntable import Turntable
 
 
 class EmbeddedTransport:
@@ -50,3 +53,14 @@ class EmbeddedTransport:
                 due_s = self._board.due_s
             time.sleep(max(0.0, min(end_s, due_s) - now_s))
             self.send(b"")
+
+
+def simulated_turntable(spec: object) -> tuple[Callable[[str], None], Callable[[float], str]]:
+    """The table that the link `sim` stands on: how to send it a line, and how to read one."""
+    assert isinstance(spec, BankSpec)
+    table = spec.stand
+    assert isinstance(table, Turntable)
+    replies: deque[str] = deque()
+    return lambda line: replies.extend(
+        table.answer(line).splitlines()
+    ), lambda timeout_s: replies.popleft()

@@ -21,6 +21,7 @@ class Chart:
     raster: Raster
     limits: dict[str, Floats] = field(default_factory=dict)  # Rows of scan and limit, by name.
     diagonal: bool = False
+    predicts: bool = False  # whether an unverified dwell shows its prediction
 
 
 def charts_for(digest: Digest, *, by_eq37: bool = True) -> list[Chart]:
@@ -39,7 +40,7 @@ def charts_for(digest: Digest, *, by_eq37: bool = True) -> list[Chart]:
         return Axis(column, f"{title} (°)", 0.0, max(high, 1e-4), knee)
 
     error = angle("shown_error_deg", "Pointing error", max(most("shown_error_deg"), 2 * limit_deg))
-    charts = []
+    charts, far = [], bool(digest.measured)
     if counts.total() > counts["unreachable"]:
         scan = Axis("scan_deg", "Scan angle (°)", 0, 90, step=15)
         caption = (
@@ -47,28 +48,55 @@ def charts_for(digest: Digest, *, by_eq37: bool = True) -> list[Chart]:
         )
         raster = Raster(scan, error, _SENT)
         charts.append(
-            Chart("scan", "Error against scan", caption, raster, _limits(digest, by_eq37))
+            Chart(
+                "scan",
+                "Error against scan",
+                caption,
+                raster,
+                _limits(digest, by_eq37),
+                predicts=not far,
+            )
         )
+    found = "Measurement" if far else "Readback"
     for name, source, caption in (
         ("eq37", "eq. 37", "On the line, the phase slope read back explains the error."),
         ("predicted", "the codes", "Off the line, the bank did not do what its codes predict."),
-    ):
+    )[far:]:
         if "error_deg" in extents:
             high = most("error_deg", f"{name}_deg")
             x = angle(f"{name}_deg", f"Error predicted by {source}", high)
-            raster = Raster(x, angle("error_deg", "Error from the readback", high), _JUDGED)
-            charts.append(Chart(name, f"Readback against {source}", caption, raster, diagonal=True))
+            raster = Raster(x, angle("error_deg", f"Error from the {found.lower()}", high), _JUDGED)
+            charts.append(Chart(name, f"{found} against {source}", caption, raster, diagonal=True))
 
-    lowest_deg = min(0.0, extents["el_deg"][0] // 15 * 15)
-    azimuth = Axis("az_deg", "Azimuth (°)", 0, 360, step=90)
+    lowest_deg, span_deg = min(0.0, extents["el_deg"][0] // 15 * 15), digest.azimuths_deg()
+    step = 90 if np.ptp(span_deg) > 180 else 30
+    azimuth = Axis("az_deg", "Azimuth (°)", *span_deg, step=step, turns=True)
     elevation = Axis("el_deg", "Elevation (°)", lowest_deg, max(90, most("el_deg")), step=30)
+    for along, name, title in (
+        (azimuth, "az", "Azimuth error × cos el (°)"),
+        (elevation, "el", "Elevation error (°)"),
+    ):
+        if (size := max(map(abs, extents.get(f"{name}_error_deg", [0.0])))) > 1e-6:
+            raster = Raster(along, Axis(f"{name}_error_deg", title, -size, size), _SENT)
+            caption = "The beam less its target. A bias or a tilt here is a fixed error."
+            charts.append(
+                Chart(
+                    f"signed-{name}", f"Signed error in {title.split()[0].lower()}", caption, raster
+                )
+            )
     charts.append(Chart("sky", "Sky map", "Each dwell's target.", Raster(azimuth, elevation)))
+    if far:
+        return charts
 
     start_s, end_s = extents["time_s"]
     time = Axis("time_s", "Time (s)", start_s, end_s)
     if start_s == end_s:
         time = Axis("index", "Dwell (index)", 0, max(5, most("index")))
-    charts.append(Chart("timeline", "Timeline", "The error through the run.", Raster(time, error)))
+    charts.append(
+        Chart(
+            "timeline", "Timeline", "The error through the run.", Raster(time, error), predicts=True
+        )
+    )
     if "lateness_ms" in extents:
         low, high = extents["lateness_ms"]
         lateness = Axis("lateness_ms", "Lateness (ms)", min(0.0, low), max(high, 1e-3))

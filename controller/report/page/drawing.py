@@ -1,7 +1,9 @@
-"""A chart as a PNG."""
+"""A chart or a measured cut as a PNG."""
 
 import io
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib import style
@@ -9,8 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from controller.antenna.frames import about
 from controller.report.page.charts import Chart
 from controller.report.page.raster import UNKNOWN, Axis
+from controller.verify.result import DrawnCut, Result
 
 # Okabe and Ito's colours. Each status also has a shape of its own.
 _MARKS: dict[str, dict[str, Any]] = {
@@ -23,14 +27,11 @@ _MARGIN = 0.04
 
 
 def draw(chart: Chart) -> bytes:
-    # A user's own matplotlib settings must not change the page. The type must read on a phone.
-    with style.context(["default", {"font.size": 11}]):
-        figure = Figure(figsize=(5.2, 4.0), dpi=160, layout="constrained")
-        axes = figure.add_subplot()
+    with _picture(picture := io.BytesIO()) as axes:
         raster = chart.raster
         layers = raster.layers()
         for status, points in layers.items():
-            predicted = status == "unverified" and raster.y.column == "shown_error_deg"
+            predicted = status == "unverified" and chart.predicts
             label = "unverified (predicted)" if predicted else status
             if status == "fail":  # A white rim sets a failure off from a crowd of passes.
                 axes.plot(*points.T, "wx", markersize=9, markeredgewidth=4.5, zorder=3)
@@ -41,13 +42,49 @@ def draw(chart: Chart) -> bytes:
         for place, axis in enumerate((raster.x, raster.y)):
             unknown = any((points[:, place] == UNKNOWN).any() for points in layers.values())
             _scale(axes, axis, upright=place == 1, unknown=unknown)
+    return picture.getvalue()
+
+
+def draw_cut(cut: DrawnCut, row: Result) -> bytes:
+    """Levels count from the measured peak, and the prediction's from its own."""
+    with _picture(picture := io.BytesIO(), dpi=120) as axes:
+        measured, predicted = (
+            np.array(each).reshape(-1, 2) for each in (cut.measured, cut.predicted)
+        )
+        axes.plot(*predicted.T, color="#777777", linewidth=1.2, label="predicted")
+        mark: dict[str, Any] = _MARKS["pass"] | {"markersize": 4 if len(measured) < 200 else 2}
+        axes.plot(*measured.T, linestyle="", label="measured", **mark)
+        name, target_deg = (
+            ("Azimuth", row.az_deg) if cut.plane == "az" else ("Elevation", row.el_deg)
+        )
+        middle_deg = float(np.mean(axes.get_xlim()))
+        axes.axvline(
+            about(target_deg, middle_deg),
+            color="#D55E00",
+            linestyle="--",
+            linewidth=1,
+            label="target",
+        )
+        lowest_db = np.clip(measured[:, 1].min(initial=0) - 3, -70, -30)
+        axes.set(
+            xlabel=f"{name} (°)",
+            ylabel="Level (dB)",
+            ylim=(lowest_db, measured[:, 1].max(initial=0) + 3),
+        )
+    return picture.getvalue()
+
+
+@contextmanager
+def _picture(file: BinaryIO, dpi: int = 160) -> Iterator[Axes]:
+    # A user's own matplotlib settings must not change the page. The type must read on a phone.
+    with style.context(["default", {"font.size": 11}]):
+        figure = Figure(figsize=(5.2, 4.0), dpi=dpi, layout="constrained")
+        yield (axes := figure.add_subplot())
         axes.grid(color="#e4e4e4", linewidth=0.6)
         figure.legend(
             loc="outside upper center", ncols=3, frameon=False, fontsize=10, columnspacing=1
         )
-        picture = io.BytesIO()
-        figure.savefig(picture, format="png", metadata={"Software": None})
-    return picture.getvalue()
+        figure.savefig(file, format="png", metadata={"Software": None})
 
 
 def _limits(axes: Axes, chart: Chart) -> None:
@@ -60,7 +97,7 @@ def _limits(axes: Axes, chart: Chart) -> None:
 
 def _scale(axes: Axes, axis: Axis, *, upright: bool, unknown: bool) -> None:
     if axis.step:
-        ticks = np.arange(-360, 361, axis.step)
+        ticks = np.arange(-360, 721, axis.step)
     elif axis.knee:
         ticks = np.append(0, 10.0 ** np.arange(np.ceil(np.log10(axis.knee / 2)), 4))
     else:

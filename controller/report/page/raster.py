@@ -20,6 +20,11 @@ class Axis:
     high: float
     knee: float | None = None  # If given, the scale turns logarithmic above about this value.
     step: float | None = None  # Between ticks.
+    turns: bool = False  # Its values are azimuths, which are brought within its span.
+
+    def values(self, columns: dict[str, Floats]) -> Floats:
+        own = columns[self.column]
+        return (own - self.low) % 360 + self.low if self.turns else own
 
     def share(self, values: ArrayLike) -> Floats:
         """0 at `low` and 1 at `high`."""
@@ -38,7 +43,7 @@ class Raster:
         self._kept = {status: np.full((CELLS + 2, CELLS + 2, 2), np.nan) for status in statuses}
 
     def add(self, columns: dict[str, Floats]) -> None:
-        points = np.stack([axis.share(columns[axis.column]) for axis in (self.x, self.y)], axis=1)
+        points = np.stack([axis.share(axis.values(columns)) for axis in (self.x, self.y)], axis=1)
         cells = np.where(points == UNKNOWN, CELLS + 1, points.clip(0, 1) * CELLS).astype(int)
         for status, kept in self._kept.items():
             chosen = columns["status"] == STATUSES.index(status)

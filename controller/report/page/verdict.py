@@ -7,25 +7,34 @@ from controller.report.summary import Summary
 
 @dataclass(frozen=True)
 class Verdict:
-    """`word` is `pass` only if every dwell passed on measured phases, and none is missing."""
+    """`word` is `pass` only if every dwell passed on a real measurement, and none is missing."""
 
     word: str
     headline: str
     caveats: list[str]
 
 
-def verdict_of(summary: Summary, scheduled: int | None, format_1_rows: int = 0) -> Verdict:
+def verdict_of(
+    summary: Summary, scheduled: int | None, format_1_rows: int = 0, resumable: bool = True
+) -> Verdict:
     """`scheduled` is the schedule's length, or None if a client chose the dwells."""
     counts, total = summary.statuses, summary.statuses.total()
     missing = max(0, (scheduled or 0) - total)
-    simulated = summary.evidence["simulated"]
+    simulated, far = (
+        summary.evidence["simulated"] + summary.flags["simulated"],
+        summary.evidence["far-field"],
+    )
     caveats = []
     if missing:
         caveats.append(
-            f"The run is unfinished: the record holds {total:,} of {scheduled:,} dwells. "
-            "If it has stopped, finish it with run --resume."
+            f"The run is unfinished: the record holds {total:,} of {scheduled:,} dwells."
+            + " If it has stopped, finish it with run --resume." * resumable
         )
-    if counts["unverified"]:
+    if counts["unverified"] and far:
+        caveats.append(
+            f"The measurement leaves {_dwells(counts['unverified'])} unproved. The flags say why."
+        )
+    elif counts["unverified"]:
         caveats.append(
             f"No phases were read back for {_dwells(counts['unverified'])}, or none precise "
             f"enough, so where the beam went is unverified. Of those, "
@@ -39,7 +48,8 @@ def verdict_of(summary: Summary, scheduled: int | None, format_1_rows: int = 0) 
         caveats.append(f"Unreachable, and never sent: {_dwells(counts['unreachable'])}.")
     if simulated:
         caveats.append(
-            f"The phases of {_dwells(simulated)} are simulated. They say nothing of any hardware."
+            f"The {'levels' if far else 'phases'} of {_dwells(simulated)} are simulated. They say "
+            "nothing of any hardware."
         )
     if format_1_rows:
         caveats.append(
@@ -48,8 +58,17 @@ def verdict_of(summary: Summary, scheduled: int | None, format_1_rows: int = 0) 
         )
     if summary.flags["marginal"]:
         caveats.append(
-            f"Marginal: {_dwells(summary.flags['marginal'])}. The readback's noise is enough to "
-            "put each on the other side of its limit."
+            f"Marginal: {_dwells(summary.flags['marginal'])}. The noise of the measurement is "
+            "enough to put each on the other side of its limit."
+        )
+    if summary.flags["swept"]:
+        caveats.append(
+            f"Measured by sweeping the beam past a fixed probe: {_dwells(summary.flags['swept'])}. "
+            "The element's own pull on the beam is then the rig's figure, and is not measured."
+        )
+    if far:
+        caveats.append(
+            "Levels are against each beam's own peak, so the gain itself is not checked."
         )
     if summary.flags["late"]:
         caveats.append(f"Late: {_dwells(summary.flags['late'])}. Lateness does not fail a dwell.")
@@ -71,13 +90,17 @@ def verdict_of(summary: Summary, scheduled: int | None, format_1_rows: int = 0) 
     elif missing:
         word, headline = "unfinished", f"Unfinished: {total:,} of {_dwells(total + missing)} done"
     elif counts["unverified"]:
-        word, headline = "unverified", f"Unverified: {counts['unverified']:,} {of_all} not checked"
+        word, headline = (
+            "unverified",
+            f"Unverified: {counts['unverified']:,} {of_all} not {'proved' if far else 'checked'}",
+        )
     elif counts["unreachable"]:
         word, headline = "unreachable", f"Unreachable: {counts['unreachable']:,} {of_all} not sent"
-    elif summary.evidence["measured"] < total:
+    elif simulated or summary.evidence["measured"] + far < total:
         word, headline = "simulated", f"Simulation only: {passed} {of_all} within the limit"
     else:
-        word, headline = "pass", f"Pass: {passed} {of_all} within the limit, on measured phases"
+        how = "measured in the far field" if far else "on measured phases"
+        word, headline = "pass", f"Pass: {passed} {of_all} within the limit, {how}"
     return Verdict(word, headline, caveats)
 
 

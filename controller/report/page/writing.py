@@ -11,33 +11,50 @@ from typing import Any
 
 import jinja2
 
+from controller.antenna import frames
 from controller.files.output import check_outputs, check_suffix, replacing
 from controller.report.page.charts import charts_for
-from controller.report.page.digest import Digest, columns_of, failing_spans
+from controller.report.page.digest import Digest, columns_of, failing_spans, signed_errors_deg
+from controller.report.page.specification import specification
 from controller.report.page.verdict import verdict_of
 from controller.run.pace import Timing
-from controller.run.record import RunRecord
+from controller.run.record import RunRecord, checked_remarks
 
 _LONGEST_TEXT = 2000
 
 
-def write_report(record: str | os.PathLike[str], out: str | os.PathLike[str]) -> dict[str, Any]:
-    """Write a run record as one HTML page. Gives the verdict and the summary."""
-    return write_page(Path(record), Path(out), "beamsteer report")
+def write_report(
+    record: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    remarks: Mapping[str, str] | None = None,
+) -> dict[str, Any]:
+    """Write a run record as one HTML page. Gives the verdict and the summary.
+
+    `remarks` are lines of your own for the page, beside those in the record.
+    """
+    return write_page(Path(record), Path(out), "beamsteer report", remarks=remarks)
 
 
-def write_page(path: Path, out: Path, generator: str, preface: str = "") -> dict[str, Any]:
+def write_page(
+    path: Path,
+    out: Path,
+    generator: str,
+    preface: str = "",
+    remarks: Mapping[str, str] | None = None,
+) -> dict[str, Any]:
     check_suffix(out, ".html", ".htm")
     check_outputs([out], [path])
     with closing(RunRecord(path)) as record:
-        from controller.report.page.drawing import draw  # Slow to import: after the refusals.
+        from controller.report.page.drawing import draw, draw_cut  # Slow: after the refusals.
 
         digest = Digest(record.batches())
         summary, about = digest.summary, record.about
         summary.link_counts, summary.shifter_model = about.link_counts, about.shifter_model
         if about.timed_by and about.timed_how:
             summary.timing = Timing(about.timed_by, about.timed_how)
-        verdict = verdict_of(summary, about.schedule_dwells, about.format_1_rows)
+        verdict = verdict_of(summary, about.schedule_dwells, about.format_1_rows, about.resumable)
+        remarks = about.remarks | checked_remarks(remarks)
         settings = list(_settings(about.rig))
         charts = charts_for(
             digest, by_eq37=not any("max_error_" in key + text for key, text in settings)
@@ -55,7 +72,14 @@ def write_page(path: Path, out: Path, generator: str, preface: str = "") -> dict
             counts=summary.statuses,
             figures=[line for line in lines if line[0] not in {*summary.flags, "Link"}],
             causes=[line for line in lines if line[0] in summary.flags],
-            charts=[(chart, base64.b64encode(draw(chart)).decode()) for chart in charts],
+            remarks=remarks.items(),
+            specification=specification(about.rig, summary),
+            charts=[(chart, draw(chart)) for chart in charts],
+            cuts=[
+                (row, cut, draw_cut(cut, row))
+                for row in digest.measured
+                for cut in record.cuts(row.index)
+            ],
             failing=failing_spans(record.batches()),
             settings=settings,
         )
@@ -68,6 +92,7 @@ def write_page(path: Path, out: Path, generator: str, preface: str = "") -> dict
         "caveats": verdict.caveats,
         "summary": summary.as_dict(),
         "notes": about.notes,
+        "remarks": remarks,
     }
 
 
@@ -86,6 +111,12 @@ def _template() -> jinja2.Template:
     environment.filters |= {
         "grouped": "{:,}".format,
         "fixed": lambda value, places: "–" if value is None else f"{value:.{places}f}",
+        "signed": lambda value: "–" if value is None else f"{round(value, 4) + 0.0:+.4f}",
+        "errors": signed_errors_deg,
+        "near": lambda az_deg, middle_deg: (
+            None if az_deg is None else frames.about(az_deg, middle_deg)
+        ),
+        "base64": lambda data: base64.b64encode(data).decode(),
         "cut": lambda text: text[:_LONGEST_TEXT] + "…" * (len(text) > _LONGEST_TEXT),
     }
     source = files("controller.report.page").joinpath("page.html.jinja")

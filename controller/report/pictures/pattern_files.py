@@ -38,7 +38,7 @@ def write_pattern(pattern: Pattern, path: Path, view: str, size: int) -> None:
 
 def _arrays(pattern: Pattern, view: str, size: int) -> dict[str, Any]:
     arrays: dict[str, Any] = {"format": NPZ_FORMAT, "source": pattern.source}
-    if view in ("all", "map"):
+    if view in ("all", "map", "t-plane"):
         arrays |= pattern.map(size)
     if view in ("all", "cuts"):
         arrays |= {f"cut_{axis}": cut for axis, cut in pattern.cuts().items()}

@@ -1,6 +1,7 @@
 """One beam's currents, from ideal phases, from codes or from a readback; and their levels."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -9,10 +10,10 @@ import numpy as np
 from controller.antenna.columns import Floats
 from controller.antenna.coupling import Embedded
 from controller.antenna.excitation import Excitation
-from controller.antenna.frames import ground_angles, to_ground
-from controller.antenna.geometry import RIM, Geometry
+from controller.antenna.frames import about, ground_angles, to_ground
+from controller.antenna.geometry import RIM, Geometry, within
 from controller.antenna.grid import Grid
-from controller.antenna.pattern import array_factor, currents_of, cut_sum, level_db
+from controller.antenna.pattern import array_factor, currents_of, cut_sum, level_db, path_sum
 from controller.antenna.peak import highest_peak
 from controller.antenna.sampling import Phasors, phasors
 from controller.antenna.scatter import Scatter
@@ -20,7 +21,9 @@ from controller.antenna.sidelobes import radiator
 from controller.antenna.words import RADIANS_PER_WORD, to_words
 from controller.errors import InputError, LinkError
 from controller.rig.rig import Rig
+from controller.run.bench import readback_of
 from controller.run.controller import Controller
+from controller.steering.encoder import Codes
 from controller.steering.nulls import bent, conditions_of
 
 Basis = Literal["ideal", "codes", "simulated", "measured"]
@@ -49,6 +52,7 @@ class Pattern:
     aperture: Geometry
     delays: Floats  # in radians, nx × ny
     amplitudes: Floats | None = None
+    raw: bool = False  # Such codes have no target, so the angles are those of their peak.
 
     @cached_property
     def currents(self) -> Phasors:
@@ -69,6 +73,35 @@ class Pattern:
             Excitation(aperture.toward(near), errors, levels), self.rig.encoder.bits == 1
         )
         return near + peak.swing * aperture.t_per_swing
+
+    @property
+    def peak_direction(self) -> Floats:
+        """Or the nearest to it that is in view."""
+        return self.aperture.direction(within(self.peak, 1 - RIM), self.target)
+
+    def marks(self) -> dict[str, Floats]:
+        """Rows of directions that a picture points out, by their name."""
+        if self.raw:
+            return {"Peak": self.target[None]}
+        nulls = self.rig.aim(self.az_deg, self.el_deg).nulls
+        front = {} if nulls is None else {"Null": nulls[nulls[:, 2] >= 0]}
+        return {"Target": self.target[None]} | front
+
+    def along(self, directions: Callable[[slice], Floats], count: int) -> Floats:
+        """The levels on a path, which is asked for its directions a few at a time. NaN behind."""
+        aperture, level_db = self.aperture, np.empty(count)
+        factor: Callable[[Floats], Phasors | Floats] = self._summed
+        size = _AT_A_TIME
+        if isinstance(aperture, Grid) and not isinstance(self.rig.element, Embedded):
+            factor, size = (
+                path_sum(aperture, self.currents),
+                1 + 8 * size // min(8 + n for n in aperture.shape),
+            )
+        for rows in batches(count, size):
+            toward = directions(rows)
+            found_db = self._level_db(factor(aperture.t_plane(toward)), toward)
+            level_db[rows] = np.where(toward[:, 2] < -1e-9, np.nan, found_db)
+        return level_db
 
     @property
     def on_a_grid(self) -> bool:
@@ -153,6 +186,10 @@ def lengths_wavelengths(aperture: Geometry) -> Floats:
     )
 
 
+def cut_points(aperture: Geometry) -> int:
+    return max(1801, int(_POINTS_A_WAVELENGTH * lengths_wavelengths(aperture).max()))
+
+
 def check_cuts(aperture: Geometry) -> None:
     """Refuse an array with more lobes than a cut can hold."""
     longest = _LONGEST_WAVELENGTHS
@@ -170,10 +207,7 @@ def predicted(rig: Rig, az_deg: float, el_deg: float, *, from_codes: bool = Fals
     codes = rig.beams(az_deg, el_deg)  # This also refuses an unreachable direction.
     aperture, encoder = rig.aperture, rig.encoder
     if from_codes:
-        delays, gains = encoder.delays(codes).reshape(rig.shape), encoder.amplitudes(codes)
-        amplitudes = None if gains is None else gains.reshape(rig.shape).astype(float)
-        radians = delays.astype(float) * RADIANS_PER_WORD
-        return Pattern(rig, az_deg, el_deg, "codes", aperture, radians, amplitudes)
+        return _of_codes(rig, az_deg, el_deg, codes)
     aim = rig.aim(az_deg, el_deg)
     turns, levels = aperture.turns(aim.t), None
     radians = 2 * np.pi * (turns - turns[0])
@@ -186,23 +220,58 @@ def predicted(rig: Rig, az_deg: float, el_deg: float, *, from_codes: bool = Fals
     return Pattern(rig, az_deg, el_deg, "ideal", aperture, radians.reshape(rig.shape), levels)
 
 
+def _of_codes(rig: Rig, az_deg: float, el_deg: float, codes: Codes) -> Pattern:
+    delays, gains = rig.encoder.delays(codes).reshape(rig.shape), rig.encoder.amplitudes(codes)
+    amplitudes = None if gains is None else gains.reshape(rig.shape).astype(float)
+    radians = delays.astype(float) * RADIANS_PER_WORD
+    return Pattern(rig, az_deg, el_deg, "codes", rig.aperture, radians, amplitudes)
+
+
+def of_raw_codes(rig: Rig, codes: Codes) -> Pattern:
+    return _at_its_peak(_of_codes(rig, 0.0, 0.0, codes))
+
+
+def _at_its_peak(pattern: Pattern) -> Pattern:
+    """Of grating lobes, and on a line's cone, the point nearest the normal is taken."""
+    if not np.abs(pattern.currents).any():
+        raise InputError("with those codes, no element radiates. Check the attenuators'.")
+
+    def toward(direction: Floats) -> Pattern:
+        az_deg, el_deg = map(float, ground_angles(to_ground(pattern.rig.mount, direction)))
+        return replace(pattern, az_deg=about(az_deg, 0), el_deg=el_deg, raw=True)
+
+    return toward(toward(np.array([0.0, 0.0, 1.0])).peak_direction)
+
+
 def read_back(
-    array: Controller, az_deg: float, el_deg: float, carrier_hz: float | None = None
+    array: Controller, wanted: Pattern, carrier_hz: float | None, codes: Codes | None = None
 ) -> Pattern:
-    """Steer there and read the phases."""
-    rig = array.rig.at(carrier_hz)
-    rig.codes(az_deg, el_deg)
+    """Steer to that pattern's target, or set those raw codes; and read the phases."""
+    rig = wanted.rig
     if not array.reads_phases:
         raise InputError(
             f"{array.link} reads no phases back. Give --codes, and no --link, for a prediction."
         )
-    result = array.steer(az_deg, el_deg, frequency_hz=carrier_hz)
-    found = array.read_back()
-    if found.delays_deg is None or "untuned" in result.flags:
+    if codes is None:
+        tuned = (
+            "untuned"
+            not in array.steer(wanted.az_deg, wanted.el_deg, frequency_hz=carrier_hz).flags
+        )
+        found = array.read_back()
+    else:
+        with array.measuring() as held:
+            tuned = (station := held.at(carrier_hz)).reads_phases
+            found = readback_of(rig, {}, station.radiate(codes))
+    if found.delays_deg is None or not tuned:
         raise LinkError(f"{array.link} gave no phases for this beam.")
-    source: Basis = "measured" if found.evidence == "measured" else "simulated"
-    delays = np.radians(found.delays_deg)
     levels = found.amplitudes
     if levels is not None and rig.encoder.attenuator is not None:
         levels = levels / rig.aperture.weights.reshape(rig.shape)
-    return Pattern(rig, az_deg, el_deg, source, rig.observed, delays, levels)
+    pattern = replace(
+        wanted,
+        source="measured" if found.evidence == "measured" else "simulated",
+        aperture=rig.observed,
+        delays=np.radians(found.delays_deg),
+        amplitudes=levels,
+    )
+    return pattern if codes is None else _at_its_peak(pattern)

@@ -1,6 +1,7 @@
 """What all pictures share: colours that suit the colour-blind, and saving."""
 
 from pathlib import Path
+from typing import Any
 
 from matplotlib import patheffects, rc_context
 from matplotlib.figure import Figure
@@ -12,6 +13,13 @@ BLUE, SKY, ORANGE, VERMILION = "#0072B2", "#56B4E9", "#E69F00", "#D55E00"
 LEVELS, SCANS, PHASES = "viridis", "cividis", "twilight"
 HALO = [patheffects.withStroke(linewidth=2.5, foreground="black")]
 DPI = 100
+_HOLLOW = {"linestyle": "", "mfc": "none", "ms": 12}
+MARKS: dict[str, dict[str, Any]] = {
+    "Target": _HOLLOW | {"marker": "o", "color": VERMILION, "ms": 14},
+    "Peak": _HOLLOW | {"marker": "+", "color": VERMILION},
+    "Null": _HOLLOW | {"marker": "s", "color": ORANGE, "mew": 1.5},
+    "Grating lobe": _HOLLOW | {"marker": "D", "color": VERMILION},
+}
 
 
 def titled_figure(title: str, width_in: float, height_in: float) -> Figure:

@@ -13,6 +13,7 @@ def thinned(curve: Floats) -> Floats:
         return curve
     kept, start = {0, len(curve) - 1}, 0
     for column in np.array_split(curve[:, 1], _COLUMNS):
-        kept |= {start + int(column.argmin()), start + int(column.argmax())}
+        known = np.nan_to_num(column, nan=-np.inf)
+        kept |= {start + int(np.argmin(known)), start + int(np.argmax(known))}
         start += len(column)
     return curve[sorted(kept)]

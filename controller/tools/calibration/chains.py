@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 from controller.antenna.columns import Floats
 from controller.antenna.feed import Feed
+from controller.antenna.words import Words
+from controller.rig.rig import Rig
 
 
 class Chains:
@@ -28,3 +30,14 @@ class Chains:
     def own(self, aperture: Floats) -> Floats:
         """The delay across each shifter's stretch."""
         return aperture[self._after] - aperture[self._before] * (self._before >= 0)
+
+
+def fixed_delays(rig: Rig) -> Words:
+    """What each element should have beside its shifters': from lines and open attenuators."""
+    delays, attenuator = (
+        np.zeros(rig.aperture.count, np.uint32),
+        rig.parts.attenuator(rig.carrier_hz),
+    )
+    if rig.encoder.feed_delays is not None:
+        delays += rig.encoder.feed_delays
+    return delays if attenuator is None else delays + attenuator.delay_of(attenuator.open_codes)

@@ -9,7 +9,7 @@ from controller.antenna.frames import ground_angles, to_ground
 from controller.link.readings import PHASES, Readings, averaged, gathered
 from controller.rig.plan import plan_of
 from controller.rig.rig import Rig
-from controller.run.controller import Controller
+from controller.run.station import Station
 from controller.schedule.schedule import Schedule
 from controller.steering.encoder import Codes, Encoder
 from controller.verify.verdict import judge
@@ -41,21 +41,23 @@ def check_directions(rig: Rig, scan: float | None = None) -> Schedule | None:
     return Schedule.of(az_deg[reachable], el_deg[reachable]) if reachable.any() else None
 
 
-def readback_noise_deg(array: Controller) -> float:
+def readback_noise_deg(station: Station) -> float:
     """From one beam, set and read several times."""
-    readings = [array.radiate(np.zeros(array.rig.aperture.count, np.uint16)) for _ in range(9)][1:]
+    readings = [station.radiate(np.zeros(station.rig.aperture.count, np.uint16)) for _ in range(9)][
+        1:
+    ]
     return float(np.nan_to_num(averaged(readings, None).noise_deg)) * math.sqrt(len(readings))
 
 
 def worst_error(
-    array: Controller, directions: Schedule, rig: Rig, model: Encoder, noise_deg: float
+    station: Station | None, directions: Schedule, rig: Rig, model: Encoder, noise_deg: float
 ) -> Worst:
-    """Steering as `rig` does; with no phases to read, as if the bank were just as the `model`."""
+    """Steering as `rig` does; with no station to read, as if the bank were just as the `model`."""
     rows = []
     for batch in directions.batches(rig.batch, rig.settings.steering.dwell_s):
         plan = plan_of(rig, batch)
-        if array.reads_phases:
-            readings = gathered([array.radiate(beam) for beam in plan.codes])
+        if station is not None:
+            readings = gathered([station.radiate(beam) for beam in plan.codes])
         else:
             readings = _predicted(model, plan.codes)
         rows += judge(rig, plan, readings._replace(noise_deg=max(noise_deg, _ROUNDING_DEG))).rows()

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy import special
 
-from controller.antenna.columns import Floats
+from controller.antenna.columns import Floats, Marks
 
 SenseCheck = Literal["confirmed", "unchecked"]
 Progress = Callable[[int, int], object]  # measurements done, and planned so far
@@ -44,6 +44,31 @@ def shared_and_own(rows: Floats, sigma: float, freedom: int, finest: float) -> F
     """What all elements share is known more finely than what each has alone, down to `finest`."""
     shared = above_noise(rows.mean(axis=0), max(sigma / len(rows) ** 0.5, finest), freedom)
     return shared + above_noise(rows - shared, sigma, freedom)
+
+
+def stuck_shifters(
+    own: Floats, expected: Floats, swept: Marks, sigma: float
+) -> tuple[Marks, Floats]:
+    """From shifters × codes of error and of expected delay. Also gives the delay that each holds.
+
+    Raises ValueError if most of those that were swept are stuck, or run backward.
+    """
+    actual, nominal = np.exp(1j * (own + expected)).mean(axis=1), np.exp(1j * expected).mean(axis=1)
+    stuck = swept & (1 - np.abs(actual) < min(0.02 + sigma**2, 0.5) * (1 - np.abs(nominal)))
+    if 2 * stuck.sum() > swept.sum():
+        raise ValueError(
+            f"the phases of {stuck.sum():,} of {swept.sum():,} shifters do not follow their codes. "
+            "Check their supply and latch, and that the readback is fresh and in the right unit."
+        )
+    # Mending this would mirror every beam if the readback is what is wrong, and it would all pass.
+    forward, backward = (np.abs(np.exp(1j * (own + way * expected)).mean(axis=1)) for way in (0, 2))
+    if 2 * (swept & (backward > forward + 0.25)).sum() > swept.sum():
+        raise ValueError(
+            "the phases run backward as the codes rise. Either shifter.sense, or the sign of any "
+            "shifter.table, is wrong; or the readback gives S21's phase, which is the negative of "
+            "the delay. Find out which, since one of them mirrors every beam."
+        )
+    return stuck, np.where(stuck, np.angle(actual), 0)
 
 
 def wrapped(radians: Floats) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from controller.antenna.columns import Floats, Marks
 from controller.antenna.words import RADIANS_PER_WORD
 from controller.errors import LinkError
-from controller.run.controller import Controller
+from controller.run.station import Station
 from controller.steering.encoder import Codes
 from controller.steering.response import States
 from controller.tools.calibration.findings import (
@@ -31,7 +31,7 @@ _MOST_KNOTS, _REPEATS = 256, 4
 
 
 def learn_levels(
-    array: Controller,
+    station: Station,
     phase_knots: States,
     live: Marks,
     noise: float,
@@ -40,14 +40,14 @@ def learn_levels(
     progress: Progress,
 ) -> tuple[dict[str, Any], int]:
     """The file's keys, and the measurements done in all. `noise` is that of a phase, in radians."""
-    rig = array.rig.calibrated_by(None)
+    rig = station.rig.calibrated_by(None)
     attenuator, count = rig.encoder.attenuator, rig.aperture.count
     assert attenuator is not None
     knots = np.unique(np.linspace(0, attenuator.states - 1, _MOST_KNOTS).round().astype(np.intp))
     # Along a chain, a shifter's loss falls on all the elements after it.
     phase_knots = phase_knots[: 0 if rig.feed.chained else None]
     planned = done + _REPEATS + 2 * average * (len(knots) + len(phase_knots))
-    bench = _Bench(array, live, average, done, lambda done: progress(done, planned))
+    bench = _Bench(station, live, average, done, lambda done: progress(done, planned))
     freedom, sigma = (_REPEATS - 1) * int(live.sum()), max(noise * (2 / average) ** 0.5, _STEP)
     sigma_db, zeros = (
         max(bench.noise_db * (2 / average) ** 0.5, _FINEST_DB),
@@ -84,18 +84,15 @@ class _Bench:
 
     def __init__(
         self,
-        array: Controller,
+        station: Station,
         live: Marks,
         average: int,
         done: int,
         advance: Callable[[int], object],
     ) -> None:
-        self._array, self._live, self._average = array, live, average
-        self._nominal, self.done, self._advance = (
-            array.rig.calibrated_by(None).encoder,
-            done,
-            advance,
-        )
+        self._station, self._live, self._average = station, live, average
+        self._nominal = station.rig.calibrated_by(None).encoder
+        self.done, self._advance = done, advance
         self.reads_levels = True
         rest = self._nominal.with_rest(np.zeros(len(live), np.uint16))
         lags, losses_db, _ = zip(*(self._read(rest) for _ in range(_REPEATS)), strict=True)
@@ -124,9 +121,9 @@ class _Bench:
 
     def _read(self, codes: Codes) -> tuple[Floats, Floats, Marks]:
         """And which elements are strong enough to tell."""
-        reading = self._array.radiate(codes)
+        reading = self._station.radiate(codes)
         if reading.delays is None:
-            raise LinkError(f"{self._array.link} gave no usable phases for a beam.")
+            raise LinkError(f"{self._station.link} gave no usable phases for a beam.")
         self.done += 1
         self._advance(self.done)
         lags = reading.delays[0] * _STEP - self._nominal.delays(codes) * RADIANS_PER_WORD

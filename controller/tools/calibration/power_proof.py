@@ -127,7 +127,7 @@ def _swung(board: Switchboard, aperture: Geometry, fit: Fit, filed: Fit, noise: 
 def _scrambled(board: Switchboard, aperture: Geometry, fit: Fit, filed: Fit) -> float:
     """Beams far from the probe put unrelated codes side by side, so try that on half at a time.
 
-    What the fit then misses is taken as each element's own random error. A stuck element is filed
+    What the fit then misses is taken as each shifter's own random error. A stuck element is filed
     as dead, but radiates at any phase.
     """
     random, sizes = np.random.default_rng(2), np.abs(fit.fields)
@@ -137,15 +137,22 @@ def _scrambled(board: Switchboard, aperture: Geometry, fit: Fit, filed: Fit) -> 
     foretold = np.abs(fit.field_of(settings))
     seen = _scaled(10 ** ((readings_db - readings_db.max()) / 20), foretold)
     # Only the scrambled half's errors, and half of their power, lie along the whole field.
-    variance = np.full(len(sizes), 4 * _rms(seen - foretold) ** 2 / (sizes @ sizes))
+    felt = sizes @ sizes / 4
+    if (feed := board.feed).chained:
+        waves = fit.fields * settings.levels * np.exp(-1j * settings.delays)
+        across = (waves * np.exp(-1j * np.angle(waves.sum(axis=1, keepdims=True)))).imag
+        felt = np.square(feed.carried(across)).sum(axis=1).mean()
+    variance = np.full(len(sizes), _rms(seen - foretold) ** 2 / felt)
     weights, lost = aperture.weights, filed.fields == 0
-    variance[lost] = 0.5 * bool(fit.idle)
+    variance[lost & ~feed.follows] = 0.5 * bool(fit.idle)
     arms = [
         (places - places.mean()).ravel() * d_r
         for places, d_r in zip(aperture.places, aperture.d_r, strict=True)
         if np.ptp(places)
     ]
-    return math.sqrt(sum(variance @ (weights * x) ** 2 / (weights @ x**2) ** 2 for x in arms))
+    return math.sqrt(
+        sum(variance @ feed.carried(weights * x) ** 2 / (weights @ x**2) ** 2 for x in arms)
+    )
 
 
 def sense_of(fields: Complexes, design: Complexes) -> SenseCheck:

@@ -3,12 +3,10 @@
 import math
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
 
 import numpy as np
 
@@ -16,49 +14,22 @@ from controller.antenna.angles import finite_columns
 from controller.antenna.columns import Floats
 from controller.antenna.frames import ground_vector, to_array
 from controller.errors import InputError, LinkError
-from controller.files.claims import claimed
-from controller.files.output import check_outputs
-from controller.rig import calibration_file as file
+from controller.rig.bench_settings import PowerUnit, changed
+from controller.rig.calibration.point import Method, Point
 from controller.rig.rig import Rig
 from controller.run.controller import Controller
-from controller.tools.calibration.check import (
-    check_directions,
-    readback_noise_deg,
-    widest_scan,
-    worst_error,
-)
-from controller.tools.calibration.findings import Findings, Progress, SenseCheck
-from controller.tools.calibration.instrument import power_meter
+from controller.run.station import Station
+from controller.tools.bench.meter import Meter, ReadPower, meter_of
+from controller.tools.bench.positioner import positioner_of
+from controller.tools.calibration.check import widest_scan
+from controller.tools.calibration.filing import filing, frequencies_of, point_of
+from controller.tools.calibration.findings import Findings, Progress
+from controller.tools.calibration.outcome import CalibrationReport, checked, joined
 from controller.tools.calibration.power import by_power, check_switchable
 from controller.tools.calibration.readback import by_readback
 from controller.verify.limits import allowed_deg
 
-Method = Literal["readback", "power"]
-Place = tuple[int, int]
 _WORSE = 1.5  # Rounding alone can make the worst of a few dozen beams this much worse.
-
-
-@dataclass(frozen=True)
-class CalibrationReport:
-    """docs/calibration.md defines each field. A value that is not known is None."""
-
-    method: Method
-    measurements: int
-    noise_deg: float | None
-    noise_db: float | None
-    check_directions: int
-    evidence: Literal["simulated", "measured", "predicted"]
-    before_deg: float | None
-    after_deg: float | None
-    stuck: list[Place]
-    dead: list[Place]
-    stuck_or_dead: list[Place]
-    uncertainty_deg: float | None = None
-    confirming_readings: int = 0
-    sense: SenseCheck = "unchecked"
-
-    def as_dict(self) -> dict[str, Any]:
-        return asdict(self)
 
 
 def calibrate(
@@ -69,55 +40,51 @@ def calibrate(
     average: int = 1,
     probe_deg: tuple[float, float] | None = None,
     instrument: str | None = None,
-    query: str = "READ?",
+    query: str | None = None,
     on_progress: Progress | None = None,
+    unit: PowerUnit | None = None,
+    meter: ReadPower | None = None,
+    frequencies_hz: Sequence[float] | None = None,
+    temperature_c: float | None = None,
+    add: bool = False,
 ) -> CalibrationReport:
     """Measure the bank afresh, and write a file for `shifter.calibration`.
 
     One that cannot be confirmed raises LinkError, and leaves the file as it was. `array` goes on
-    steering as it did. `on_progress` is given the measurements done and planned.
+    steering as it did. `on_progress` is given the measurements done and planned, at each frequency.
+    What is not given of the probe and the instrument is taken from the rig's `[bench]`.
     """
     rig, path, progress = array.rig, Path(out), on_progress or (lambda done, planned: None)
-    if rig.alone().detuning:
-        raise InputError(f"{rig.path}: calibrate at the design frequency, with no --frequency.")
-    settings, base = rig.settings, rig.parts.uncalibrated()
-    if method not in ("readback", "power") or not isinstance(average, int) or average < 1:
-        raise InputError("method is readback or power, and average a whole number from 1.")
-    if settings.steering.keep_out:
-        raise InputError(
-            f"{rig.path}: calibration radiates in all directions, so it cannot honour "
-            "steering.keep_out. Where that is safe, add --set 'steering.keep_out=[]'."
-        )
-    earlier = rig.file("shifter.calibration") if settings.shifter.calibration else None
-    check_outputs([path], [source for source in rig.sources if source != earlier])
+    hertz = frequencies_of(rig, frequencies_hz)
+    _check(rig, method, average)
+    if method == "readback" and any(each is not None for each in (probe_deg, instrument, meter)):
+        raise InputError("a probe or an instrument is only for --method power.")
+    bench = changed(rig.settings.bench, instrument=instrument, query=query, unit=unit)
     with ExitStack() as stack:
-        stack.enter_context(claimed(path))
-        if method == "readback":
-            if probe_deg is not None or instrument is not None:
-                raise InputError("a probe or an instrument is only for --method power.")
-            if not array.reads_phases:
-                raise InputError(f"{array.link} reads back no phases. Use --method power.")
-            measure = partial(by_readback, array, base)
-        else:
-            check_switchable(rig, base)
-            toward = _toward(rig, probe_deg)
-            measure = partial(
-                by_power, array, base, toward, _meter(array, instrument, query, stack)
-            )
+        file = stack.enter_context(filing(rig, path, temperature_c, add))
+        file.check(file.temperature_c)
         try:
-            with array.measuring():
-                findings = measure(average, progress)
-                version = 1 if settings.attenuator is None else 2
-                found = file.Calibration.model_validate(
-                    {"format": version, "method": method, "made_for": rig.parts.made_for()}
-                    | findings.keys
+            station = stack.enter_context(array.measuring())
+            if method == "readback":
+                _check_readable(station, hertz)
+                measure: Callable[[Station], Findings] = partial(
+                    by_readback, average=average, progress=progress
                 )
-                report = _checked(array, findings, found)
-            _refuse_unproven(rig, report)
+            else:
+                check_switchable(rig)
+                toward = _toward(rig, probe_deg or bench.probe_deg)
+                probe = stack.enter_context(meter_of(station, bench, meter, hertz))
+                if (positioner := stack.enter_context(positioner_of(station))) is not None:
+                    positioner.turn(0.0)
+                measure = partial(_by_power, toward, probe, average, progress)
+            found = [
+                _proven(station.at(each), method, measure, file.temperature_c) for each in hertz
+            ]
         except LinkError as error:
             kept = f"{path} is as it was." if path.exists() else "Nothing was written."
             raise LinkError(f"{error} {kept}") from None
-        file.write_calibration(path, found)
+        file.write([point for point, _ in found])
+    report = joined([each for _, each in found])
     worst_deg = (report.after_deg or 0.0) + (report.uncertainty_deg or 0.0)
     limit_deg = float(allowed_deg(rig, math.degrees(widest_scan(rig))))
     if worst_deg > limit_deg:
@@ -129,56 +96,47 @@ def calibrate(
     return report
 
 
-def _meter(
-    array: Controller, instrument: str | None, query: str, stack: ExitStack
-) -> Callable[[], float]:
-    if instrument is None:
-        if array.read_power() is None:
-            raise InputError(f"{array.link} has no power probe. Give --instrument.")
-        return partial(_own_probe, array)
-    meter = stack.enter_context(power_meter(instrument, query))
-    meter()  # An instrument that cannot be read fails before any beam moves.
-    return meter
+def _check(rig: Rig, method: str, average: int) -> None:
+    if method not in ("readback", "power") or not isinstance(average, int) or average < 1:
+        raise InputError("method is readback or power, and average a whole number from 1.")
+    if rig.settings.steering.keep_out:
+        raise InputError(
+            f"{rig.path}: calibration radiates in all directions, so it cannot honour "
+            "steering.keep_out. Where that is safe, add --set 'steering.keep_out=[]'."
+        )
 
 
-def _checked(array: Controller, findings: Findings, found: file.Calibration) -> CalibrationReport:
-    rig, by_phase = array.rig, found.method == "readback"
-    learnt, directions = rig.calibrated_by(found), check_directions(rig)
-    before_deg = after_deg = uncertainty_deg = None
-    if not array.reads_phases:  # Two standard deviations, at the widest scan of the check.
-        uncertainty_deg = 2 * math.degrees(findings.missed_t) / math.cos(widest_scan(rig))
-    if directions is not None:
-        noise_deg = findings.noise if by_phase else 0.0
-        if array.reads_phases and not by_phase:
-            noise_deg = readback_noise_deg(array)
-        before_deg, _ = worst_error(
-            array, directions, rig.calibrated_by(None), learnt.encoder, noise_deg
+def _check_readable(station: Station, hertz: list[float]) -> None:
+    if not station.reads_phases:
+        raise InputError(f"{station.link} reads back no phases. Use --method power, or --from.")
+    if not station.can_tune(hertz):
+        raise InputError(
+            f"{station.link} reads phases only at the design frequency. Leave out --frequencies."
         )
-        after_deg, from_noise_deg = worst_error(
-            array, directions, learnt, learnt.encoder, noise_deg
-        )
-        uncertainty_deg = math.hypot(uncertainty_deg or 0.0, from_noise_deg)
-    simulated = array.shifter_model is not None
-    stuck, dead = (
-        [(m, n) for m, n in rig.arrangement.sites.T[each].tolist()]
-        for each in (found.stuck, found.dead)
-    )
-    return CalibrationReport(
-        found.method,
-        findings.measurements,
-        noise_deg=findings.noise if by_phase else None,
-        noise_db=None if by_phase else findings.noise,
-        check_directions=0 if directions is None else len(directions),
-        evidence=("simulated" if simulated else "measured") if array.reads_phases else "predicted",
-        before_deg=before_deg,
-        after_deg=after_deg,
-        stuck=stuck,
-        dead=dead if by_phase else [],
-        stuck_or_dead=[] if by_phase else dead,
-        uncertainty_deg=uncertainty_deg,
-        confirming_readings=findings.checks,
-        sense="confirmed" if array.reads_phases and directions else findings.sense,
-    )
+
+
+def _by_power(
+    toward: Floats, meter: Meter, average: int, progress: Progress, station: Station
+) -> Findings:
+    meter.tune(station.rig.carrier_hz)
+    return by_power(station, toward, meter, average, progress)
+
+
+def _proven(
+    station: Station,
+    method: Method,
+    measure: Callable[[Station], Findings],
+    temperature_c: float | None,
+) -> tuple[Point, CalibrationReport]:
+    rig = station.rig
+    try:
+        findings = measure(station)
+        point = point_of(rig, method, temperature_c, findings.keys)
+        _refuse_unproven(rig, report := checked(rig, station, findings, point))
+    except LinkError as error:
+        where = f"at {rig.carrier_hz:.9g} Hz, " * (rig.carrier_hz != rig.parts.design_hz)
+        raise LinkError(f"{where}{error}") from None
+    return point, report
 
 
 def _refuse_unproven(rig: Rig, report: CalibrationReport) -> None:
@@ -208,7 +166,7 @@ def _refuse_unproven(rig: Rig, report: CalibrationReport) -> None:
         )
 
 
-def _toward(rig: Rig, probe_deg: tuple[float, float] | None) -> Floats:
+def _toward(rig: Rig, probe_deg: Sequence[float] | None) -> Floats:
     if probe_deg is None:
         return np.array([0.0, 0.0, 1.0])
     az_deg, el_deg = finite_columns(az_deg=probe_deg[0], el_deg=probe_deg[1])
@@ -216,9 +174,3 @@ def _toward(rig: Rig, probe_deg: tuple[float, float] | None) -> Floats:
     if toward[2] < 0.1:  # In the array's plane, to within 6°, its elements are all but blind.
         raise InputError("the probe is not in front of the array. Check its azimuth and elevation.")
     return toward
-
-
-def _own_probe(array: Controller) -> float:
-    if (level_db := array.read_power()) is None:
-        raise LinkError(f"{array.link} stopped giving power.")
-    return level_db

@@ -7,15 +7,16 @@ from controller.antenna.columns import Floats
 from controller.antenna.loss import DEAD_BELOW
 from controller.antenna.words import RADIANS_PER_WORD, to_words
 from controller.errors import LinkError
-from controller.run.controller import Controller
+from controller.run.station import Station
 from controller.steering.response import Response
-from controller.tools.calibration.chains import Chains
+from controller.tools.calibration.chains import Chains, fixed_delays
 from controller.tools.calibration.findings import (
     Findings,
     Progress,
     above_noise,
     shared_and_own,
     stored,
+    stuck_shifters,
     wrapped,
 )
 from controller.tools.calibration.levels import learn_levels
@@ -40,27 +41,24 @@ def codes_to_measure(states: int, tabled: bool, sided: bool) -> tuple[Integers, 
 
 
 class _Bench:
-    def __init__(self, array: Controller, base: Response, progress: Progress) -> None:
-        self.array, self.base, self._progress = array, base, progress
-        self.feed, attenuator = array.rig.feed, array.rig.parts.attenuator(array.rig.carrier_hz)
-        self._lag = (
-            np.uint32(0) if attenuator is None else attenuator.delay_of(attenuator.open_codes)
-        )
+    def __init__(self, station: Station, base: Response, progress: Progress) -> None:
+        self.station, self.base, self._progress = station, base, progress
+        self.feed, self._lag = station.rig.feed, fixed_delays(station.rig)
         self.shifters = self.feed.shifters
         # Coming from each end in turn averages hysteresis. A rig that always comes from one end
         # visits the other first, so that each reading is on the major loop, as it is in use.
         top = base.states - 1
         ends = {"direct": (0, top), "below": (top,), "above": (0,)}
-        self.sides = ends[array.rig.settings.shifter.approach]
+        self.sides = ends[station.rig.settings.shifter.approach]
         self.done = self.planned = 0
         self.levels = np.zeros(len(self.shifters))
 
     def read(self, codes: Integers, side: int) -> Floats:
         """How far the aperture's delays are from those expected, in radians."""
-        self.array.radiate(np.full(len(codes), side, np.uint16))
-        reading = self.array.radiate(codes.astype(np.uint16))
+        self.station.radiate(np.full(len(codes), side, np.uint16))
+        reading = self.station.radiate(codes.astype(np.uint16))
         if reading.delays is None:
-            raise LinkError(f"{self.array.link} gave no usable phases for a beam.")
+            raise LinkError(f"{self.station.link} gave no usable phases for a beam.")
         amplitudes = 1.0 if reading.amplitudes is None else reading.amplitudes[0]
         self.levels = np.maximum(self.levels, amplitudes)
         self.done += 1
@@ -69,10 +67,11 @@ class _Bench:
         return wrapped(reading.delays[0] * _STEP - expected * RADIANS_PER_WORD)
 
 
-def by_readback(array: Controller, base: Response, average: int, progress: Progress) -> Findings:
-    bench = _Bench(array, base, progress)
+def by_readback(station: Station, average: int, progress: Progress) -> Findings:
+    base = station.rig.parts.uncalibrated(station.rig.carrier_hz)
+    bench = _Bench(station, base, progress)
     count, sides = len(bench.shifters), bench.sides
-    knots, singles = codes_to_measure(base.states, array.rig.table is not None, len(sides) == 1)
+    knots, singles = codes_to_measure(base.states, station.rig.table is not None, len(sides) == 1)
     codes, zeros = np.append(knots, singles), np.zeros(count, np.intp)
     repeats, sweep = 3 + 128 // count, len(codes) * len(sides) * average
     bench.planned = repeats + sweep
@@ -80,12 +79,12 @@ def by_readback(array: Controller, base: Response, average: int, progress: Progr
     rest = np.array([bench.read(zeros, sides[0]) for _ in range(repeats)])
     live = bench.levels > DEAD_BELOW * bench.levels.max()
     if not live.any():
-        raise LinkError(f"{array.link}: every element reads as dead. Turn on the signal.")
+        raise LinkError(f"{station.link}: every element reads as dead. Turn on the signal.")
     noise = float(np.sqrt(wrapped(rest - rest[0])[:, live].var(axis=0, ddof=1).mean()))
     if noise > _NO_SIGNAL:
         raise LinkError(
-            f"{array.link}: the same codes read back {np.degrees(noise):.0f}° apart, rms, which is "
-            "only noise. Check that the signal is on, and that the receiver is locked to it."
+            f"{station.link}: the same codes read back {np.degrees(noise):.0f}° apart, rms, which "
+            "is only noise. Check that the signal is on, and that the receiver is locked to it."
         )
     freedom = (repeats - 1) * int(live.sum())
 
@@ -109,28 +108,20 @@ def by_readback(array: Controller, base: Response, average: int, progress: Progr
     sigma = noise / np.sqrt(len(sides) * average)
     link_sigma = sigma * (np.sqrt(2) if bench.feed.chained else 1)
 
-    expected = base.delays[:, codes] * RADIANS_PER_WORD
-    actual, nominal = np.exp(1j * (own + expected)).mean(axis=1), np.exp(1j * expected).mean(axis=1)
-    stuck = swept & (1 - np.abs(actual) < min(0.02 + link_sigma**2, 0.5) * (1 - np.abs(nominal)))
-    if 2 * stuck.sum() > swept.sum():
-        raise LinkError(
-            f"{array.link}: the phases of {stuck.sum():,} of {swept.sum():,} shifters do not "
-            "follow their codes. Check their supply and latch, and that the readback is fresh and "
-            "in the right unit."
-        )
-    # Mending this would mirror every beam if the readback is what is wrong, and it would all pass.
-    forward, backward = (np.abs(np.exp(1j * (own + way * expected)).mean(axis=1)) for way in (0, 2))
-    if 2 * (swept & (backward > forward + 0.25)).sum() > swept.sum():
-        raise LinkError(
-            f"{array.link}: the phases run backward as the codes rise. Either shifter.sense, or "
-            "the sign of any shifter.table, is wrong; or the readback gives S21's phase, which is "
-            "the negative of the delay. Find out which, since one of them mirrors every beam."
-        )
+    expected = base.delays[:, codes].astype(float) * RADIANS_PER_WORD
+    try:
+        stuck, held = stuck_shifters(own, expected, swept, link_sigma)
+    except ValueError as trouble:
+        raise LinkError(f"{station.link}: {trouble}") from None
     # What a shifter adds at every code is filed with the offsets.
-    fixed = level - first + np.where(stuck, np.angle(actual), 0)
+    fixed = level - first + held
     offsets = origin + bench.feed.totals(to_words(fixed)) * RADIANS_PER_WORD
     offsets = _offsets(
-        offsets, live, array.rig.arrangement.places, max(sigma / len(knots) ** 0.5, _STEP), freedom
+        offsets,
+        live,
+        station.rig.arrangement.places,
+        max(sigma / len(knots) ** 0.5, _STEP),
+        freedom,
     )
 
     curves, bits = np.zeros((count, len(knots))), np.zeros((count, len(singles)))
@@ -155,8 +146,8 @@ def by_readback(array: Controller, base: Response, average: int, progress: Progr
         "dead": np.flatnonzero(~live).tolist(),
     }
     done = bench.done
-    if array.rig.settings.attenuator is not None:
-        more, done = learn_levels(array, knots, live, noise, average, done, progress)
+    if station.rig.settings.attenuator is not None:
+        more, done = learn_levels(station, knots, live, noise, average, done, progress)
         keys |= more
     return Findings(keys, done, float(np.degrees(noise)))
 

@@ -1,0 +1,1 @@
+"""Beamformer chips that are reached through their makers' own servers."""

@@ -1,0 +1,63 @@
+"""A bank that is held for a measurement, which sets raw beams at one frequency."""
+
+from collections.abc import Callable, Sequence
+
+from controller.errors import LinkError
+from controller.link.readings import Readings
+from controller.rig.rig import Rig
+from controller.run.face import Face
+from controller.run.owner import Job, Owner
+from controller.steering.encoder import Codes
+
+
+class Station:
+    """Its `rig` is the face's at that frequency. Once it is halted, every call raises LinkError."""
+
+    def __init__(self, face: Face, owner: Owner, job: Job, rig: Rig | None = None) -> None:
+        self._face, self._owner, self._job, self.rig = face, owner, job, rig or face.rig
+        self.link, self.shifter_model = face.link.name, face.link.capabilities.simulates
+        self._tunes = face.link.tunes and self.rig is not face.rig
+        self.reads_phases = face.reads_phases and (self._tunes or self.rig is face.rig)
+
+    def at(self, frequency_hz: float | None) -> "Station":
+        return Station(self._face, self._owner, self._job, self._face.rig.at(frequency_hz))
+
+    def can_tune(self, hertz: Sequence[float]) -> bool:
+        """Whether the bank's own readings can be taken at all of those frequencies."""
+        own = self._face.rig
+        others = sorted(
+            {round(own.at(each).readback_hz) for each in hertz} - {round(own.readback_hz)}
+        )
+        if others:
+            self._face.link.check_band([others[0], others[-1]])
+        return self._face.link.tunes or not others
+
+    def radiate(self, codes: Codes) -> Readings:
+        """Codes that are known to be in range: a whole beam's, or only its shifters'."""
+        if len(codes) < self.rig.encoder.planes.width:
+            codes = self.rig.encoder.with_rest(codes)
+        tunes_hz = [round(self.rig.readback_hz)] if self._tunes else None
+        return self._step(lambda: self._face.radiate_codes(codes, tunes_hz))
+
+    def confirm(self) -> None:
+        """That the bank still holds its beam. Its next reading of power is then a new one."""
+        self._step(lambda: self._face.link.read(afresh=True))
+
+    def read_power(self) -> float | None:
+        return self._face.link.read_power()
+
+    def check(self) -> None:
+        if self._job.halted:
+            raise self._stopped()
+
+    def _step(self, work: Callable[[], Readings | None]) -> Readings:
+        with self._owner.step(self._job):
+            readings = None if self._job.halted else work()
+        if readings is None:
+            raise self._stopped()
+        if not readings.holds_codes:
+            raise LinkError(f"{self.link} holds other codes than were sent.")
+        return readings
+
+    def _stopped(self) -> LinkError:
+        return LinkError(f"the measurement on {self.link} was stopped.")

@@ -1,0 +1,1 @@
+"""The bench: its instrument and positioner, and the beam that they measure."""

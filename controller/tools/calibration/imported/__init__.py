@@ -1,0 +1,1 @@
+"""A calibration from what was measured by other means."""

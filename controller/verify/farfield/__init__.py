@@ -1,0 +1,1 @@
+"""Judging a beam by its measured far field. See docs/measuring.md."""
