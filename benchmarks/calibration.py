@@ -20,10 +20,7 @@ KEYS = {
     ],
 }
 CASES = [
-    ("readback", "parallel", 40),
-    ("readback", "hybrid", 40),
-    ("readback", "series", 40),
-    ("power", "parallel", 25),
+    (method, feed) for method in ("readback", "power") for feed in ("parallel", "hybrid", "series")
 ]
 
 
@@ -43,14 +40,14 @@ def measure(method: str, feed: str, path: Path) -> tuple[float, float, int]:
 
 
 def main() -> None:
-    print("| Method | Feed | Before | After | Factor | Target | Measurements |")
-    print("| --- | --- | --- | --- | --- | --- | --- |")
+    print("| Method | Feed | Before | After | Factor | Measurements |")
+    print("| --- | --- | --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
-        for method, feed, target in CASES:
+        for method, feed in CASES:
             before, after, count = measure(method, feed, Path(folder, "bank.json"))
             print(
                 f"| {method} | {feed} | {before:.3f}° | {after:.4f}° | {before / after:.0f} | "
-                f"{target} | {count:,} |"
+                f"{count:,} |"
             )
 
 

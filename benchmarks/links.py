@@ -36,6 +36,7 @@ def zeromq_pair(side, in_turns):
     with (
         served(keys) as link,
         Controller(rig, link) as array,
+        array.measuring() as station,
         subprocess.Popen(command, stdout=subprocess.PIPE) as echo,
         zmq.Context() as context,
         context.socket(zmq.DEALER) as socket,
@@ -43,9 +44,9 @@ def zeromq_pair(side, in_turns):
         try:
             socket.connect(f"tcp://127.0.0.1:{int(echo.stdout.readline())}")
             codes = next(beams)
-            assert np.array_equal(array.radiate(codes).delays[0], codes << 10)
+            assert np.array_equal(station.radiate(codes).delays[0], codes << 10)
             return in_turns(
-                (lambda: [array.radiate(next(beams)) for _ in range(count)], count),
+                (lambda: [station.radiate(next(beams)) for _ in range(count)], count),
                 (lambda: [(socket.send(request), socket.recv()) for _ in range(count)], count),
             )
         finally:
@@ -63,12 +64,12 @@ def exchange_profile():
         return bank.read(Ability.PHASES)
 
     frames = [Frame(2, 1, 1, body) for body in (packed, simulate())]
-    with Controller(rig) as array:
+    with Controller(rig) as array, array.measuring() as station:
         parts = {
             "packing": lambda: pack_codes(codes, 6),
             "the bank": simulate,
             "COBS and CRC": lambda: [Deframer().feed(encode(frame)) for frame in frames],
-            "all": lambda: array.radiate(codes),
+            "all": lambda: station.radiate(codes),
         }
         micro = {
             name: min(timeit.repeat(work, number=100, repeat=15)) * 1e4

@@ -19,6 +19,7 @@ ELSEWHERE = {
     "link.text": "text-devices",
     "boards.text": "text-devices",
     "sim.wire": "links",
+    **{f"firmware.{part}": "firmware" for part in ("shifter", "attenuator", "delay")},
     "sim.shifter": "models",
     "sim.errors": "models",
 }

@@ -11,10 +11,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from controller import Controller, InputError, LinkError, Schedule, calibrate, load_rig
+from controller import (
+    Controller,
+    InputError,
+    LinkError,
+    Schedule,
+    calibrate,
+    load_rig,
+    measure_beams,
+)
 from controller.link.connect import connect
 from controller.rig.complaints import known_keys
 from controller.rig.loader import RigFile
+from controller.tools.firmware import firmware_for
 from tests.support.commands import ROOT
 from tests.support.text_devices import Latching, on_pty
 
@@ -111,6 +120,21 @@ def link_name(keys):
         return array.link
 
 
+def measured(keys):
+    try:
+        with Controller(load_rig("rig.toml", keys)) as array:
+            return measure_beams(array)
+    except LinkError as error:
+        return str(error)
+
+
+def firmware(keys):
+    try:
+        return firmware_for(load_rig("rig.toml", keys), None).files
+    except InputError as error:
+        return str(error)
+
+
 # `given` are the keys that let it act. `path` is the key as --set takes it, if that differs.
 Change = namedtuple("Change", "value given seen path", defaults=({}, outcome, None))
 Covered = namedtuple("Covered", "file test")
@@ -142,7 +166,51 @@ SPOILED = Covered(FAULTS, "test_a_spoiled_wire_gives_each_beam_once_and_no_answe
 DEAF = Covered(FAULTS, "test_a_board_that_is_deaf_prints_a_banner_and_loses_its_codes")
 CURVE = Covered(PORTS, "test_curve_admits_only_the_allowed_clients")
 
+PROBE = {"bench.probe_deg": [0, 50]}
+MEASURE, CHIPS = "bench/test_measure.py", "bench/test_adar1000.py"
+METER = Covered(MEASURE, "test_an_instrument_in_watts_is_set_up_from_the_rig")
+PARTS = LINE | LEVELS | LINES
+WORD = {"fields": [{"of": "code", "bits": 6}, {"of": "address", "bits": 2}], "latch": "addressed"}
+WORD_CHANGES = {
+    "part": ("part", "pe43711"),
+    "latch": ("", {"fields": WORD["fields"][:1], "latch": "own"}),
+    "addresses": ("addresses", [3, 2, 1, 0]),
+    "pins": ("pins", [2]),
+    "fields.of": ("fields.0.of", "one"),
+    "fields.bits": ("fields.1.bits", 3),
+    "fields.first": ("fields.0.first", 1),
+    "fields.order": ("fields.0.order", "lsb"),
+    "fields.inverted": ("fields.0.inverted", True),
+}
+
 KEYS = {
+    **{
+        f"firmware.{part}.{key}": Change(
+            value,
+            PARTS | {f"firmware.{part}": WORD},
+            firmware,
+            f"firmware.{part}.{path}".strip("."),
+        )
+        for part in ("shifter", "attenuator", "delay")
+        for key, (path, value) in WORD_CHANGES.items()
+    },
+    "firmware.switch_us": Change(20, seen=firmware),
+    "bench.probe_deg": Change([10, 50], PROBE, measured),
+    "bench.positioner": Change("sim", PROBE, measured),
+    "bench.noise_db": Change(0.3, PROBE, measured),
+    **dict.fromkeys(("bench.query", "bench.unit", "bench.setup", "bench.tune"), METER),
+    **dict.fromkeys(("bench.instrument", "bench.timeout_s"), Covered(MEASURE, "room")),
+    "bench.tolerance_deg": Covered(
+        MEASURE, "test_a_positioner_that_stops_short_is_taken_at_its_word"
+    ),
+    "sim.probe.floor_db": Change(-20),
+    "sim.turntable.offset_deg": Change(3),
+    "sim.turntable.speed_deg_per_s": Covered(MEASURE, "test_a_slow_turntable_is_waited_for"),
+    "shifter.temperature_c": Covered(
+        "bench/test_calibration.py", "test_a_table_may_hold_every_frequency_and_temperature"
+    ),
+    "link.adar1000.mode": Covered(CHIPS, "test_it_touches_no_bias_and_enables_no_transmitter"),
+    "link.adar1000.chips": Covered(CHIPS, "test_a_channel_map_is_data"),
     "format": Change(2, seen=refusal),
     "array.nx": Change(5),
     "array.ny": Change(5),

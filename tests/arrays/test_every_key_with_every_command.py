@@ -9,6 +9,7 @@ import pytest
 
 from controller import InputError, load_rig
 from tests.support.arrays import LIGHT, lattice, scattered, write_positions, write_rig
+from tests.support.commands import read_rows
 
 RIGS = int(os.environ.get("BEAMSTEER_RIGS", "8"))
 RIG = ("--rig", "rig.toml")
@@ -143,6 +144,13 @@ def test_every_command_works_or_gives_its_reason(cli, seed):
             assert ran("steer", 10, 80, *RIG, "--calibration", "bank.json").status < 3
     for how in ([], ["--codes", "--carrier", 1.02 * LIGHT], ["--link", "sim"]):
         ran("pattern", 10, 80, *RIG, "--size", 32, "--out", "beam.npz", *how)
+    ran("pattern", "--raw", 1, *RIG, "--size", 32, "--out", "beam.png")
+    for how in ([], ["--positioner", "sim"]):
+        more = "--probe", 10, 70, "--readings", "cut.csv", "--record", "cut.db", "--overwrite"
+        if (first := ran("measure", *RIG, *how, *more)).status < 2:
+            assert ran("report", "cut.db", "--out", "cut.html").status == 0
+            assert ran("verify", "cut.csv", *RIG).status == first.status or not read_rows("cut.csv")
+    ran("firmware", *RIG, "--out", "firmware")
     assert ran("design", *RIG, "--json").status == 0
     ran("design", scan, *RIG, "--budget")
     ran("schedule", "search", *RIG, "--az", 0, 40, "--el", 60, 80, "--out", "search.csv")

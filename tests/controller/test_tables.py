@@ -9,7 +9,16 @@ import numpy as np
 import openpyxl
 import pytest
 
-from controller import InputError, Schedule, load_rig, read_schedule, shape_schedule, verify_phases
+from controller import (
+    InputError,
+    Schedule,
+    calibrate_from,
+    load_rig,
+    read_schedule,
+    shape_schedule,
+    verify_cuts,
+    verify_phases,
+)
 from controller.files.source import Source
 from controller.verify.phase_file import PhaseFile
 
@@ -48,6 +57,16 @@ def beams(path, **options):
     ]
 
 
+def peaks(path, **options):
+    rows = verify_cuts(path, load_rig("bench-8", LINE), target_deg=(20, 0), **options)
+    return [row.beam_az_deg for row in rows]
+
+
+def offsets(path, **options):
+    calibrate_from(path, load_rig("bench-8", LINE), out := path.with_name("c.json"), **options)
+    return np.diff(json.loads(out.read_text())["offsets_deg"]) % 360
+
+
 # How to read it, its header and rows, the angle whose heading is varied, and the right values.
 KINDS = {
     "schedule": (azimuths, "time_s,az_deg,el_deg", [[0, 10.5, 20], [1, 30.25, 40]], [10.5, 30.25]),
@@ -65,6 +84,13 @@ KINDS = {
         [[-30, delay, 0, element] for element, delay in enumerate(DELAYS)],
         [330],
     ),
+    "far field": (
+        peaks,
+        "power_db,angle_deg",
+        [[round(-(((angle - 20.5) / 4) ** 2), 4), angle] for angle in range(5, 36)],
+        [20.5],
+    ),
+    "s21": (offsets, "element,delay_deg", list(enumerate(DELAYS)), [90] * 7),
 }
 
 
@@ -266,8 +292,8 @@ def test_measured_phases_are_not_held_in_memory(tmp_path):
         try:
             passed = sum(
                 r.status == "pass"
-                for some in PhaseFile(Source(path), rig, None).results()
-                for r in some.rows()
+                for some in PhaseFile(Source(path), rig, None, False).judged()
+                for r in some.results.rows()
             )
             return passed, tracemalloc.get_traced_memory()[1]
         finally:

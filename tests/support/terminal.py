@@ -72,10 +72,11 @@ class Terminal:
         if words[0] == "make":
             require_tool("make")
             require_port(words[-1].removeprefix("serve-"))
-        server = self.start([re.sub(r":(5555|4533)$", ":0", word) for word in words])
-        line = server.stdout.readline()
-        assert line.startswith("listening on "), f"{words} printed {line!r}"
-        self.addresses[re.search(r"listening on (\S+)", shown)[1]] = line.split()[-1]
+        server = self.start([re.sub(r":(5555|4533|30431)$", ":0", word) for word in words])
+        for what, address in re.findall(r"(\w+) on (\S+)", shown):
+            line = server.stdout.readline()
+            assert line.startswith(f"{what} on "), f"{words} printed {line!r}"
+            self.addresses[address] = line.split()[-1]
 
     def interrupt(self, process):
         """Waits for progress, since a fixed wait could end before a slow machine had begun."""

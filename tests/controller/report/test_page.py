@@ -12,7 +12,7 @@ from matplotlib.image import imread
 from playwright.sync_api import sync_playwright
 
 from controller import Result, load_rig, write_report
-from controller.report.page.digest import Digest, failing_spans
+from controller.report.page.digest import Digest, failing_spans, signed_errors_deg
 from controller.report.page.verdict import verdict_of
 from controller.run.record import RunRecord
 from controller.verify.result import Results
@@ -136,3 +136,27 @@ def test_the_demo_replaces_only_its_own_page(cli, tmp_path, monkeypatch):
     assert cli("demo", "--out", page).status == 2
     assert "simulated" in Path(cli("demo", "--json").json["report"]).read_text(encoding="utf-8")
     assert page.read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("azimuths", "span"),
+    [(range(-45, 46, 5), (-60, 60)), ([100, 250], (90, 270)), (range(0, 360, 10), (0, 360))],
+)
+def test_the_sky_map_does_not_split_a_sweep(azimuths, span):
+    rows = [replace(PASS, az_deg=float(each)) for each in azimuths]
+    assert Digest([Results.of_rows(rows)]).azimuths_deg() == span
+
+
+@pytest.mark.parametrize(
+    ("target", "beam", "signed"),
+    [
+        ((-0.1, 10), (0.1, 9.7), [0.2, -0.3]),
+        ((0, 10), (359.9, None), [-0.1, None]),
+        ((20, 120), (200.1, 59.8), [0.1, 0.2]),
+    ],
+)
+def test_a_signed_error_is_the_beam_less_its_target(target, beam, signed):
+    row = replace(
+        PASS, az_deg=target[0], el_deg=target[1], beam_az_deg=beam[0], beam_el_deg=beam[1]
+    )
+    assert signed_errors_deg(row) == pytest.approx(signed)

@@ -82,11 +82,12 @@ def test_the_cuts_of_scattered_currents_are_the_plain_sum(rig, shape):
 
 
 def test_a_thinned_cut_is_drawn_with_its_beam_and_its_grating_lobe(rig):
-    figure = pattern_figure(predicted(load_rig(rig(1, 20_000, 1.0)), AZ, EL), "cuts")
+    upright = load_rig(rig(1, 20_000, 1.0), {"mount.tilt_deg": 90})
+    figure = pattern_figure(predicted(upright, 20, 0), "cuts")
     angle, level = figure.axes[0].lines[0].get_data()
     assert len(angle) < 4100
     tops = np.unique(np.sin(np.radians(angle[level > -0.1])).round(3))
-    assert tops == pytest.approx([TY - 1, TY], abs=1e-3)
+    assert tops == pytest.approx(np.sin(np.radians(20)) - np.array([1, 0]), abs=1e-3)
 
 
 @pytest.mark.parametrize(("count", "coarse"), [(50, False), (8200, True)])

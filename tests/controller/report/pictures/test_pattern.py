@@ -102,10 +102,10 @@ def test_a_name_is_not_mathtext_and_the_picture_says_its_source(cli):
 
 
 @pytest.mark.parametrize("tilt", [0, 45, 90])
-def test_the_map_is_drawn_unmirrored_and_its_labels_are_apart(tmp_path, tilt):
+def test_the_t_plane_is_drawn_unmirrored_and_its_labels_are_apart(tmp_path, tilt):
     (tmp_path / "rig.toml").write_text(f"{RIG}[mount]\ntilt_deg = {tilt}\n")
     beam = predicted(load_rig(tmp_path / "rig.toml"), -30, 40)
-    figure = pattern_figure(beam, "map", 101)
+    figure = pattern_figure(beam, "t-plane", 101)
     figure.draw_without_rendering()
     (image,), labels = figure.axes[0].images, figure.axes[0].texts
     row, column = np.unravel_index(image.get_array().argmax(), (101, 101))
@@ -114,3 +114,31 @@ def test_the_map_is_drawn_unmirrored_and_its_labels_are_apart(tmp_path, tilt):
     boxes = [label.get_window_extent() for label in labels]
     assert len(boxes) >= 8
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+
+
+@pytest.mark.parametrize(("tilt", "facing"), [(0, 0), (45, 0), (90, 0), (90, 180)])
+def test_the_map_and_the_cuts_peak_at_the_azimuth_and_elevation_asked_for(tilt, facing):
+    keys = {"array.nx": 16, "array.ny": 12, "mount.tilt_deg": tilt, "mount.facing_deg": facing}
+    figure = pattern_figure(
+        predicted(load_rig("paper-parallel", keys), facing + 30, 40), "all", 256
+    )
+    sky, along_az, along_el = (
+        axes for axes in figure.axes if axes.get_label() != "<colorbar>" and axes.lines
+    )
+    (mesh,) = sky.collections
+    top = np.unravel_index(mesh.get_array().argmax(), mesh.get_array().shape)
+    az, el = mesh.get_coordinates()[top]
+    assert (np.degrees(az) if tilt == 0 else az, el) == pytest.approx((facing + 30, 40), abs=1.5)
+    for axes, name, angle in ((along_az, "Azimuth", facing + 30), (along_el, "Elevation", 40)):
+        angles, levels = axes.lines[0].get_data()
+        assert angles[np.nanargmax(levels)] == pytest.approx(angle, abs=0.11)
+        assert axes.get_xlabel().startswith(name)
+
+
+@pytest.mark.parametrize("link", [(), ("--link", "sim")], ids=["predicted", "read back"])
+def test_raw_codes_are_drawn_with_no_target(cli, link):
+    bench = "--rig", "bench-8", "--set", "sim.shifter.model=ideal", "--out", "p.png"
+    done = cli("pattern", "--raw", "0,48,32,16,0,48,32,16", *bench, *link)
+    assert "az 30.000°, el 0.000°" in done.out
+    for bad in (("--raw", "0 64"), ("--raw", "0", 10, 0), (10,), ()):
+        assert cli("pattern", *bad, *bench).status == 2

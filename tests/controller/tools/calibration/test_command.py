@@ -72,7 +72,8 @@ def test_a_useless_instrument_leaves_the_old_file(cli, reply, said, moves):
 @pytest.mark.parametrize(
     ("bank_keys", "arguments", "said"),
     [
-        ({"feed": "series"}, (*POWER, "--set", "feed.kind=series"), "series feed"),
+        ({}, ("--frequencies", "5.8"), "far from the rig's"),
+        ({}, ("--from", "s21.csv"), "--link has no use"),
         ({"bits": 1}, (*POWER, "--set", "shifter.bits=1"), "at least 2 bits"),
         ({}, POWER, "no power probe"),
         ({}, (*POWER, "--probe", 180, 0), "not in front"),

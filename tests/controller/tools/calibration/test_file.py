@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from controller.errors import InputError
-from controller.rig import calibration_file
+from controller.rig.calibration import point
 from tests.support.commands import ROOT
 from tests.support.rigs import make_rig
 
@@ -25,7 +25,7 @@ def test_format_1_still_means_the_same():
 
 def test_a_large_table_keeps_every_nth_code(monkeypatch):
     whole = load().encoder.response
-    monkeypatch.setattr(calibration_file, "MAX_ENTRIES", 16)
+    monkeypatch.setattr(point, "MAX_ENTRIES", 16)
     thinned = load().encoder.response
     assert thinned.stride == 4
     assert (thinned.delays == whole.delays[:, ::4]).all()

@@ -9,7 +9,8 @@ from pyvisa.util import LibraryPath
 from pyvisa_py import PyVisaLibrary
 
 from controller.errors import InputError
-from controller.tools.calibration.instrument import power_meter
+from controller.rig.bench_settings import BenchSettings
+from controller.tools.bench.instrument import instrument
 from tests.support.text_devices import Mock, on_socket
 
 
@@ -21,7 +22,7 @@ class Meter(Mock):
 def read():
     with on_socket(Meter()) as link:
         resource = f"TCPIP::127.0.0.1::{link.rsplit(':', 1)[1]}::SOCKET"
-        with power_meter(resource, "READ?") as meter:
+        with instrument(BenchSettings(instrument=resource)) as meter:
             return meter()
 
 

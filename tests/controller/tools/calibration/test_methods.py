@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks.calibration import CASES, measure
 from controller import Controller, Schedule, calibrate
+from controller.run.station import Station
 from tests.support.rigs import make_rig, ramp
 
 FEEDS = ["parallel", "hybrid", "series"]
@@ -76,14 +77,14 @@ def test_readback_learns_each_bit(calibrated, feed):
 
 @pytest.mark.parametrize("feed", FEEDS)
 def test_stuck_and_dead_are_found_and_a_dead_phase_is_ignored(calibrated, feed, monkeypatch):
-    radiate, random = Controller.radiate, np.random.default_rng(0)
+    radiate, random = Station.radiate, np.random.default_rng(0)
 
     def with_noise_at_the_dead(array, codes):
         reading = radiate(array, codes)
         noise = random.integers(0, 65536, 64, np.uint16)
         return reading._replace(delays=np.where(reading.amplitudes, reading.delays, noise))
 
-    monkeypatch.setattr(Controller, "radiate", with_noise_at_the_dead)
+    monkeypatch.setattr(Station, "radiate", with_noise_at_the_dead)
     report, rig = calibrated(feed=feed, errors=FAULTS + BROKEN)
     assert (report.stuck, report.dead) == ([(2, 3)], DEAD)
     assert phase_errors_deg(rig, [(2, 3), *DEAD]).max() < 360 / 256

@@ -1,14 +1,12 @@
 """A calibration must prove itself, on benches where things go wrong."""
 
 import math
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from controller import Controller, LinkError, Schedule, calibrate
-from controller.tools.calibration import procedure
 from hwsim.bank import SimulatedBank
 from tests.support.banks import make_bank, serving
 from tests.support.rigs import make_rig, ramp
@@ -32,11 +30,10 @@ def bench(tmp_path, monkeypatch):
             )
             return reading(20 * math.log10(abs(np.exp(1j * phases).mean()) + 1e-5))
 
-        monkeypatch.setattr(procedure, "power_meter", contextmanager(lambda *_: (yield level)))
         probe = (270, math.degrees(math.acos(probe_sine)))
         with serving(bank) as link, Controller(make_rig(1, count, bits=8), link) as array:
             return calibrate(
-                array, "c.json", method="power", instrument="x", probe_deg=probe, **options
+                array, "c.json", method="power", meter=level, probe_deg=probe, **options
             )
 
     return run
