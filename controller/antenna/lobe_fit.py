@@ -19,6 +19,7 @@ _USUAL_DB = (1e3, 1e3, 1e3, 0.13, 0.3, 0.035, 0.04)  # the size of a term of eac
 _USUAL_SKEW_DB = _USUAL_STEP_DB = 1.0  # of the term in x·y; and between two runs of samples
 _ASSUMED_NOISE_DB, _FINEST_DB = 0.5, 1e-3
 _LEAST_DEGREE = 4
+_STRIDES = (1.0,) * 6 + (0.4,) * 6  # Whole steps can swing between two fits for ever.
 _FEW = 2.0  # With fewer samples to spare, their scatter says little of the noise.
 
 
@@ -59,7 +60,7 @@ def fit_lobe(
         np.zeros(len(points)) if second is None else second,
         np.append(usual, _USUAL_STEP_DB),
     )
-    for _ in range(8):
+    for stride in _STRIDES:
         basis = np.column_stack([_basis((points - top) / half, powers), runs])
         terms, covariance, sigma = _solved(basis, level_db, usual, noise_db, in_order=axes == 1)
         slopes = [_place(powers, unit) for unit in np.eye(axes, dtype=int)]
@@ -73,7 +74,10 @@ def fit_lobe(
         lobe = Lobe(top + step * half, half, doubt, sigma, powers, terms[:-1])
         if np.abs(step).max() < 1e-4 and np.abs(scale - 1).max() < 0.05:
             break
-        top, half = top + np.clip(step, -1, 1) * half, half * np.clip(scale, 0.5, 2)
+        top, half = (
+            top + stride * np.clip(step, -1, 1) * half,
+            half * np.clip(scale, 0.5, 2) ** stride,
+        )
     inside = (points.min(axis=0) < lobe.top) & (lobe.top < points.max(axis=0))
     return lobe if inside.all() and np.abs(step).max() < 0.02 else None
 

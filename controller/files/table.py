@@ -43,6 +43,7 @@ class Layout:
     roles: tuple[Role, ...]
     needs: tuple[tuple[str, ...], ...]
     one_of: tuple[str, ...] = ()  # roles of which two would contradict each other
+    together: bool = False  # whether all the roles that it has of the first group are used
     timed: bool = False
     sampled: bool = False  # It is a sensor's log, with short steps of time.
     titled: bool = False  # Titles between its rows start other targets.
@@ -239,7 +240,7 @@ class Table:
                 raise InputError(
                     f"{path}: no column is the {layout.meaning(group[0])}. {self._fix}"
                 )
-            for role in held[1:]:
+            for role in () if layout.together and group == layout.needs[0] else held[1:]:
                 found.pop(role, None)
                 numbered.pop(role, None)
         if TIMES in layout.needs and not present & set(TIMES):

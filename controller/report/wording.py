@@ -25,7 +25,7 @@ ADVICE = {
         "the aperture's phases are not what the codes ask for: check any table or "
         "calibration in use, or calibrate. If the readback is noisy, set verify.phase_noise_deg"
     ),
-    "noise": "the readback's own noise can explain the miss; average more readbacks",
+    "noise": "the measurement's own noise can explain the miss; average more readings",
     "gain": (
         "the peak lost more than verify.max_gain_loss_db, to scattered phases, to weak or dead "
         "elements, or to levels that do not follow array.taper"
@@ -71,18 +71,28 @@ ADVICE = {
         "the beam is at the target's mirror image. Change shifter.sense; or, if the elements are "
         "in reverse order, wiring.channels. First check which way the measured angle runs"
     ),
-    "no-signal": "the levels show no beam; check the source, the meter's tuning and the supply",
+    "no-signal": (
+        "the levels show no beam; check the source and the supply, that the meter is tuned and "
+        "not overloaded, and the unit of the angles"
+    ),
     "edge": "the level is highest at an end of what was measured, so the peak was not seen",
     "one-plane": (
         "one cut says nothing of the other plane, so error_deg is only the part along it; add the "
         "other cut, or sweep the beam past a fixed probe"
     ),
     "narrow": "the lobe is too narrow to be this array's beam; check the unit of the angles",
-    "lobes-unseen": "verify.max_sidelobe_db is set, and the samples leave room for a lobe to hide",
+    "lobes-unseen": (
+        "verify.max_sidelobe_db is set, and the samples leave room for a lobe to hide: they do "
+        "not cover the view, or the receiver's floor or a wild sample is over that limit"
+    ),
     "null-unseen": (
         "verify.max_null_db is set, and no sample shows a null's depth; that takes a positioner"
     ),
     "swept": "the beam was swept past the probe, so its neighbours' codes stood in for its own",
+    "mirror-unseen": (
+        "a probe at broadside cannot show a wrong shifter.sense or a reversed wiring, which "
+        "mirror every other beam; measure again with it well off axis"
+    ),
     "simulated": "the levels come from a simulation, and say nothing of any hardware",
     "late": "missed its time",
     "early": "switched before its time; the device's clock may be unsteady, or over 1 % off",

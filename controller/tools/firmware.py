@@ -102,7 +102,8 @@ def _parts(rig: Rig, name: str, plane: Plane, word: Word | None, free: Iterator[
     elif word.pins is None:
         raise refuse(f'needs {needed} latch pins, and too few are free. Try latch = "chain"')
     if {len(pins), len(addresses)} != {count} or max(addresses) >= each:
-        raise refuse(f"give {count} addresses under {each}, and {needed} or {count} pins")
+        counts = " or ".join(map(str, dict.fromkeys([needed, count])))
+        raise refuse(f"give {counts} pins" + f", and {count} addresses under {each}" * (each > 1))
     if len(set(zip(pins, addresses, strict=True))) < count:
         raise refuse("two channels have the same pin and address")
     return _Parts(word, pins, addresses)

@@ -209,3 +209,37 @@ def test_the_frozen_record_of_a_measurement_still_opens():
     assert (row.evidence, row.beam_az_deg) == ("far-field", pytest.approx(20.1, abs=0.01))
     assert write_report("r.db", "r.html")["remarks"] == {"Serial": "A-17"}
     assert 'id="cut-0-az"' in Path("r.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("form", ["floor", "clamp", "milliwatts", "spike"])
+def test_a_sidelobe_limit_is_not_met_by_levels_that_are_over_it(form):
+    level_db = upright_db(aimed(20) / 8, FRONT)
+    level_db = {
+        "floor": 10 * np.log10(10 ** (level_db / 10) + 10**-0.8) + noise(len(FRONT), 0.1),
+        "clamp": np.maximum(level_db, -11),
+        "milliwatts": 10 * 10 ** (level_db / 10),
+        "spike": np.where(FRONT == -30, 3, level_db),
+    }[form]
+    assert cut(level_db, verify__max_sidelobe_db=-12).status != "pass"
+
+
+@pytest.mark.parametrize(
+    ("reach_deg", "spacing", "status"),
+    [(70, 0.7, "unverified"), (60, 0.5, "unverified"), (85, 0.5, "pass"), (90, 0.7, "fail")],
+)
+def test_a_sidelobe_limit_needs_the_view_out_to_its_rim(reach_deg, spacing, status):
+    angles = np.arange(-reach_deg, reach_deg + 1.0)
+    level_db = upright_db(aimed(20, spacing=spacing), angles, spacing=spacing)
+    keys = {"array__spacing_wavelengths": spacing, "verify__max_sidelobe_db": -12}
+    assert cut(level_db, angles, **keys).status == status
+
+
+def test_a_lost_reading_is_no_null():
+    level_db = np.where(FRONT == -35, -99, upright_db(aimed(20), FRONT))
+    nulls = [{"az_deg": -35, "el_deg": 0}]
+    row = cut(level_db, steering__nulls=nulls, verify__max_null_db=-35)
+    assert (row.status, row.flags, row.null_db) == ("unverified", "null-unseen", None)
+
+
+def test_a_receivers_own_noise_is_given_no_beam():
+    assert {cut(noise(len(FRONT), 2, seed) - 80).flags for seed in range(20)} == {"no-signal"}

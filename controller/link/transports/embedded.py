@@ -61,6 +61,8 @@ def simulated_turntable(spec: object) -> tuple[Callable[[str], None], Callable[[
     table = spec.stand
     assert isinstance(table, Turntable)
     replies: deque[str] = deque()
-    return lambda line: replies.extend(
-        table.answer(line).splitlines()
-    ), lambda timeout_s: replies.popleft()
+
+    def send(line: str) -> None:
+        replies.extend(table.answer(line).splitlines())
+
+    return send, lambda timeout_s: replies.popleft()

@@ -19,6 +19,7 @@ from controller.verify.farfield.sweeping import swept_codes, unswept
 
 # Azimuth, elevation and level; then 0 with a positioner, and 1 or 2 for the two codes of a sweep.
 OnReading = Callable[[float, float, float, int], object]
+_NULL_READINGS = 2  # One that was lost would look like a perfect null.
 
 
 class Range(ABC):
@@ -113,7 +114,7 @@ class Turned(Range):
             az_deg = float(expected.angles(null)[0])
             if expected.geometry.linear:
                 az_deg = float(self._cut.crossing(expected.place(null)))
-            if null[2] >= 0 and np.isfinite(az_deg):
+            for _ in range(_NULL_READINGS if null[2] >= 0 and np.isfinite(az_deg) else 0):
                 self._read_at(az_deg)
         return self._samples(), Noise(expected.rig.settings.bench.noise_db)
 

@@ -43,9 +43,8 @@ def check_directions(rig: Rig, scan: float | None = None) -> Schedule | None:
 
 def readback_noise_deg(station: Station) -> float:
     """From one beam, set and read several times."""
-    readings = [station.radiate(np.zeros(station.rig.aperture.count, np.uint16)) for _ in range(9)][
-        1:
-    ]
+    zeros = np.zeros(station.rig.aperture.count, np.uint16)
+    readings = [station.radiate(zeros) for _ in range(9)][1:]
     return float(np.nan_to_num(averaged(readings, None).noise_deg)) * math.sqrt(len(readings))
 
 

@@ -1,8 +1,10 @@
 """What a calibration came to."""
 
 import math
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
 from typing import Any, Literal
 
 from controller.rig.calibration.blend import Calibration
@@ -16,8 +18,10 @@ from controller.tools.calibration.check import (
     worst_error,
 )
 from controller.tools.calibration.findings import Findings, SenseCheck
+from controller.verify.limits import allowed_deg
 
 Place = tuple[int, int]
+_FAR = 0.2  # of the design frequency
 
 
 @dataclass(frozen=True)
@@ -92,7 +96,27 @@ def checked(
     )
 
 
-def joined(reports: Sequence[CalibrationReport]) -> CalibrationReport:
+def final_report(rig: Rig, path: Path, reports: Sequence[CalibrationReport]) -> CalibrationReport:
+    """It warns if the file at that path is not enough for the rig."""
+    report, design_hz = _joined(reports), rig.parts.design_hz
+    worst_deg = (report.after_deg or 0.0) + (report.uncertainty_deg or 0.0)
+    limit_deg = float(allowed_deg(rig, math.degrees(widest_scan(rig))))
+    if worst_deg > limit_deg:
+        warnings.warn(
+            f"even with {path}, the error may reach {worst_deg:.3f}°, and the rig's limit there is "
+            f"{limit_deg:.3f}°.",
+            stacklevel=3,
+        )
+    nearest_hz = min(report.frequencies_hz, key=lambda hertz: abs(hertz - design_hz))
+    if abs(nearest_hz / design_hz - 1) > _FAR:
+        warnings.warn(
+            f"this calibration is for {nearest_hz:.6g} Hz, and the rig for {design_hz:.6g} Hz.",
+            stacklevel=3,
+        )
+    return report
+
+
+def _joined(reports: Sequence[CalibrationReport]) -> CalibrationReport:
     """Of several points: their totals, their worst figures, and all that any of them lists."""
 
     def of(name: str) -> list[Any]:

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -21,10 +20,9 @@ from controller.run.controller import Controller
 from controller.run.station import Station
 from controller.tools.bench.meter import Meter, ReadPower, meter_of
 from controller.tools.bench.positioner import positioner_of
-from controller.tools.calibration.check import widest_scan
 from controller.tools.calibration.filing import filing, frequencies_of, point_of
 from controller.tools.calibration.findings import Findings, Progress
-from controller.tools.calibration.outcome import CalibrationReport, checked, joined
+from controller.tools.calibration.outcome import CalibrationReport, checked, final_report
 from controller.tools.calibration.power import by_power, check_switchable
 from controller.tools.calibration.readback import by_readback
 from controller.verify.limits import allowed_deg
@@ -84,16 +82,7 @@ def calibrate(
             kept = f"{path} is as it was." if path.exists() else "Nothing was written."
             raise LinkError(f"{error} {kept}") from None
         file.write([point for point, _ in found])
-    report = joined([each for _, each in found])
-    worst_deg = (report.after_deg or 0.0) + (report.uncertainty_deg or 0.0)
-    limit_deg = float(allowed_deg(rig, math.degrees(widest_scan(rig))))
-    if worst_deg > limit_deg:
-        warnings.warn(
-            f"even with {path}, the error may reach {worst_deg:.3f}°, and the rig's limit there is "
-            f"{limit_deg:.3f}°.",
-            stacklevel=2,
-        )
-    return report
+    return final_report(rig, path, [each for _, each in found])
 
 
 def _check(rig: Rig, method: str, average: int) -> None:

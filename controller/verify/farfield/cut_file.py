@@ -51,6 +51,7 @@ _LAYOUT = Layout(
         LABEL,
     ),
     needs=(("angle", "probe_az", "probe_el", "az", "el"), ("power", "watts", "bare")),
+    together=True,
 )
 _LIMIT_DB = 300  # SCPI's 9.9E37 and 9.91E37 mean overload and no result.
 

@@ -81,7 +81,7 @@ def _along(expected: Expected, cut: Cut, samples: Samples, noise: Noise) -> Sigh
     order = np.argsort(steps, kind="stable")
     steps, level_db = steps[order], samples.level_db[order]
     smooth_db = _smoothed(steps, level_db)
-    if np.ptp(smooth_db) < _LEAST_FALL_DB:
+    if np.ptp(smooth_db) < _LEAST_FALL_DB or _is_noise(steps, level_db, smooth_db):
         return Sighting("no-signal" if np.ptp(steps) > 2 else "edge", cut)
 
     def toward(some: Floats | float) -> Floats:
@@ -167,6 +167,14 @@ def _across(expected: Expected, samples: Samples, noise: Noise, second: Marks | 
         return found
     highest = beyond[level_db[beyond].argmax()]
     return found._replace(lobe_db=float(level_db[highest]) - lobe.top_db, lobe=directions[highest])
+
+
+def _is_noise(steps: Floats, level_db: Floats, smooth_db: Floats) -> bool:
+    """Whether close samples differ about as much as the highest does from the lowest."""
+    if len(steps) < 30 or np.median(np.diff(steps)) > 0.5:
+        return False
+    noise_db = np.median(np.abs(np.diff(level_db, 2))) / 1.65
+    return bool(smooth_db.max() - np.quantile(smooth_db, 0.1) < 4.5 * noise_db)
 
 
 def _smoothed(steps: Floats, level_db: Floats) -> Floats:

@@ -22,8 +22,10 @@ from controller.verify.verdict import judge
 _NARROWEST = 0.62  # of the expected width. A sidelobe has 0.56 of it.
 # In half-widths: the furthest that a direction may be from a sample, on a line and on a plane.
 _SEEN_WITHIN = 0.32, 0.45
-_AT_THE_NULL = 0.01
+_AT_THE_NULL, _BESIDE_THE_NULL = 0.01, 0.7
+_MAIN_LOBE = 3.7  # No taper's reaches further.
 _MOST_DRAWN = 1441
+_NORMAL = np.array([0.0, 0.0, 1.0])
 _FORETOLD = ("grating-lobe", "endfire", "image", "null-in-beam", "null-behind", "past-cut")
 
 
@@ -41,6 +43,7 @@ def judge_samples(expected: Expected, samples: Samples, noise: Noise, simulated:
     remarks = {
         "marginal": abs(error - expected.limit_deg) <= doubt,
         "swept": noise.swept,
+        "mirror-unseen": noise.swept and not _beside(expected, _NORMAL),
         "simulated": simulated,
     }
     flags = [*faults, *gaps, *foretold, *(flag for flag, holds in remarks.items() if holds)]
@@ -105,8 +108,8 @@ def _judged(
     faults += [flag for flag, holds in (broken | {"null": shallow}).items() if holds]
     unseen = {
         "narrow": found.widening < _NARROWEST,
-        "lobes-unseen": limits.max_sidelobe_db is not None
-        and not (_covers(expected, samples) and not (noise.swept and expected.rig.has_nulls)),
+        "lobes-unseen": not broken["sidelobe"]
+        and _may_hide_a_lobe(expected, samples, found, noise),
         "null-unseen": limits.max_null_db is not None and not nulls_seen,
     }
     return figures, faults, gaps + [flag for flag, holds in unseen.items() if holds]
@@ -133,7 +136,7 @@ def _mirror(expected: Expected, found: Floats, swept: bool) -> Floats | None:
     A mirrored array sweeps backward too, so its beam seems to be as far off on the other side.
     """
     geometry, place = expected.geometry, expected.place(found)
-    images = 2 * expected.place(np.array([0.0, 0.0, 1.0])) * np.array([(1, 1), (1, 0), (0, 1)])
+    images = 2 * expected.place(_NORMAL) * np.array([(1, 1), (1, 0), (0, 1)])
     swings = (place - images * (-1 if swept else 1)) * expected.half_t * geometry.swing_per_t
     misses = geometry.nearest_replica(swings) * geometry.t_per_swing / expected.half_t
     best = int(np.hypot(*misses.T).argmin())
@@ -166,16 +169,29 @@ def _high_lobe(expected: Expected, found: Sighting) -> bool:
     return bool(found.lobe_db > max(20 * math.log10(STRAY), designed_db + 3))
 
 
-def _covers(expected: Expected, samples: Samples) -> bool:
-    """Whether no lobe in view could lie between the samples, or beyond them."""
+def _may_hide_a_lobe(expected: Expected, samples: Samples, found: Sighting, noise: Noise) -> bool:
+    """One that is over the limit: under a receiver's floor, between the samples, or beyond them."""
     from scipy.spatial import KDTree
 
-    geometry = expected.geometry
+    if (limit_db := expected.rig.settings.verify.max_sidelobe_db) is None:
+        return False
+    assert found.direction is not None
+    geometry, beam = expected.geometry, expected.place(found.direction)
+    seen = expected.place(expected.direction(samples.az_deg, samples.el_deg))
+    reach = _MAIN_LOBE * max(1.0, found.widening ** (1 / geometry.steers.sum()))
+    highest_db = samples.level_db[np.hypot(*(seen - beam).T) > reach].max(initial=-np.inf)
+    if highest_db - found.top_db > limit_db or (noise.swept and expected.rig.has_nulls):
+        return True
     t = np.random.default_rng(0).uniform(-1, 1, (20_000, 2)) * geometry.steers
-    t = t[np.hypot(*(np.abs(t) + expected.half_t * geometry.steers).T) <= 1]
-    seen = geometry.t_plane(expected.direction(samples.az_deg, samples.el_deg))
-    apart = KDTree(seen / expected.half_t).query(t / expected.half_t)[0]
-    return bool(np.max(apart, initial=0) <= _SEEN_WITHIN[not geometry.linear])
+    t = t[np.hypot(*t.T) < 1]
+    places = expected.place(geometry.direction(t, expected.aim.target))
+    unseen = KDTree(seen).query(places)[0] > _SEEN_WITHIN[not geometry.linear]
+    # A square grid leaves slivers along a round rim. There, the prediction must show no lobe.
+    slivers = (np.hypot(*(np.abs(t) + expected.half_t).T) > 1) & (not geometry.linear)
+    if (unseen & ~slivers).any():
+        return True
+    rim = expected.direction_at(places[unseen & (np.hypot(*(places - beam).T) > reach)][:500])
+    return bool(len(rim)) and bool(expected.level_db(rim).max() > limit_db - 3)
 
 
 def _nulls(
@@ -193,7 +209,10 @@ def _nulls(
     for null in expected.place(nulls):
         apart = np.hypot(*(places - null).T)
         if (there := apart <= _AT_THE_NULL).any():
-            depths_db.append(20 * math.log10(fields[there].mean()))
+            depth_db = 20 * math.log10(fields[there].mean())
+            around = ~there & (apart < _BESIDE_THE_NULL)
+            belied = _belies(places[around] - null, fields[around] ** 2, 10 ** (limit_db / 10))
+            depths_db += [depth_db] * (depth_db > limit_db or not belied)
         elif expected.geometry.linear and np.sort(apart)[1] < 0.5:
             # Between two samples, the field in a null is at most on the line from one to the other.
             along = (places - null).sum(axis=1)
@@ -204,13 +223,24 @@ def _nulls(
     return worst_db, worst_db > limit_db, len(depths_db) == len(nulls)
 
 
+def _belies(places: Floats, powers: Floats, limit: float) -> bool:
+    """Whether the samples around a null show no dip toward it, as around a lost reading."""
+    axes = places[:, np.ptp(places, axis=0) > 1e-3].T if len(places) else places
+    if len(powers) < 4 * max(1, len(axes)) or not len(axes):
+        return False
+    nearest = np.argsort(np.hypot(*places.T))[: 4 * len(axes) ** 2]
+    terms = np.vstack([np.ones(len(powers)), axes, *(axes * each for each in axes)]).T[nearest]
+    foretold = np.linalg.lstsq(terms, powers[nearest])[0][0]
+    return bool(foretold > max(limit, powers[nearest[:2]].mean() / 2))
+
+
 def _drawn(expected: Expected, samples: Samples, found: Sighting) -> list[DrawnCut]:
     if not len(samples.level_db):
         return []
     top_db = found.top_db if math.isfinite(found.top_db) else samples.level_db.max()
     drawn, dwell = [], expected.plan.batch.first
     for cut, on_it in cuts_of(expected, samples)[: 1 if expected.geometry.linear else 2]:
-        normal_deg = float(expected.angles(np.array([0.0, 0.0, 1.0]))[cut.plane == "el"])
+        normal_deg = float(expected.angles(_NORMAL)[cut.plane == "el"])
         middle_deg = about(normal_deg, cut.target_deg) if cut.plane == "az" else cut.target_deg
         angles_deg = about(samples[cut.plane == "el"][on_it], middle_deg)
         order = np.argsort(angles_deg)[:: 1 + len(angles_deg) // (4 * _MOST_DRAWN)]

@@ -28,7 +28,7 @@ from controller.tools.calibration.findings import (
 )
 from controller.tools.calibration.imported.phaser import lists_in, read_lists
 from controller.tools.calibration.imported.sweeps import Sweep, read_sweeps
-from controller.tools.calibration.outcome import CalibrationReport, checked, joined
+from controller.tools.calibration.outcome import CalibrationReport, checked, final_report
 
 File = str | os.PathLike[str]
 _FAINTEST_DB, _UNEVEN_DB = -100.0, 10.0
@@ -69,7 +69,7 @@ def calibrate_from(
                 findings = Findings(keys, sweep.s21[0].size, 0.0, sense=_sense(tuned, sweep.codes))
                 reports.append(checked(tuned, None, findings, points[-1]))
         target.write(points)
-    return joined(reports)
+    return final_report(rig, target.path, reports)
 
 
 def _read(paths: list[Path], rig: Rig, how: Options) -> tuple[list[Sweep], list[Path], list[str]]:

@@ -202,5 +202,8 @@ def _s21(block: Block) -> Complexes:
             block.refuse(np.abs(level_db := sign * block.numbers(name)) > 300, name, "Give dB.")
     if "loss" in block and level_db.min() > 0:
         raise InputError(f"{path}: every loss is negative. If these are levels, name them s21_db.")
+    stated = block.plan[role].unit == ANGLE["deg"]
+    if stated and np.ptp(degrees := block.numbers(role)) > 2 and np.abs(degrees).max() <= 2 * np.pi:
+        block.source.warn("every phase is within ±2π, as radians are. They are taken as degrees.")
     phase = np.radians(block.numbers(role)) * (1 if role == "s21" else -1)
     return np.asarray(10 ** (level_db / 20) * np.exp(1j * phase))

@@ -1,5 +1,7 @@
 """Both methods, judged from the simulated aperture."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -45,14 +47,14 @@ def phase_errors_deg(rig, skip=()):
     return np.abs(errors)
 
 
-@pytest.mark.parametrize(("method", "feed", "target"), CASES)
-def test_the_worst_error_falls_by_the_target(method, feed, target, tmp_path):
+@pytest.mark.parametrize(("method", "feed"), CASES)
+def test_the_worst_error_falls_many_times_over(method, feed, tmp_path):
     before, after, _ = measure(method, feed, tmp_path / "bank.json")
-    assert before / after >= target
+    assert before / after >= {"readback": 40, "power": 25}[method]
 
 
 @pytest.mark.parametrize("noisy", [False, True])
-@pytest.mark.parametrize(("method", "feed"), [case[:2] for case in CASES])
+@pytest.mark.parametrize(("method", "feed"), CASES)
 @pytest.mark.parametrize(
     ("shape", "bits", "sense"), [((5, 4), 10, "delay"), ((1, 2), 3, "advance")]
 )
@@ -163,8 +165,8 @@ def test_power_finds_the_elements_that_do_not_answer(calibrated):
 def test_a_second_calibration_does_not_build_on_the_first(calibrated):
     _, rig = calibrated(errors=FAULTS)
     path = rig.sources[-1]
-    first = path.read_text()
+    first = json.loads(path.read_text())
     with Controller(rig) as array:
         calibrate(array, path)
         assert {row.status for row in array.run(Schedule.of(AZ, EL))} == {"pass"}
-    assert path.read_text() == first
+    assert json.loads(path.read_text()) | {"made_utc": first["made_utc"]} == first
