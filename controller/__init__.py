@@ -19,9 +19,12 @@ if TYPE_CHECKING:
     from controller.tools.bench.measuring import measure_beams
     from controller.tools.calibration.imported.procedure import calibrate_from
     from controller.tools.calibration.procedure import calibrate
+    from controller.tools.compare import compare_records
     from controller.tools.design.beams import BeamCluster, stacked_beams
     from controller.tools.design.budget import error_budget
     from controller.tools.design.figures import design_figures
+    from controller.tools.diagnosis.procedure import diagnose
+    from controller.tools.referee import Referee
     from controller.tools.sweep.run import run_sweep
     from controller.verify.farfield.cut_file import verify_cuts
     from controller.verify.phase_file import verify_phases
@@ -37,12 +40,15 @@ __all__ = [
     "Pace",
     "Readback",
     "Reading",
+    "Referee",
     "Result",
     "Rig",
     "Schedule",
     "calibrate",
     "calibrate_from",
+    "compare_records",
     "design_figures",
+    "diagnose",
     "error_budget",
     "load_rig",
     "measure_beams",
@@ -72,6 +78,9 @@ _HOMES = {
     "Schedule": "schedule.schedule",
     "calibrate": "tools.calibration.procedure",
     "calibrate_from": "tools.calibration.imported.procedure",
+    "compare_records": "tools.compare",
+    "diagnose": "tools.diagnosis.procedure",
+    "Referee": "tools.referee",
     "measure_beams": "tools.bench.measuring",
     "verify_cuts": "verify.farfield.cut_file",
     "design_figures": "tools.design.figures",

@@ -11,3 +11,7 @@ class LinkError(Exception):
 
 class Tripped(LinkError):
     """The device's watchdog has set the safe beam, and it takes no other."""
+
+
+class OtherSense(InputError):
+    """The bank differs from the rig only in the sense that it says its codes have."""

@@ -59,6 +59,7 @@ class Device:
     def __init__(self, bank: Bank, clock_ms: Callable[[], float] | None = None) -> None:
         """`clock_ms` gives `now_ms` afresh, to time a queued beam's switching within a call."""
         self.refusals: Counter[Status] = Counter()
+        self.tally: Counter[str] = Counter()  # of its "sessions" and "goodbyes", across reboots
         self._bank = bank
         self._blocks = bank if isinstance(bank, BlockBank) else OneAtATime(bank)
         self._clock_ms = clock_ms
@@ -78,7 +79,7 @@ class Device:
         """The device after a reboot that spares its memory: only its queue's reports are left."""
         self._stop_queue()
         rebooted = Device(self._bank, self._clock_ms)
-        rebooted._queue = self._queue
+        rebooted._queue, rebooted.tally = self._queue, self.tally
         return rebooted
 
     @property
@@ -168,6 +169,7 @@ class Device:
             return 0, self._refuse(Status.BUSY)
         if not self._token:
             self._handshakes += 1
+            self.tally["sessions"] += 1
             seed = struct.pack("<III", nonce, self._handshakes & _MASK, int(now_ms) & _MASK)
             self._token = zlib.crc32(seed) or 1
             self._nonce, self._sequence = nonce, frame.sequence
@@ -189,6 +191,7 @@ class Device:
         if len(body) != _BODY_SIZES[kind]:
             return Status.MALFORMED, b""
         if kind == Kind.GOODBYE:
+            self.tally["goodbyes"] += 1
             self._watchdog_ms = 0
             self._end_session()
         elif kind == Kind.DISCARD:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from firmware_proto import Ability, Commit, Description
 from firmware_proto.description import BOARD_NUMBERS
 from hwsim.attenuators import Attenuators
-from hwsim.errors import Conditions, Dead, Level
+from hwsim.errors import Conditions, Dead, Error, Level
+from hwsim.faults import Faults
 from hwsim.feeds import lines_before, through_feed
 from hwsim.ferrite import Ideal, ShifterBank
 from hwsim.layout import Codes, Values, single
@@ -41,6 +42,8 @@ class Radiated(NamedTuple):
     codes: Codes  # that the wiring brings to each shifter
     delays_deg: NDArray[np.float64]  # at each element of the aperture, in [0, 360)
     amplitudes: Values  # against what the feed gives each element, with the strongest at 1
+    strongest: Values  # beams × 1 × 1: its field, on a scale that a face's boards share
+    packed: Sequence[bytes]  # as they came on the wire
 
 
 class SimulatedBank:
@@ -53,8 +56,7 @@ class SimulatedBank:
         self.spec = spec
         self._layout = layout = spec.layout
         sim = spec.sim
-        for error in sim.errors:
-            error.check(layout)
+        self._faults = Faults(sim.errors, layout, partial(self._random, _ERRORS))
         if sim.wiring is not None and sorted(sim.wiring) != list(range(spec.nx * spec.ny)):
             raise ValueError("wiring must list each channel once, counted from 0")
         self._channels = None if sim.wiring is None else np.array(sim.wiring)
@@ -62,15 +64,11 @@ class SimulatedBank:
         self._let_through: Values | float = 1.0
         self.last_commit = math.inf  # A block ends at this count, for a reboot to fall there.
         self.on_beams: Callable[[Radiated], None] | None = None
+        self.on_event: Callable[[float, str], object] | None = None
         self._shifters, table = self._built_shifters()
         self._attenuators = spec.attenuator and Attenuators(
             layout, spec.attenuator, spec.frequency_hz or 0.0
         )
-        self._errors = [
-            (error, error.build(layout, self._random(_ERRORS, place)))
-            for place, error in enumerate(sim.errors)
-        ]
-        self._passing = [e for e in sim.errors if (e.from_s, e.until_s) != (None, None)]
         self._switch_ns = round(sim.shifter.switch_s * 1e9)
         self._detuning = 0.0
         self.tuned_hz = 0  # the frequency of readbacks, or 0 for the design's
@@ -80,7 +78,7 @@ class SimulatedBank:
         self._untold: Sequence[Commit | None] = ()
         self._now = Conditions(0.0)
         self._packed: Sequence[bytes]
-        self._clear()
+        self._zero()
         self._shifters.drive(self._codes, [1.0])
 
     def _built_shifters(self) -> tuple[ShifterBank, Spectrum | None]:
@@ -106,7 +104,7 @@ class SimulatedBank:
             abilities |= Ability.POWER
         if spec.frequency_hz and (table is None or table.has_band):
             abilities |= Ability.TUNE | Ability.HOPS
-        uneven = any(isinstance(error, Dead | Level) for error in sim.errors)
+        uneven = spec.injectable or any(isinstance(error, Dead | Level) for error in sim.errors)
         if (uneven or self._shifters.lossy or spec.attenuator) and sim.readback == "phases":
             abilities |= Ability.AMPLITUDES
         return Description(
@@ -134,9 +132,8 @@ class SimulatedBank:
         """A block is cut before the start of a run, and where an error starts or stops."""
         count = int(min(len(beams), self.last_commit - self.commits))
         count = next((k for k in range(1, count) if commits[k].fresh), count)
-        for error in self._passing:
-            active = [error.active(commit.time_ns / 1e9) for commit in commits[:count]]
-            count = next((k for k in range(1, count) if active[k] != active[0]), count)
+        if self._faults and count > 1:
+            count = self._faults.steady([commit.time_ns / 1e9 for commit in commits[:count]])
         return self._apply(beams[:count], commits[:count]) if count > 0 else 0
 
     def _apply(self, beams: Sequence[bytes], commits: Sequence[Commit | None]) -> int:
@@ -159,12 +156,14 @@ class SimulatedBank:
 
     def _switch(self, beams: Sequence[bytes], commits: Sequence[Commit | None]) -> None:
         self._packed, self._dwells = beams, [commit.dwell if commit else 0 for commit in commits]
-        self._now = now = self._conditions(commits)
+        times_s = [commit.time_ns / 1e9 if commit else self._now.time_s for commit in commits]
+        fresh = commits[0] is not None and commits[0].fresh
+        self._now = now = self._faults.conditions(times_s, fresh=fresh)
         self._load()
         for mask, code in now.stuck:
             self._codes[:, mask] = code
         shares, before = [1.0] * len(beams), self._commit
-        if commits[0] is not None and commits[0].fresh:
+        if fresh:
             self._shifters.reset()
             before = None
         for row, commit in enumerate(commits):
@@ -174,23 +173,30 @@ class SimulatedBank:
         self._shifters.drive(self._codes, shares)
         self._commit = before
 
-    def _conditions(self, commits: Sequence[Commit | None]) -> Conditions:
-        """For a block in which the same errors are active throughout."""
-        times_s = [commit.time_ns / 1e9 if commit else self._now.time_s for commit in commits]
-        active = [pair for pair in self._errors if pair[0].active(times_s[0])]
-        if not any(error.varies for error, _ in active):
-            times_s = times_s[-1:]
-        each = list(map(Conditions, times_s))
-        for now in each:
-            for _, effect in active:
-                effect(now)
-        if len(each) == 1:
-            return each[0]
-        return replace(
-            each[-1],
-            warming_c=_by_beam([now.warming_c for now in each]),
-            shifter_deg=_by_beam([now.shifter_deg for now in each]),
-        )
+    def inject(self, error: Error, number: int) -> None:
+        """It acts at once, though a stuck shifter moves only with the next beam."""
+        if why := self.spec.deaf_to(error):
+            raise ValueError(why)
+        self.tell()
+        self._faults.inject(error, number, self._now.time_s)
+        self._feel_faults()
+
+    def clear(self) -> None:
+        """Remove the errors that were injected."""
+        self.tell()
+        self._faults.clear()
+        self._feel_faults()
+
+    def _feel_faults(self) -> None:
+        self._now = self._faults.conditions([self._now.time_s])
+        self._attenuate()
+
+    def mark(self, words: str) -> str:
+        """Tell `on_event` of something that was done to the bank. Gives when that was."""
+        self.tell()
+        if self.on_event is not None:
+            self.on_event(self._now.time_s, words)
+        return f"after {self.commits:,} beam{'s' * (self.commits != 1)}"
 
     def _wired(self) -> dict[str, Codes]:
         """Each plane of the last beams, with its codes at the elements that they reach."""
@@ -216,7 +222,7 @@ class SimulatedBank:
         if self._attenuators is not None and self._levels is not None:
             self._attenuated = self._attenuators.drive(self._levels, self._now)
 
-    def _clear(self) -> None:
+    def _zero(self) -> None:
         self._packed, self._dwells = [bytes(self.description.beam_size)], [0]
         self._commit = None
         self._load()
@@ -229,7 +235,7 @@ class SimulatedBank:
     def power_cycle(self) -> None:
         """The code registers clear. Only a latching ferrite keeps its phase."""
         self.tell()
-        self._clear()
+        self._zero()
         self._shifters.power_cycle()
 
     def read(self, part: Ability) -> bytes:
@@ -288,8 +294,11 @@ class SimulatedBank:
         last = slice(-len(commits), None)
         delays_deg = (self._aperture_units()[last] & 0xFFFFFF) / _UNITS_PER_DEG
         levels = self._amplitudes()[last] * self._let_through
-        levels /= np.maximum(levels.max(axis=(1, 2), keepdims=True), 1e-30)
-        return Radiated(commits, self._wired()["phase"][last], delays_deg, levels)
+        strongest = np.maximum(levels.max(axis=(1, 2), keepdims=True), 1e-30)
+        codes = self._wired()["phase"][last]
+        return Radiated(
+            commits, codes, delays_deg, levels / strongest, strongest, self._packed[last]
+        )
 
     def _losses_db(self) -> Values:
         loss_db = through_feed(self._shifters.excess_loss_db(), self.spec.feed)
@@ -318,11 +327,11 @@ class SimulatedBank:
             step_s = self.spec.delay_step_s
             step_deg = layout.step_deg if step_s is None else 360 * self._turns(step_s)
             delay_deg = delay_deg + self._codes * np.float32(now.gain * step_deg)
-        if layout.sign < 0:
+        if (layout.sign < 0) != now.backward:
             delay_deg = -delay_deg
         for bit, size_deg in now.bit_deg:
             delay_deg = delay_deg + (self._codes >> bit & 1) * np.float32(size_deg)
-        if self._errors:
+        if self._faults:
             delay_deg = delay_deg + now.shifter_deg
         if self._detuning:
             line_deg = 360 * self.spec.line_wavelengths * self._detuning % 360
@@ -362,11 +371,6 @@ class SimulatedBank:
 
     def _random(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng([self.spec.sim.seed, *stream])
-
-
-def _by_beam(values: list[Values | float]) -> Values:
-    stacked = np.array(values, np.float32)
-    return stacked if stacked.ndim > 1 else stacked[:, None, None]
 
 
 def _to_units(delay_deg: Values) -> NDArray[np.uint32]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from firmware_proto import Device
 from hwsim.bank import SimulatedBank
-from hwsim.wire import Lane, Peer
+from hwsim.wire import Lane, Peer, Spoiling
 
 _BANNER = b"beamsteer simulated bank\r\nready\r\n\0"
 _WIRE_STREAM = 100  # apart from the bank's random streams
@@ -19,6 +19,7 @@ class Board:
     def __init__(self, bank: SimulatedBank, clock_s: Callable[[], float]) -> None:
         self._bank, self._clock_s = bank, clock_s
         self._device = Device(bank, lambda: clock_s() * 1000)
+        self.tally = self._device.tally
         self._wire = wire = bank.spec.sim.wire
         self._clean = wire.clean
         self._inward, self._outward = (
@@ -44,6 +45,19 @@ class Board:
         self._bank.tell()
         return replies
 
+    def spoil(self, fault: Spoiling | None) -> None:
+        """Add to the faults of the wire; or, with None, leave only those of its rig."""
+        settings = self._wire
+        if fault is not None:
+            keys = fault.model_dump(include=fault.model_fields_set - {"kind"})
+            settings, self._clean = self._inward.settings.model_copy(update=keys), False
+        self._inward.settings = self._outward.settings = settings
+
+    def reboot(self, boot_s: float) -> None:
+        self._bank.power_cycle()
+        self._device, self._clean = self._device.reset_warm(), False
+        self._booted_s = self._clock_s() + boot_s
+
     def _replies(self, peer: Peer, data: bytes, now_s: float) -> list[tuple[Peer, bytes]]:
         if self._clean:
             reply = self._answer(peer, data, now_s)
@@ -57,11 +71,11 @@ class Board:
             if self._booted_s < math.inf:
                 continue
             reply = self._answer(peer, data, now_s)
-            if not self._reboots_now(now_s):
+            if not self._reboots_now():
                 # The time that the simulation itself takes is not the line's.
                 self._outward.put(peer, reply, arrived_s)
         self._device.tick(now_s * 1000)
-        self._reboots_now(now_s)
+        self._reboots_now()
         replies = []
         while self._outward.due_s <= now_s:
             replies.append(self._outward.take()[1:])
@@ -71,12 +85,10 @@ class Board:
         receive = self._device.receive_message if peer else self._device.receive
         return receive(data, now_s * 1000)
 
-    def _reboots_now(self, now_s: float) -> bool:
+    def _reboots_now(self) -> bool:
         if self._bank.commits < self._bank.last_commit:
             return False
         del self._reboots[0]
         self._bank.last_commit = min(self._reboots, default=math.inf)
-        self._bank.power_cycle()
-        self._device = self._device.reset_warm()
-        self._booted_s = now_s + self._wire.boot_s
+        self.reboot(self._wire.boot_s)
         return True

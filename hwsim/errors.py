@@ -34,6 +34,7 @@ class Conditions:
     time_s: float
     stuck: tuple[tuple[NDArray[np.bool_], int], ...] = ()  # where, and at which code
     gain: float = 0.0
+    backward: bool = False
     warming_c: Values | float = 0.0
     shifter_deg: Values | float = 0.0
     aperture_deg: Values | float = 0.0
@@ -111,12 +112,28 @@ class Bit(Error):
         return effect
 
 
+class WrongSense(Error):
+    """Codes turn the phase the other way than the bank says."""
+
+    kind: Literal["sense"]
+
+    def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
+        def effect(now: Conditions) -> None:
+            now.backward = not now.backward
+
+        return effect
+
+
 class Random(Error):
     kind: Literal["random"]
     size_deg: float = Field(ge=0, le=3600)
+    values_deg: list[_Degrees] | None = None  # in place of a draw
+
+    def check(self, layout: BankLayout) -> None:
+        layout.face.check_each("values_deg", self.values_deg)
 
     def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
-        drawn_deg = random.normal(0, self.size_deg, layout.face.count)
+        drawn_deg = np.array(self.values_deg or random.normal(0, self.size_deg, layout.face.count))
         return _in_shifters(layout.own(drawn_deg).astype(np.float32))
 
 
@@ -222,9 +239,13 @@ class Level(Error):
 
     kind: Literal["level"]
     size_db: float = Field(ge=0, le=20)
+    values_db: list[Annotated[float, Field(ge=-100, le=100)]] | None = None  # in place of a draw
+
+    def check(self, layout: BankLayout) -> None:
+        layout.face.check_each("values_db", self.values_db)
 
     def build(self, layout: BankLayout, random: np.random.Generator) -> Effect:
-        drawn_db = random.normal(0, self.size_db, layout.face.count)
+        drawn_db = np.array(self.values_db or random.normal(0, self.size_db, layout.face.count))
         return _in_levels(layout.own(10 ** ((drawn_db - drawn_db.max()) / 20)).astype(np.float32))
 
 
@@ -310,6 +331,7 @@ AnyError = Annotated[
     Offset
     | Gain
     | Bit
+    | WrongSense
     | Random
     | Drift
     | Thermal

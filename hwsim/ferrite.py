@@ -51,6 +51,7 @@ class Ideal(Section):
 
 class _Ferrite(Section):
     span_spread: float = Field(0.005, ge=0, le=0.2)
+    spans: list[Annotated[float, Field(ge=0, le=4)]] | None = None  # in place of a draw
     loss_ripple_db: float = Field(0.05, ge=0, le=3)
     loss_spread_db: float = Field(0.02, ge=0, le=3)
 
@@ -123,6 +124,8 @@ class _FerriteShifters:
     def __init__(self, settings: _Ferrite, layout: BankLayout, random: np.random.Generator) -> None:
         self._shape = shape = (1, *layout.shape)
         spans = random.normal(1, settings.span_spread, layout.face.count)
+        layout.face.check_each("spans", settings.spans)
+        spans = np.array(settings.spans or spans)
         loss_db = random.normal(0, settings.loss_spread_db, layout.face.count)
         self._span, self._first_loss_db = (
             layout.own(each)[None].astype(np.float32)

@@ -33,6 +33,10 @@ class FacePlan:
     def count(self) -> int:
         return int(self.sites.shape[1])
 
+    def check_each(self, key: str, values: list[float] | None) -> None:
+        if values is not None and len(values) != self.count:
+            raise ValueError(f"{key} has {len(values):,} values for {self.count:,} elements")
+
     def along(self, direction_deg: float) -> NDArray[np.float64]:
         """m·cos ε + n·sin ε at each element."""
         angle, (m, n) = math.radians(direction_deg), self.places

@@ -55,7 +55,7 @@ def is_serial_port(where: str) -> bool:
     return where != "pty" and not where.startswith(("tcp://", "ipc://"))
 
 
-def open_port(where: str, baud: int, security: Security) -> Port:
+def open_port(where: str, baud: int, security: Security, backlog: int = 1000) -> Port:
     if bool(security.keys) != bool(security.allowed):
         raise ListenError("CURVE needs both --curve-keys and at least one --allow.")
     if where.startswith(("tcp://", "ipc://")):
@@ -64,20 +64,21 @@ def open_port(where: str, baud: int, security: Security) -> Port:
                 f"{where} is open beyond this machine. Give --curve-keys and --allow (see "
                 "beamsteer keys), or --insecure to let anyone who can reach it steer."
             )
-        return ZmqPort(where, security)
+        return ZmqPort(where, security, backlog)
     if security.keys:
         raise ListenError("CURVE keys protect only tcp:// and ipc://.")
     return SerialPort(where, baud) if is_serial_port(where) else PtyPort()
 
 
 class ZmqPort:
-    def __init__(self, where: str, security: Security) -> None:
+    def __init__(self, where: str, security: Security, backlog: int) -> None:
         self._path = where.removeprefix("ipc://") if where.startswith("ipc://") else None
         if self._path is not None:
             _refuse_taken_path(self._path)
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.ROUTER)
         self._socket.linger = 0
+        self._socket.hwm = backlog
         self._socket.maxmsgsize = _MAX_MESSAGE
         self._socket.ipv6 = "[" in where
         self._timeout_ms = -1
@@ -116,10 +117,9 @@ class ZmqPort:
         while self._socket.get(_RCVMORE):
             parts.append(self._socket.recv())
         *peer, data = parts
-        # MAXMSGSIZE bounds each part only. A REQ client adds one empty part; no client needs more.
-        if len(peer) > 2 or any(peer[1:]):
-            return (), b""
-        return tuple(peer), data
+        # A REQ client's envelope ends in an empty part, which a request's number may come before.
+        end = peer.index(b"") + 1 if b"" in peer[:3] else 1
+        return tuple(peer[:end]), data if len(peer) == end else b""
 
     def send(self, peer: Peer, data: bytes) -> None:
         for part in peer:

@@ -11,10 +11,10 @@ from pydantic import Field, field_validator
 from firmware_proto.description import FeedKind, Sense
 from firmware_proto.framing import MAX_FRAME, MIN_FRAME
 from hwsim.attenuators import AttenuatorSpec
-from hwsim.errors import AnyError
-from hwsim.ferrite import Latching, ShifterModel
+from hwsim.errors import AnyError, Error, Thermal
+from hwsim.ferrite import Ideal, Latching, ShifterModel
 from hwsim.layout import BankLayout, FacePlan
-from hwsim.measured import Spectrum
+from hwsim.measured import MeasuredModel, Spectrum
 from hwsim.section import Section
 from hwsim.turntable import Stand, TurntableSettings
 from hwsim.wire import WireSettings
@@ -74,6 +74,7 @@ class BankSpec:
     subarrays: SubarraySpec | None = None
     place: int | None = None  # of that board, among the face's
     stand: Stand | None = None
+    injectable: bool = False  # It then always reads amplitudes, since an element may yet die.
 
     @property
     def layout(self) -> BankLayout:
@@ -86,6 +87,12 @@ class BankSpec:
             self.members,
             self.attenuator.bits if self.attenuator else 0,
         )
+
+    def deaf_to(self, error: Error) -> str | None:
+        """Why an error that is injected would change nothing."""
+        if isinstance(error, Thermal) and isinstance(self.sim.shifter, Ideal | MeasuredModel):
+            return f"{self.sim.shifter.model} shifters feel no heat. Try a gain or a drift"
+        return None
 
     def board(self, place: int, members: NDArray[np.intp], shape: tuple[int, int]) -> "BankSpec":
         """The part that holds those elements, in that order. No one board has a probe."""

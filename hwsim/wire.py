@@ -18,7 +18,7 @@ _MAX_QUEUED = 4096
 _MAX_HELD = 1 << 17
 
 
-class WireSettings(Section):
+class Spoiling(Section):
     """Rates hold in each direction: `flip_rate` for each byte, the others for each frame."""
 
     flip_rate: _Rate = 0.0
@@ -27,6 +27,9 @@ class WireSettings(Section):
     late_rate: _Rate = 0.0
     noise_rate: _Rate = 0.0
     late_s: float = Field(0.3, ge=0, le=60)
+
+
+class WireSettings(Spoiling):
     baud: int | None = Field(None, ge=50)
     reboot_after: list[Annotated[int, Field(ge=1)]] = Field(default_factory=list)
     boot_s: float = Field(0.0, ge=0, le=600)
@@ -41,7 +44,7 @@ class Lane:
     """Carries frames one way, and holds each until it is due."""
 
     def __init__(self, settings: WireSettings, random: np.random.Generator) -> None:
-        self._settings, self._random = settings, random
+        self.settings, self._random = settings, random
         self._queue: list[tuple[float, int, Peer, bytes]] = []
         self._order = itertools.count()
         self._held = b""
@@ -64,7 +67,7 @@ class Lane:
         return due_s, peer, data
 
     def _carry(self, peer: Peer, frame: bytes, now_s: float) -> None:
-        settings, random = self._settings, self._random
+        settings, random = self.settings, self._random
         lose, double, late, noise = random.random(4)
         if noise < settings.noise_rate:
             frame = random.bytes(int(random.integers(1, 20))) + frame
@@ -77,9 +80,9 @@ class Lane:
                 heapq.heappush(self._queue, (due_s, next(self._order), peer, self._flip(frame)))
 
     def _flip(self, frame: bytes) -> bytes:
-        if not self._settings.flip_rate:
+        if not self.settings.flip_rate:
             return frame
         spoiled = np.frombuffer(frame, np.uint8).copy()
-        places = np.flatnonzero(self._random.random(len(frame)) < self._settings.flip_rate)
+        places = np.flatnonzero(self._random.random(len(frame)) < self.settings.flip_rate)
         spoiled[places] ^= 1 << self._random.integers(0, 8, len(places), np.uint8)
         return spoiled.tobytes()

@@ -5,7 +5,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
@@ -37,7 +37,7 @@ def print_table(names: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
 
 
 @contextmanager
-def progress(total: int, noun: str) -> Iterator[Callable[[int], None]]:
+def progress(total: int | None, noun: str) -> Iterator[Callable[[int], None]]:
     """A bar on a terminal, or a line every few seconds in a log. A short job shows neither."""
     done, shown_s = 0, time.monotonic()
     bar = None
@@ -60,7 +60,7 @@ def progress(total: int, noun: str) -> Iterator[Callable[[int], None]]:
             bar.update(bar.task_ids[0], completed=done, refresh=True)
             shown_s = time.monotonic()
         elif waited_s > _LOG_EVERY_S:
-            click.echo(f"{done:,} of {total:,} {noun}", err=True)
+            click.echo(f"{done:,}{f' of {total:,}' if total else ''} {noun}", err=True)
             shown_s = time.monotonic()
 
     try:
@@ -68,6 +68,21 @@ def progress(total: int, noun: str) -> Iterator[Callable[[int], None]]:
     finally:
         if bar is not None:
             bar.stop()
+
+
+class Bars:
+    """A new bar for each plan, since a method learns as it goes how much there is to do."""
+
+    def __init__(self, stack: ExitStack) -> None:
+        self._stack, self._last = stack, (0, 0)
+
+    def show(self, done: int, planned: int) -> None:
+        if (done - 1, planned) != self._last:
+            self._stack.close()
+            self._advance = self._stack.enter_context(progress(planned, "measurements"))
+            self._advance(done - 1)
+        self._advance(1)
+        self._last = done, planned
 
 
 def note(*texts: str) -> None:

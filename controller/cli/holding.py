@@ -12,9 +12,9 @@ from controller.run.controller import Controller
 
 
 @contextmanager
-def holding(*arguments: Any, park: bool = True, **options: Any) -> Iterator[Controller]:
+def holding(*, park: bool = True, **options: Any) -> Iterator[Controller]:
     """A `Controller`. With `park=False` its last beam stays set, if the command finishes."""
-    array = Controller(*arguments, park=park, **options)
+    array = Controller(park=park, **options)
     error: BaseException | None = None
     try:
         yield array

@@ -10,6 +10,7 @@ from typing import Self
 import click
 
 from controller.cli.console import notes, print_lines
+from controller.report.junit import JunitResults
 from controller.report.summary import Summary
 from controller.report.tables import CsvResults, JsonResults
 from controller.run.record import RunRecord
@@ -20,7 +21,9 @@ from controller.verify.result import Judged
 class Outcome:
     """Its `keepers` take results. Leaving the block prints the summary, even after a failure."""
 
-    def __init__(self, heading: str, out: Path | None, as_json: bool) -> None:
+    def __init__(
+        self, heading: str, out: Path | None, as_json: bool, junit: Path | None = None
+    ) -> None:
         self.summary = Summary()
         self.stopped: str | None = None
         self._heading, self._out = heading, out
@@ -28,7 +31,9 @@ class Outcome:
         self.keepers: list[Keeper] = [self.summary.add]
         self._csv = CsvResults(out) if out else None
         self._json = JsonResults() if as_json else None
-        for table in (self._csv, self._json):
+        self._junit = JunitResults(junit, heading) if junit else None
+        self.allowances: dict[str, bool] = {}  # as `Summary.objections` takes them
+        for table in (self._csv, self._json, self._junit):
             if table is not None:
                 self.keepers.append(table.add)
                 self._stack.callback(table.close)
@@ -68,6 +73,10 @@ class Outcome:
                 short = self._csv.count < self.summary.statuses.total()
                 held = f", with only the first {self._csv.count:,} rows" if short else ""
                 lines.append(("Results", f"{self._out}{held}"))
+            if self._junit is not None:
+                reasons = self.summary.objections(**self.allowances)
+                reasons += [f"it was stopped: {self.stopped}"] * bool(self.stopped)
+                self._junit.write(reasons, "\n".join(f"{name:12} {text}" for name, text in lines))
             print_lines(lines, err=self._json is not None)
             if self._json is not None:
                 head = {"summary": self.summary.as_dict(), "stopped": self.stopped, "notes": notes}

@@ -36,7 +36,21 @@ def text_rows(
 ) -> tuple[str, Iterator[Row]]:
     """The form of the text in words, and its rows."""
     lines = (line for line in numbered_lines(path, max_bytes) if line[1].strip())
-    head = list(islice(lines, HEAD_ROWS))
+    return rows_of_lines(path, list(islice(lines, HEAD_ROWS)), lines, is_header, on_comment)
+
+
+def is_comment(text: str) -> bool:
+    return not text.strip() or bool(_COMMENT.match(text))
+
+
+def rows_of_lines(
+    path: Path,
+    head: list[Line],
+    lines: Iterator[Line],
+    is_header: IsHeader,
+    on_comment: Callable[[Line], object],
+) -> tuple[str, Iterator[Row]]:
+    """The form is judged by the `head` alone."""
     if message := _logged_message(head, is_header):
         return f"a flight log's {message} messages", _messages(chain(head, lines), message)
     for (_, text), (_, rule) in pairwise(head):

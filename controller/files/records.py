@@ -60,6 +60,18 @@ def json_rows(path: Path, head: str, max_bytes: int) -> Iterator[tuple[str, str,
         yield key, "record", _rows(lambda records=records: enumerate(records, 1))  # type: ignore[misc]
 
 
+def json_line_rows(path: Path, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
+    """For lines that can be read only once. The first object's keys are the header."""
+    keys: list[str] = []
+    for number, text in lines:
+        record = _parse(path, text, number - 1)
+        if not isinstance(record, dict) or (keys and _flat(record).keys() - keys):
+            raise InputError(f"{path}, line {number}: give an object with the first line's keys.")
+        if not keys:
+            yield 0, (keys := list(_flat(record)))
+        yield number, [exact_text(_flat(record).get(key)) for key in keys]
+
+
 def _tables(key: str, value: Any, depth: int = 0) -> Iterator[tuple[str, list[Any]]]:
     if isinstance(value, list):
         if value and isinstance(value[0], dict | list):

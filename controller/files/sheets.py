@@ -55,10 +55,11 @@ class Sheet:
         rows: Iterator[Row],
         is_header: IsHeader,
         comments: list[Line] | None = None,
+        head_rows: int = HEAD_ROWS,
     ) -> None:
         self.path, self.form, self.name, self.unit = path, form, name, unit
         self._is_header, self._comments = is_header, [] if comments is None else comments
-        raw = list(islice(rows, HEAD_ROWS))
+        raw = list(islice(rows, head_rows))
         head = [row for row in raw if "".join(row[1]).strip()]
         place, start = self._find(head)
         self.header = None if place is None else [cell.strip() for cell in head[place][1]]

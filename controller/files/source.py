@@ -73,9 +73,11 @@ class Source:
             self.cautions.append(f"Warning: {text}")
             warnings.warn(text, stacklevel=2)
 
-    def notes(self, count: int, noun: str) -> list[str]:
+    def notes(self, count: int | None, noun: str) -> list[str]:
+        """With no count, the rows are still to come."""
         form, *details = self.form
-        read = f"Read {count:,} {noun}{'s' * (count != 1)} from {self.path.name}, as {form}"
+        read = "Reading" if count is None else f"Read {count:,}"
+        read += f" {noun}{'s' * (count != 1)} from {self.path.name}, as {form}"
         left_out = [f"Left out {'; '.join(self.left_out)}."] * bool(self.left_out)
         return ["; ".join([read, *details]) + ".", *left_out, *self.cautions]
 

@@ -13,7 +13,7 @@ from controller.errors import InputError
 from controller.files.bare_angles import BareAngles
 from controller.files.cells import count_numbers, plain_name
 from controller.files.columns import Block, Column, Floats
-from controller.files.delimited import Row
+from controller.files.delimited import IsHeader, Row
 from controller.files.headings import ANGLE, TIME_MEANINGS, Heading, Role, hints, understand
 from controller.files.sheets import Lines, Sheet, TitledRow, open_sheets
 from controller.files.source import MAX_BYTES, Source
@@ -70,6 +70,7 @@ class Table:
     """`plan` gives the column of each role, and `series` the columns of a role that is numbered.
 
     `rivals` chooses among several columns of one role. Without it, they are an error.
+    A table that is `arriving` is in no file, and each of its blocks is one row.
     """
 
     def __init__(
@@ -77,8 +78,9 @@ class Table:
         source: Source,
         layout: Layout,
         rivals: Callable[[str, list[Column]], Column | None] = lambda role, columns: None,
+        arriving: Callable[[IsHeader], Sheet] | None = None,
     ) -> None:
-        self.source, self._layout = source, layout
+        self.source, self._layout, self._arriving = source, layout, arriving
         self._sheet, self._select = self._open()
         source.form.append(self._sheet.form)
         self._names = self._column_names()
@@ -94,7 +96,7 @@ class Table:
         sheet, rows = self._sheet, self._rows()
         size = max(1, min(_ROWS, _CELLS // len(self._names)) // together) * together
         count = 0
-        while some := list(islice(rows, size)):
+        while some := list(islice(rows, 1 if self._arriving else size)):
             block = Block(self.source, some, self.plan, self.series, sheet.unit, sheet.decimal)
             if not count:
                 self._drop_unfilled(block)
@@ -109,7 +111,7 @@ class Table:
         for phase in (False, True):
             kin = {role.name for role in self._layout.roles if role.phase == phase}
             self._bare.doubt(kin, self._layout.strict)
-        self._describe()
+        self.describe()
 
     def whole(self) -> Block:
         """For a table that is small."""
@@ -145,6 +147,8 @@ class Table:
         def is_header(cells: list[str]) -> bool:
             return layout.is_header([renamed.get(plain_name(cell), cell) for cell in cells])
 
+        if self._arriving is not None:
+            return self._arriving(is_header), None
         sheets = open_sheets(source.path, source.head, MAX_BYTES, is_header)
         select = source.options.select
         if not sheets:
@@ -338,7 +342,8 @@ class Table:
                 )
         self._bare.watch(block)
 
-    def _describe(self) -> None:
+    def describe(self) -> None:
+        """Put how it is read into the source's notes."""
         source, sheet, layout = self.source, self._sheet, self._layout
         spans = {role: f"{some[0].name} to {some[-1].name}" for role, some in self.series.items()}
         firsts = self.plan | {role: some[0] for role, some in self.series.items()}

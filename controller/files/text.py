@@ -54,12 +54,16 @@ def open_text(path: Path, max_bytes: int) -> TextIO:
     """UTF-8, UTF-16 or UTF-32, with any line end. Bytes that are not UTF-8 read as Latin-1."""
     check_readable(path, max_bytes)
     raw = path.open("rb")
-    head = raw.peek(512)[:512]
+    return io.TextIOWrapper(raw, *decoding_of(raw.peek(512)))
+
+
+def decoding_of(start: bytes) -> tuple[str, str]:
+    """The encoding of text that starts so, and how to take its errors."""
+    head = start[:512]
     encoding = next((name for mark, name in _MARKS if head.startswith(mark)), "utf-8")
     if encoding == "utf-8" and head.count(0) > len(head) // 3:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    errors = "beamsteer-1252" if encoding.startswith("utf-8") else "replace"
-    return io.TextIOWrapper(raw, encoding, errors)
+    return encoding, "beamsteer-1252" if encoding.startswith("utf-8") else "replace"
 
 
 def numbered_lines(path: Path, max_bytes: int) -> Iterator[tuple[int, str]]:

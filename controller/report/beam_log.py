@@ -15,6 +15,7 @@ from controller.antenna.frames import ground_angles, to_ground
 from controller.antenna.loss import gain_loss_db
 from controller.antenna.words import to_words
 from controller.files.lines import CsvFile
+from controller.files.output import as_cell
 from controller.rig.rig import Rig
 from firmware_proto import Commit
 
@@ -28,9 +29,10 @@ _NORMAL = np.array([0.0, 0.0, 1.0])
 class BeamLog:
     """With no target to go by, the replica or the cone's point nearest the normal is taken."""
 
-    def __init__(self, rig: Rig, path: Path) -> None:
+    def __init__(self, rig: Rig, path: Path, *, events: bool = False) -> None:
         self._rig, self._lock = rig, threading.Lock()  # Each board is served by its own thread.
-        self._file = CsvFile(path, (*_COLUMNS, *["board"] * bool(rig.boards)))
+        self._file = CsvFile(path, (*_COLUMNS, *["board"] * bool(rig.boards), *["event"] * events))
+        self._no_event = [""] * events
         self.close = self._file.close
         weights = np.maximum(rig.aperture.weights, 1e-9)
         self._parts = [
@@ -84,8 +86,15 @@ class BeamLog:
                 " ".join([*(word for word, marked in marks.items() if marked[row]), *flags]),
                 tuned_hz or "",
                 *[board] * (board is not None),
+                *self._no_event,
             ]
             for row, (commit, *values) in enumerate(zip(commits, *cells(figures, 6), strict=True))
         ]
         with self._lock:
             self._file.add(rows)
+
+    def event(self, time_s: float, words: str, board: int | None) -> None:
+        """A row of its own, between the last beam without it and the first beam with it."""
+        cells = dict.fromkeys(_COLUMNS, "") | {"time_s": time_s, "flags": "injected"}
+        with self._lock:
+            self._file.add([[*cells.values(), *[board] * (board is not None), as_cell(words)]])

@@ -46,7 +46,11 @@ class Trial:
         )
 
 
-def run_trial(feed: str, record: Path | None = None) -> Trial:
+def faulty_array(feed: str) -> Controller:
     overrides = {"shifter.bits": BITS, "sim.errors": [{"kind": "offset", "size_deg": OFFSET_DEG}]}
-    with Controller(load_rig(shipped(".toml")[f"paper-{feed}"], overrides), "sim") as array:
+    return Controller(load_rig(shipped(".toml")[f"paper-{feed}"], overrides), "sim")
+
+
+def run_trial(feed: str, record: Path | None = None) -> Trial:
+    with faulty_array(feed) as array:
         return Trial(feed, array.run(shipped(".csv")["paper-scan"], record=record))

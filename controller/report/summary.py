@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any
@@ -15,6 +15,7 @@ from controller.report.wording import (
     ADVICE,
     EVIDENCE,
     LOSSES,
+    MOTIONS,
     PREDICTED_MISS,
     bank_line,
     degrees,
@@ -34,6 +35,8 @@ _OTHERS = (
     "null_db",
     "skew_s",
     "beamwidth_deg",
+    "attitude_error_deg",
+    "held_error_deg",
 )
 
 
@@ -66,6 +69,7 @@ class Summary:
     worst: Result | None = None
     predicted_misses: int = 0
     readings: int | None = None  # of power, in a measurement
+    findings: Sequence[str] = ()  # on someone else's codes
     _lateness_s: "array[float]" = field(default_factory=lambda: array("f"))
     spreads: dict[str, _Spread] = field(
         default_factory=lambda: {name: _Spread() for name in (*_ANGLES, *_OTHERS)}
@@ -136,6 +140,7 @@ class Summary:
             "shifter_model": self.shifter_model,
             "predicted_misses": self.predicted_misses,
             "readings": self.readings,
+            "findings": list(self.findings),
         }
 
     def lines(self) -> list[tuple[str, str]]:
@@ -159,6 +164,9 @@ class Summary:
                     (heading, f"{most:6} {degrees(spread.worst)}, rms {degrees(spread.rms)}")
                 )
         worst = {name: self.spreads[name].worst for name in _OTHERS}
+        for name, (heading, when) in MOTIONS.items():
+            if worst[name] is not None:
+                lines.append((heading, f"worst  {degrees(worst[name])} {when}"))
         if worst["uncertainty_deg"] is not None:
             lines.append(("Uncertainty", f"widest {degrees(worst['uncertainty_deg'])}"))
         if worst["beamwidth_deg"] is not None:
@@ -200,6 +208,7 @@ class Summary:
             lines.append(
                 ("Warning", f"{self.predicted_misses:,} unverified dwells are {PREDICTED_MISS}")
             )
+        lines += [("Codes" * (not place), text) for place, text in enumerate(self.findings)]
         for word, count in self.flags.most_common():
             lines.append((word, f"{count:,} × {ADVICE.get(word, word)}"))
         trouble = {name: n for name, n in self.link_counts.items() if n and name != "requests"}

@@ -22,13 +22,22 @@ ADVICE = {
     ),
     "squint": "off the design frequency, the same codes point elsewhere",
     "hardware": (
-        "the aperture's phases are not what the codes ask for: check any table or "
-        "calibration in use, or calibrate. If the readback is noisy, set verify.phase_noise_deg"
+        "the bank did not do what its codes ask: beamsteer diagnose names the fault. Check any "
+        "table or calibration in use; and if phases are noisy, set verify.phase_noise_deg"
     ),
+    "attitude": "the attitude that steered is not the true one; cut its delay, or its error",
+    "codes": "their codes miss, or lose too much, even on a perfect bank",
+    "missing": "no beam came for the dwell",
+    "repeated": "its dwell number came more than once",
+    "extra": (
+        "a beam came that should not have: for an unreachable dwell; or, next to this one, with a "
+        "number that the schedule lacks"
+    ),
+    "out-of-order": "it came after a later dwell",
     "noise": "the measurement's own noise can explain the miss; average more readings",
     "gain": (
         "the peak lost more than verify.max_gain_loss_db, to scattered phases, to weak or dead "
-        "elements, or to levels that do not follow array.taper"
+        "elements, or to levels that do not follow array.taper; beamsteer diagnose says which"
     ),
     "off-target": (
         "the target lies so far down the beam's side that the loss there is over "
@@ -61,7 +70,7 @@ ADVICE = {
         "the element's pattern is a guess at this frequency, or toward the target, a null or a "
         "lobe that is judged"
     ),
-    "wrong-codes": "the device holds other codes than were sent",
+    "wrong-codes": "the device holds other codes than were sent; or, with --exact-codes, than ours",
     "invisible": "the peak nearest the target is outside visible space, so there is no error "
     "figure; far from endfire, suspect shifter.sense or a reversed wiring",
     "grating-lobe": "a secondary maximum is in view",
@@ -114,6 +123,10 @@ LOSSES = {
     "pointing_loss_db": "more at the target",
     "element_loss_db": "in the element",
 }
+MOTIONS = {
+    "attitude_error_deg": ("Attitude", "from steering on another attitude than the true one"),
+    "held_error_deg": ("Held", "just before the next dwell, if these follow one moving target"),
+}
 PREDICTED_MISS = (
     "predicted to miss; for a pointing error from few bits or a gap in the table, try "
     "steering.rounding = pointing"
@@ -143,6 +156,8 @@ def describe(result: Result) -> str:
     if result.evidence == "far-field":
         found = f"error {degrees(result.error_deg)}"
         found += "" if result.uncertainty_deg is None else f" ± {degrees(result.uncertainty_deg)}"
+    elif result.evidence == "none" and result.status == "fail":
+        return f"{where}: [{result.flags}]"
     elif result.error_deg is None and result.status != "fail":
         found = f"predicted {degrees(result.predicted_deg)}"
     else:

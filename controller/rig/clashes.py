@@ -45,11 +45,16 @@ def check_array(rig: Rig) -> None:
     if settings.feed.kind != "parallel" and not arrangement.has_rows:
         what = "positions have none" if arrangement.positions else "a round outline cuts them"
         raise Misfit("feed.kind", f'a chain needs whole rows, and {what}. Set it to "parallel"')
-    most = most_nulls(rig.aperture, settings.attenuator is not None)
-    if len(settings.steering.nulls) > most:
-        how = "with attenuators" if settings.attenuator else "by phase alone"
-        raise Misfit(
-            "steering.nulls",
-            f"there are {len(settings.steering.nulls)}, and {arrangement.count:,} elements can "
-            f"keep their beam and make at most {most} {how}",
-        )
+    if why := too_many_nulls(rig, 0):
+        raise Misfit("steering.nulls", why)
+
+
+def too_many_nulls(rig: Rig, more: int) -> str | None:
+    """Why the rig cannot make its own nulls, and so many more."""
+    count, levelled = len(rig.settings.steering.nulls) + more, rig.settings.attenuator is not None
+    if count <= (most := most_nulls(rig.aperture, levelled)):
+        return None
+    return (
+        f"there are {count}, and {rig.arrangement.count:,} elements can keep their beam and make "
+        f"at most {most} {'with attenuators' if levelled else 'by phase alone'}"
+    )

@@ -8,7 +8,7 @@ from controller.rig.rig import Rig
 from controller.rig.settings import ELEMENTS
 
 # A file may move, so long as its contents stay.
-_FILE_KEYS = (
+FILE_KEYS = (
     *("shifter.table", "shifter.calibration", "sim.shifter.table"),
     *("array.positions", "array.element_patterns", "attenuator.table"),
 )
@@ -26,7 +26,7 @@ def former_identity_of(rig: Rig) -> dict[str, Any]:
         faces = {f"face {face.face_name}": former_identity_of(face) for face in rig.faces}
         return dict(_flattened(faces))
     tables = rig.settings.model_dump(mode="json", exclude_defaults=True, exclude=_LINKS)
-    identity = {key: value for key, value in _flattened(tables) if key not in _FILE_KEYS}
+    identity = {key: value for key, value in _flattened(tables) if key not in FILE_KEYS}
     limits = rig.settings.verify
     if limits.limits_the_error and limits.limits_the_slope:  # Here even the default counts.
         identity["verify.phase_tolerance_deg"] = limits.phase_tolerance_deg

@@ -67,7 +67,7 @@ def by_carrier(rig: Rig, hertz: Floats) -> Iterator[tuple[Rig, NDArray[np.intp]]
 
 def aim_of(rig: Rig, batch: Batch) -> Aim:
     dwells = batch.dwells
-    aim = rig.aim(dwells.az_deg, dwells.el_deg, dwells.attitude_deg)
+    aim = rig.aim(dwells.az_deg, dwells.el_deg, dwells.attitude_deg, batch.nulls_deg)
     if dwells.frequency_hz is not None and rig.aims_by_frequency:
         t, obstacle = aim.t.copy(), aim.obstacle.copy()
         for tuned, rows in by_carrier(rig, dwells.frequency_hz):
@@ -85,7 +85,7 @@ def plan_of(rig: Rig, batch: Batch, aim: Aim | None = None, *, encode: bool = Tr
     if aim is None and len(dwells) == 1:
         rig = rig if hertz is None else rig.at(hertz.item())
         attitude_deg = None if dwells.attitude_deg is None else dwells.attitude_deg[0]
-        aim = rig.aim(dwells.az_deg.item(), dwells.el_deg.item(), attitude_deg)
+        aim = rig.aim(dwells.az_deg.item(), dwells.el_deg.item(), attitude_deg, batch.nulls_deg)
         wanted, rows, hertz = Wanted.of(rig.aperture, aim.t, aim.nulls), [0], None
         if aim.obstacle:
             wanted, rows = wanted.rows(slice(0)), []

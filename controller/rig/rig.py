@@ -75,8 +75,7 @@ class Rig:
 
             self._patterns = Patterns(array, origin, self._design)
             self._files, self._notes = self._patterns.files, self._patterns.notes
-        nulls = [ground_vector(null.az_deg, null.el_deg) for null in settings.steering.nulls]
-        self._nulls = np.array(nulls) if nulls else None
+        self._nulls = [ground_vector(null.az_deg, null.el_deg) for null in settings.steering.nulls]
         self._warned: set[str] = set()  # shared with the rig at every other frequency
         self._calibration = self.parts.calibration
         self._carriers: OrderedDict[float, Rig] = OrderedDict()
@@ -96,7 +95,7 @@ class Rig:
 
     @property
     def has_nulls(self) -> bool:
-        return self._nulls is not None
+        return bool(self._nulls)
 
     @property
     def aims_by_frequency(self) -> bool:
@@ -312,7 +311,14 @@ class Rig:
                 guessed = guessed | (not self.element.fills_view(self.aperture))
         return guessed if aim.target.ndim > 1 else bool(guessed)
 
-    def aim(self, az_deg: Column, el_deg: Column, attitude_deg: Floats | None = None) -> Aim:
+    def aim(
+        self,
+        az_deg: Column,
+        el_deg: Column,
+        attitude_deg: Floats | None = None,
+        nulls_deg: Floats | None = None,
+    ) -> Aim:
+        """`nulls_deg` are rows of azimuth and elevation, which add to the rig's own nulls."""
         ground, limits = ground_vector(az_deg, el_deg), self.settings.steering
         matrix = self.mount if attitude_deg is None else self.mount @ platform_matrix(attitude_deg)
         target = to_array(matrix, ground)
@@ -337,7 +343,8 @@ class Rig:
                 "flagged past-cut. Give a wider cut, or lower steering.max_scan_deg.",
                 stacklevel=1,
             )
-        if self._nulls is None:
+        nulls = self._nulls if nulls_deg is None else [*self._nulls, *ground_vector(*nulls_deg.T)]
+        if not nulls:
             return Aim(matrix, target, t, scan_deg, obstacle)
-        nulls = [np.broadcast_to(to_array(matrix, each), target.shape) for each in self._nulls]
+        nulls = [np.broadcast_to(to_array(matrix, each), target.shape) for each in nulls]
         return Aim(matrix, target, t, scan_deg, obstacle, np.stack(nulls, axis=-2))

@@ -86,6 +86,10 @@ def bank_spec_of(rig: Rig, sim: SimSettings) -> BankSpec:
         else None,
         stand=stand,
     )
+    try:
+        spec.layout.face.check_each("it", getattr(sim.shifter, "spans", None))
+    except ValueError as fault:
+        raise Misfit("sim.shifter.spans", str(fault)) from None
     for place, error in enumerate(sim.errors):
         try:
             error.check(spec.layout)

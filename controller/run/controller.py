@@ -11,13 +11,15 @@ from typing import Self, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.antenna.angles import checked_frequency
+from controller.antenna.angles import checked_frequency, finite_columns
+from controller.antenna.columns import Floats
 from controller.errors import InputError, LinkError
 from controller.link.connect import connect
 from controller.link.driver import Driver
 from controller.link.readings import Readings
+from controller.rig.clashes import too_many_nulls
 from controller.rig.loader import load_rig
-from controller.rig.plan import check_carriers, check_playable
+from controller.rig.plan import check_playable
 from controller.rig.rig import Rig
 from controller.run.bench import Readback, checked_codes, readback_of
 from controller.run.face import Face
@@ -30,6 +32,7 @@ from controller.run.station import Station
 from controller.schedule.reading import read_schedule
 from controller.schedule.schedule import Batch, Schedule, lone_batch
 from controller.steering.encoder import Codes
+from controller.verify.foreign.dumped import DumpedCodes, dumped_codes
 from controller.verify.result import Result
 
 ScheduleLike = Schedule | str | os.PathLike[str]
@@ -42,6 +45,8 @@ class RunOptions(TypedDict, total=False):
     resume: bool
     overwrite: bool
     remarks: Mapping[str, str] | None
+    codes: str | os.PathLike[str] | None
+    exact_codes: bool
 
 
 class Controller:
@@ -135,22 +140,23 @@ class Controller:
         pitch_deg: float = 0.0,
         roll_deg: float = 0.0,
         frequency_hz: float | None = None,
+        nulls: ArrayLike | None = None,
     ) -> Result:
-        """Set one beam and verify it. Calls count as dwells, `dwell_s` apart by default."""
+        """Set one beam and verify it. Calls count as dwells, `dwell_s` apart by default.
+
+        `nulls` are pairs of azimuth and elevation, which add to the rig's own for this beam.
+        """
         dwell_s = self.rig.settings.steering.dwell_s
         time_s = round(self._steered * dwell_s, 9) if time_s is None else time_s
         dwell = lone_batch(az_deg, el_deg, time_s, label, (heading_deg, pitch_deg, roll_deg))
-        hertz = None if frequency_hz is None else np.array([checked_frequency(frequency_hz)])
-        if hertz is not None:
-            dwell = dwell._replace(dwells=replace(dwell.dwells, frequency_hz=hertz))
+        if (hertz := checked_frequency(frequency_hz)) is not None:
+            dwell = dwell._replace(dwells=replace(dwell.dwells, frequency_hz=np.array([hertz])))
+        nulls_deg = None if nulls is None else _checked_nulls(self.rig, nulls)
         with self._owner.between("steer"):
-            if hertz is not None:
-                for each in self._faces:
-                    check_carriers(each.rig, hertz)
-                    each.check_carriers(hertz)
-            ((face, plan),) = plans_for(
-                self._faces, [Batch(self._steered, dwell.time_s, dwell.dwells)]
-            )
+            for each in self._faces if hertz else ():
+                each.admit(hertz or 0.0)
+            batch = Batch(self._steered, dwell.time_s, dwell.dwells, None, nulls_deg)
+            ((face, plan),) = plans_for(self._faces, [batch])
             trimmed = face.trimmed(plan, 0) if plan.rows else None
             readings = face.play_one(face.block(plan), 0, trimmed) if plan.rows else Readings(0)
             self._steered += 1
@@ -172,39 +178,58 @@ class Controller:
         resume: bool = False,
         overwrite: bool = False,
         remarks: Mapping[str, str] | None = None,
+        codes: str | os.PathLike[str] | None = None,
+        exact_codes: bool = False,
     ) -> Iterator[list[Result]]:
         """Check everything now; then play as it is iterated, giving results a few at a time.
 
         `on_dwell` is given each sent dwell's result while its beam is set. A `pace` that cannot
         be kept raises a warning. With `resume`, the results already in the `record` come first.
+        `codes` is a file of someone else's codes, to play in place of ours.
         """
-        return _as_rows(self.prepare(schedule, pace, record, resume, overwrite, on_dwell, remarks))
+        schedule = _schedule_of(schedule)
+        dumped = dumped_codes(codes, self.rig, schedule, exact_codes)
+        return _as_rows(
+            self.prepare(schedule, pace, record, resume, overwrite, on_dwell, remarks, dumped)
+        )
 
     def prepare(
         self,
-        schedule: ScheduleLike,
+        schedule: Schedule,
         pace: Pace | None,
         record: str | os.PathLike[str] | None,
         resume: bool,
         overwrite: bool,
         on_dwell: OnDwell | None = None,
         remarks: Mapping[str, str] | None = None,
+        dumped: DumpedCodes | None = None,
     ) -> Run:
         """End what is playing, and give a run that is checked but has moved no beam."""
-        if isinstance(schedule, str | os.PathLike):
-            schedule = read_schedule(schedule)
-        if not isinstance(schedule, Schedule):
-            raise InputError("give a schedule's file or name, or Schedule.of(az_deg, el_deg).")
+        if dumped and self.rig.settings.steering.keep_out and not self.shifter_model:
+            raise InputError(
+                f"{self.rig.path}: someone else's codes may point anywhere, so they cannot honour "
+                "steering.keep_out. Try them on the simulator, or add --set 'steering.keep_out=[]'."
+            )
+        if resume and (dumped or schedule.live):
+            raise InputError("--resume cannot go with --codes, or with a schedule from a pipe.")
         rig, dwell_s = self.rig, self.rig.settings.steering.dwell_s
         hertz = check_playable(rig, schedule)
         # Once it has freed a block this large, glibc keeps each batch's memory for the next.
         np.empty(30 << 20, np.uint8)
         timetable = Timetable(pace, schedule, dwell_s) if pace else None
-        run = Run(self._owner, self._faces, schedule, timetable, lambda: self.link_counts, on_dwell)
+        run = Run(
+            self._owner,
+            self._faces,
+            schedule,
+            timetable,
+            lambda: self.link_counts,
+            on_dwell,
+            dumped,
+        )
         self._owner.begin(run)
         with self._owner.step(run):
             for face in self._faces:
-                face.expect(hertz)
+                face.expect(hertz, own_codes=dumped is None)
         recorded = open_record(
             record,
             rig,
@@ -213,6 +238,7 @@ class Controller:
             overwrite=overwrite,
             shifter_model=self.shifter_model,
             remarks=remarks,
+            resumable=not (dumped or schedule.live),
         )
         if recorded is not None:
             run.record_in(recorded)
@@ -312,6 +338,25 @@ def _as_rows(run: Run) -> Iterator[list[Result]]:
     with closing(run.results()) as played:
         for results in played:
             yield results.rows()
+
+
+def _schedule_of(schedule: ScheduleLike) -> Schedule:
+    if isinstance(schedule, str | os.PathLike):
+        return read_schedule(schedule)
+    if not isinstance(schedule, Schedule):
+        raise InputError("give a schedule's file or name, or Schedule.of(az_deg, el_deg).")
+    return schedule
+
+
+def _checked_nulls(rig: Rig, nulls: ArrayLike) -> Floats | None:
+    (pairs,) = finite_columns(nulls=nulls)
+    if not pairs.size:
+        return None
+    if pairs.shape[1:] != (2,) or np.abs(pairs[:, 1]).max() > 90:
+        raise InputError("nulls are pairs of an azimuth, and an elevation from -90 to 90.")
+    for why in filter(None, (too_many_nulls(face, len(pairs)) for face in rig.faces or [rig])):
+        raise InputError(f"nulls: {why}.")
+    return pairs
 
 
 def _check_own_links(rig: Rig) -> None:

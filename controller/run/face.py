@@ -4,6 +4,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +17,13 @@ from controller.errors import InputError, LinkError, Tripped
 from controller.link.link import Block, Halted, Link, TimedQueue
 from controller.link.readings import NOTHING, Readings, averaged
 from controller.rig.aim import Aim
-from controller.rig.plan import Plan, off_design, plan_of
+from controller.rig.plan import Plan, check_carriers, off_design, plan_of
 from controller.rig.rig import Rig
 from controller.schedule.schedule import Batch
 from controller.steering.encoder import Codes
 from controller.steering.feedback import Feedback
 
+_MOST_ADMITTED = 256
 _LONGEST_NAP_S = 0.2  # A wait for a beam to settle notices a stop this soon.
 
 
@@ -56,7 +58,8 @@ class Face:
             self._preset = rig.encoder.states - 1 if side == "above" else 0
         plain = rig.encoder.plain and rig.wiring.straight and isinstance(rig.aperture, Grid)
         plain = plain and not (settings.steering.closed_loop or settings.steering.nulls)
-        self._ramps = plain and settings.link.ramp and link.takes_ramps
+        self._may_ramp = self._ramps = plain and settings.link.ramp and link.takes_ramps
+        self._admitted: set[float] = set()
         self._hops = False  # whether the present run has dwells off the design frequency
         # A readback at a frequency of the rig's own choosing does not follow the dwells'.
         self._follows = settings.verify.frequency_hz is None
@@ -85,9 +88,16 @@ class Face:
         self.link.check_band([round(each) for each in hertz[[0, -1]].tolist()])
         return True
 
-    def expect(self, hertz: Floats) -> None:
+    def admit(self, frequency_hz: float) -> None:
+        """Before a dwell that no schedule foretold. Each frequency is checked once."""
+        if frequency_hz not in self._admitted:
+            check_carriers(self.rig, hertz := np.array([frequency_hz]))
+            self.check_carriers(hertz)
+            self._admitted = {frequency_hz, *islice(self._admitted, _MOST_ADMITTED)}
+
+    def expect(self, hertz: Floats, *, own_codes: bool = True) -> None:
         """The next run has dwells at such frequencies."""
-        self._hops = self.check_carriers(hertz)
+        self._hops, self._ramps = self.check_carriers(hertz), self._may_ramp and own_codes
 
     def start_run(self) -> None:
         self._fresh = True
@@ -134,7 +144,7 @@ class Face:
             [dwell & 0xFFFFFFFF for dwell in dwells],
             [round(times_s[row] * 1e9) for row in plan.rows],
             [every > 0 and dwell % every == 0 for dwell in dwells],
-            plan.wanted.psi if self._ramps and not hops else None,
+            plan.wanted.psi if self._ramps and not hops and plan.wanted.nulls is None else None,
             self._fresh,
             tunes_hz,
         )

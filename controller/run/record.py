@@ -63,6 +63,7 @@ class RunRecord:
     ) -> Self:
         calibrations = (face.parts.calibration for face in rig.faces or [rig])
         calibrated = [note for each in calibrations if each for note in each.notes()]
+        whole = schedule is not None and not schedule.live
         about = About(
             version=version("beamsteer"),
             started_utc=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -72,8 +73,8 @@ class RunRecord:
             rig_identity=identity_of(rig),
             seed=rig.document.get("sim", {}).get("seed", 0),
             schedule_name=None if schedule is None else schedule.name,
-            schedule_sha256=None if schedule is None else _digest(schedule, rig),
-            schedule_dwells=None if schedule is None else len(schedule),
+            schedule_sha256=_digest(schedule, rig) if whole and schedule is not None else None,
+            schedule_dwells=len(schedule) if whole and schedule is not None else None,
             link_counts={},
             shifter_model=shifter_model,
             notes=[*(() if schedule is None else schedule.notes), *rig.notes(), *calibrated],
@@ -103,7 +104,7 @@ class RunRecord:
             record = opened.enter_context(closing(cls(path)))
             about, fix = record.about, "Use the same one, or record to another file."
             if not about.resumable:
-                raise InputError(f"{path}: is of a measurement, and no run can go on with it.")
+                raise InputError(f"{path}: is not of a plain run, so no run can go on with it.")
             if changed := differences(about.rig_identity, rig):
                 raise InputError(
                     f"{path}: was made with another rig: {', '.join(changed)} differ. {fix}"
@@ -153,11 +154,16 @@ class RunRecord:
             yield Results.of(rows)
 
     def remark(self, remarks: Mapping[str, str] | None) -> None:
-        after = self.about.remarks | checked_remarks(remarks)
-        if after != self.about.remarks:
-            self.about = self.about.model_copy(update={"remarks": after})
+        self._change("remarks", self.about.remarks | checked_remarks(remarks))
+
+    def annotate(self, findings: Sequence[str]) -> None:
+        self._change("findings", list(findings))
+
+    def _change(self, key: str, value: object) -> None:
+        if value != getattr(self.about, key):
+            self.about = self.about.model_copy(update={key: value})
             with _writing(self.path, len(self)), self._database:
-                record_format.store_keys(self._database, self.about, "remarks")
+                record_format.store_keys(self._database, self.about, key)
 
     def cuts(self, dwell: int) -> list[DrawnCut]:
         with _reading(self.path):
@@ -202,6 +208,7 @@ def open_record(
     overwrite: bool,
     shifter_model: str | None,
     remarks: Mapping[str, str] | None,
+    resumable: bool,
 ) -> RunRecord | None:
     """The record that a run's options ask for."""
     if resume and (file is None or overwrite):
@@ -217,7 +224,13 @@ def open_record(
     if resume:  # The run died before it made its record.
         warnings.warn(f"{path} does not exist yet, so the run starts from dwell 0.", stacklevel=2)
     return RunRecord.create(
-        path, rig, schedule, overwrite=overwrite, shifter_model=shifter_model, remarks=remarks
+        path,
+        rig,
+        schedule,
+        overwrite=overwrite,
+        shifter_model=shifter_model,
+        remarks=remarks,
+        resumable=resumable,
     )
 
 

@@ -44,6 +44,7 @@ class About(BaseModel):
     timed_how: str | None = None
     remarks: dict[str, str] = {}
     resumable: bool = True
+    findings: list[str] = []
 
 
 def names_of(columns: tuple[str, ...]) -> str:

@@ -10,6 +10,7 @@ from itertools import takewhile
 from typing import Any
 
 from controller.link.link import TimedQueue
+from controller.rig.plan import Plan
 from controller.run.background import Ahead, prompt_interpreter
 from controller.run.face import Face
 from controller.run.loop import Played, Player, plans_for, quick_changes
@@ -17,6 +18,7 @@ from controller.run.owner import Job, Owner
 from controller.run.pace import Timetable, Timing, pace_warnings
 from controller.run.record import RunRecord
 from controller.schedule.schedule import Schedule
+from controller.verify.foreign.dumped import DumpedCodes
 from controller.verify.result import Result, Results
 
 Keeper = Callable[[Results], object]
@@ -62,11 +64,12 @@ class Run(Job):
         timetable: Timetable | None,
         counts: Callable[[], dict[str, int]],
         on_dwell: OnDwell | None = None,
+        dumped: DumpedCodes | None = None,
     ) -> None:
         super().__init__()
         self._owner, self._faces, self._schedule = owner, faces, schedule
         self._timetable, self._counts = timetable, counts
-        self._on_dwell = on_dwell
+        self._on_dwell, self._dumped = on_dwell, dumped
         self._queues: dict[Face, TimedQueue] = {}
         self._host_times: dict[str, None] = {}  # each reason why
         self._record: RunRecord | None = None
@@ -87,6 +90,8 @@ class Run(Job):
         reason = None
         if self._on_dwell:
             reason = "on_dwell needs it between beams"
+        elif self._schedule.live:
+            reason = "the schedule arrives as it is played"
         elif self._changes_face_too_often(self._timetable):
             reason = "the face changes sooner than one queue can hand over to the next"
         for face in self._faces:
@@ -145,6 +150,8 @@ class Run(Job):
                             on_dwell(result)
                 given += len(results)
                 yield results
+            if self._dumped is not None and record is not None and not self._finished:
+                record.annotate(self._dumped.ledger.findings)
         finally:
             self._owner.end(self)
         if self.ended_by and given < len(self._schedule):
@@ -170,9 +177,7 @@ class Run(Job):
             yield from self._record.batches()
 
     def _played(self, first: int, singly: bool, kept: Keepers) -> Iterable[Results]:
-        size = min(face.rig.batch for face in self._faces)
-        batches = self._schedule.batches(size, self._faces[0].rig.settings.steering.dwell_s, first)
-        plans = takewhile(lambda _: not self.halted, plans_for(self._faces, batches))
+        plans = takewhile(lambda _: not self.halted, self._plans(first))
         player = Player(self._owner, self, singly, self._timetable, self._queues)
         if self._timetable is None or singly:
             return self._in_turn(self._kept(self._judged(player.play(plans), first), kept))
@@ -185,6 +190,20 @@ class Run(Job):
             played = self._ahead("beams", player.play(planned), _BACKLOG, _UNKEPT_S)
             judged = self._ahead("rows", self._kept(self._judged(played, first), kept), _BACKLOG)
         return judged
+
+    def _plans(self, first: int) -> Iterator[tuple[Face, Plan]]:
+        faces, schedule = self._faces, self._schedule
+        size, dwell_s = (
+            min(face.rig.batch for face in faces),
+            faces[0].rig.settings.steering.dwell_s,
+        )
+        for batch in schedule.played(size, dwell_s, first, lambda: self.halted):
+            if schedule.live and (hertz := batch.dwells.frequency_hz) is not None:
+                with self._owner.step(self):
+                    for face in faces:
+                        face.admit(hertz.item())
+            for face, plan in plans_for(faces, [batch]):
+                yield face, self._dumped.recoded(plan) if self._dumped else plan
 
     def _ahead(self, name: str, items: Iterator[Any], *bounds: Any) -> Ahead[Any]:
         self._threads.append(Ahead(name, items, self, *bounds))
@@ -204,6 +223,7 @@ class Run(Job):
         seams = {face for face in self._faces if first and face.has_memory}
         for some in played:
             results = some.judged()
+            results = self._dumped.ledger.amended(results) if self._dumped else results
             for place, status in enumerate(results["status"] if some.face in seams else ()):
                 if status != "unreachable":
                     seams.remove(some.face)

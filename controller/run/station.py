@@ -32,8 +32,13 @@ class Station:
             self._face.link.check_band([others[0], others[-1]])
         return self._face.link.tunes or not others
 
-    def radiate(self, codes: Codes) -> Readings:
-        """Codes that are known to be in range: a whole beam's, or only its shifters'."""
+    def radiate(self, codes: Codes, *, time_s: float | None = None) -> Readings:
+        """Codes that are known to be in range: a whole beam's, or only its shifters'.
+
+        With no `time_s`, a simulated bank's time stands still.
+        """
+        if time_s is not None:
+            self._face.radiated(round(time_s * 1e9))
         if len(codes) < self.rig.encoder.planes.width:
             codes = self.rig.encoder.with_rest(codes)
         tunes_hz = [round(self.rig.readback_hz)] if self._tunes else None

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from controller.antenna.columns import Floats
 from controller.antenna.frames import arc_deg, ground_angles, ground_vector
 from controller.errors import InputError
-from controller.schedule.dwells import Dwells
+from controller.schedule.dwells import Dwells, joined
 from controller.schedule.schedule import Schedule
 
 MAX_MADE = 10_000_000
@@ -25,12 +25,6 @@ def check_count(count: float, fix: str, limit: int = MAX_MADE) -> None:
 def times_of(block: Dwells) -> Floats:
     assert block.time_s is not None
     return block.time_s
-
-
-def usual_step_s(steps: Floats) -> float:
-    """The lower median, so that passes of two samples still outvote the gaps between them."""
-    steps = np.sort(steps[steps > 0])
-    return float(steps[(len(steps) - 1) // 2]) if len(steps) else 0.0
 
 
 def between_attitudes(one: Floats, other: Floats, fraction: Floats) -> Floats:
@@ -54,9 +48,13 @@ def _between(block: Dwells, row: NDArray[np.intp], time_s: Floats) -> Dwells:
     # Spherical interpolation, but for its scale. With sinc it holds for an arc of nothing too.
     near, far = (part * np.sinc(part * turns) for part in (1 - fraction, fraction))
     az, el = ground_angles(near[:, None] * start + far[:, None] * end)
-    attitude = None
-    if one.attitude_deg is not None and other.attitude_deg is not None:
-        attitude = between_attitudes(one.attitude_deg, other.attitude_deg, fraction)
+    attitude, actual = (
+        None if first is None or second is None else between_attitudes(first, second, fraction)
+        for first, second in (
+            (one.attitude_deg, other.attitude_deg),
+            (one.actual_deg, other.actual_deg),
+        )
+    )
     return Dwells(
         np.where(fraction > 0, az, one.az_deg),
         np.where(fraction > 0, el, one.el_deg),
@@ -65,23 +63,8 @@ def _between(block: Dwells, row: NDArray[np.intp], time_s: Floats) -> Dwells:
         attitude,
         None if one.utc_s is None else one.utc_s + elapsed,
         one.frequency_hz,
+        actual,
     )
-
-
-def _joined(one: Dwells, other: Dwells) -> Dwells:
-    columns = {}
-    for name, first in vars(one).items():
-        second = getattr(other, name)
-        if first is None and second is None:
-            continue
-        # A column that only one of the blocks fills is empty in the other.
-        known, empty = second if first is None else first, "" if name == "label" else 0
-        parts = [
-            np.full((len(block), *known.shape[1:]), empty, known.dtype) if cells is None else cells
-            for block, cells in ((one, first), (other, second))
-        ]
-        columns[name] = np.concatenate(parts)
-    return Dwells(**columns)
 
 
 def _refuse_interleaved(block: Dwells, ends: NDArray[np.bool_]) -> None:
@@ -112,10 +95,10 @@ class Resampling:
         """Blocks that start with the last row of the one before; then the final row, twice."""
         last = None
         for block in self.schedule.blocks():
-            yield block if last is None else _joined(last, block), False
+            yield block if last is None else joined(last, block), False
             last = block[-1:]
         if last is not None:
-            yield _joined(last, last), True
+            yield joined(last, last), True
 
     def _spans(self) -> Iterator[tuple[Dwells, Floats, Floats, NDArray[np.bool_]]]:
         """From each row to the next: the first new time, how many, and whether a pass ends."""

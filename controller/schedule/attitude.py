@@ -14,11 +14,11 @@ from controller.files.headings import ATTITUDE, LABEL, Role
 from controller.files.sheets import Lines
 from controller.files.source import Options, Source
 from controller.files.table import TIMES, Layout, Table
-from controller.schedule.arcs import SLACK_S, between_attitudes, times_of, usual_step_s
+from controller.schedule.arcs import SLACK_S, between_attitudes, times_of
 from controller.schedule.dwells import Dwells
 from controller.schedule.nmea import SENTENCE, read_nmea
+from controller.schedule.tracks import GAP_STEPS, usual_step_s
 
-GAP_STEPS = 5  # A step this many times the usual one is a gap.
 _LEAST_GAP_S = 2.0
 # A quaternion's parts. Numbered from 1, the scalar could be first or last, so that is not read.
 _PARTS = {f"q{axis}": f"q_?{axis}|q_?0?{number}" for number, axis in enumerate("wxyz")}
@@ -43,15 +43,25 @@ class AttitudeLog:
     dated: bool
     notes: list[str]
 
-    def applied(
-        self,
-        blocks: Iterable[Dwells],
-        first: Dwells,
-        offset_s: float,
-        gap_s: float | None,
-        notes: list[str],
-    ) -> Iterator[Dwells]:
-        """The blocks with their attitude. `first` is the start of the whole schedule."""
+    @classmethod
+    def of(cls, blocks: Iterable[Dwells], name: str) -> "AttitudeLog":
+        """A timed schedule's own attitude."""
+        rows = np.concatenate(
+            [
+                np.column_stack([times_of(block), block.attitude_deg])
+                for block in blocks
+                if block.attitude_deg is not None
+            ]
+        )
+        rows = rows[np.append(np.diff(rows[:, 0]) > 0, True)]
+        if len(rows) < 2:
+            raise InputError(f"{name}: needs dwells at two times or more, to delay its attitude.")
+        return cls(Path(name), rows[:, 0], rows[:, 1:], False, [])
+
+    def aligned(
+        self, first: Dwells, offset_s: float, gap_s: float | None, notes: list[str]
+    ) -> "AlignedLog":
+        """`first` is the start of the whole schedule."""
         if not math.isfinite(offset_s):
             raise InputError("--attitude-offset must be a finite number of seconds.")
         gap_s = gap_s or max(GAP_STEPS * usual_step_s(np.diff(self.time_s)), _LEAST_GAP_S)
@@ -61,49 +71,84 @@ class AttitudeLog:
             f"Attitude from {self.path.name} is aligned "
             + ("by UTC" if by_utc else "by seconds from the start of each file")
             + (f", offset by {offset_s:g} s." if offset_s else ".")
-            + ("" if first.attitude_deg is None else " It replaces the schedule's own.")
         )
         if first.utc_s is not None and not by_utc and not offset_s:
             notes.append(
                 f"Warning: the schedule has dates and {self.path.name} has none. Unless they start "
                 "together, give --attitude-offset."
             )
-        log_s = self.time_s - self.time_s[0]
-        start_s = None
-        for block in blocks:
-            if by_utc and block.utc_s is not None:
-                at_s = block.utc_s - self.time_s[0] + offset_s
-            else:
-                at_s = times_of(block) - times_of(first)[0] + offset_s
-            if start_s is None:  # Rounded up, so that the first dwell is never before the log.
-                start_s = math.ceil((offset_s - at_s[0] - SLACK_S) * 1e3) / 1e3
-            yield replace(
-                block, attitude_deg=self._at(log_s, at_s, gap_s, times_of(block), start_s)
-            )
+        return AlignedLog(self, None if by_utc else float(times_of(first)[0]), offset_s, gap_s)
 
-    def _at(
-        self, log_s: Floats, at_s: Floats, gap_s: float, dwell_s: Floats, start_s: float
-    ) -> Floats:
-        """`start_s` is the offset at which the schedule and the log would start together."""
-        for at in np.flatnonzero((at_s < -SLACK_S) | (at_s > log_s[-1] + SLACK_S))[:1]:
-            by_s, side = (at_s[at] - log_s[-1], "after the end")
-            by_s, side = (-at_s[at], "before the start") if at_s[at] < 0 else (by_s, side)
-            raise InputError(
-                f"{self.path}: the dwell at {dwell_s[at]:,.3f} s is {by_s:,.3f} s {side} of this "
-                f"log, which lasts {log_s[-1]:,.3f} s. Cut the schedule with --from and --until, "
-                f"or give --attitude-offset: {start_s:.3f} puts the first dwell at the log's start."
-            )
+
+class AlignedLog:
+    """A log, beside a schedule that starts at `first_s`; or, with None, by their dates."""
+
+    def __init__(
+        self, log: AttitudeLog, first_s: float | None, offset_s: float, gap_s: float
+    ) -> None:
+        self._log, self._log_s = log, log.time_s - log.time_s[0]
+        self._first_s, self._offset_s, self._gap_s = first_s, offset_s, gap_s
+        self._start_s: float | None = None  # the offset at which the two would start together
+        self.held = 0  # dwells whose delayed time lies outside the log
+
+    def at(self, block: Dwells, delay_s: float = 0.0) -> Floats:
+        """Each dwell's attitude, as it was so long before."""
+        log_s, dwell_s, attitude_deg = self._log_s, times_of(block), self._log.attitude_deg
+        if self._first_s is None and block.utc_s is not None:
+            at_s = block.utc_s - self._log.time_s[0] + self._offset_s
+        else:
+            at_s = dwell_s - (self._first_s or 0.0) + self._offset_s
+        self._check_within(at_s, dwell_s)
+        at_s = at_s - delay_s
+        self.held += int(((at_s < -SLACK_S) | (at_s > log_s[-1] + SLACK_S)).sum())
         row = np.clip(np.searchsorted(log_s, at_s, "right") - 1, 0, len(log_s) - 2)
         since, span = at_s - log_s[row], log_s[row + 1] - log_s[row]
-        in_hole = (span > gap_s + SLACK_S) & (np.minimum(since, span - since) > SLACK_S)
+        in_hole = (span > self._gap_s + SLACK_S) & (np.minimum(since, span - since) > SLACK_S)
         for at in np.flatnonzero(in_hole)[:1]:
             raise InputError(
-                f"{self.path}: the dwell at {dwell_s[at]:,.3f} s is in a hole of {span[at]:,.3f} s "
-                f"in this log, and only {gap_s:g} s is bridged. Cut the schedule with --from and "
-                "--until, or allow more with --attitude-gap."
+                f"{self._log.path}: the dwell at {dwell_s[at]:,.3f} s is in a hole of "
+                f"{span[at]:,.3f} s in this log, and only {self._gap_s:g} s is bridged. Cut the "
+                "schedule with --from and --until, or allow more with --attitude-gap."
             )
         fraction = np.clip(since / span, 0, 1)
-        return between_attitudes(self.attitude_deg[row], self.attitude_deg[row + 1], fraction)
+        return between_attitudes(attitude_deg[row], attitude_deg[row + 1], fraction)
+
+    def _check_within(self, at_s: Floats, dwell_s: Floats) -> None:
+        lasts_s = self._log_s[-1]
+        if self._start_s is None:  # Rounded up, so that the first dwell is never before the log.
+            self._start_s = math.ceil((self._offset_s - at_s[0] - SLACK_S) * 1e3) / 1e3
+        for at in np.flatnonzero((at_s < -SLACK_S) | (at_s > lasts_s + SLACK_S))[:1]:
+            by_s, side = (at_s[at] - lasts_s, "after the end")
+            by_s, side = (-at_s[at], "before the start") if at_s[at] < 0 else (by_s, side)
+            raise InputError(
+                f"{self._log.path}: the dwell at {dwell_s[at]:,.3f} s is {by_s:,.3f} s {side} of "
+                f"this log, which lasts {lasts_s:,.3f} s. Cut the schedule with --from and "
+                f"--until, or give --attitude-offset: {self._start_s:.3f} puts the first dwell at "
+                "the log's start."
+            )
+
+
+def with_attitudes(
+    blocks: Iterable[Dwells],
+    believed: AlignedLog | None,
+    true: AlignedLog | None,
+    delay_s: float | None,
+    notes: list[str],
+) -> Iterator[Dwells]:
+    """With a delay and no other truth, the truth is what is believed, with no delay."""
+    for block in blocks:
+        if true is not None:
+            block = replace(block, actual_deg=true.at(block))
+        elif believed is not None and delay_s is not None and block.actual_deg is None:
+            block = replace(block, actual_deg=believed.at(block))
+        if believed is not None:
+            block = replace(block, attitude_deg=believed.at(block, delay_s or 0.0))
+        yield block
+    if believed is not None and believed.held:
+        notes.append(
+            f"With that delay, {believed.held:,} dwells fall outside the log, and are steered on "
+            "its nearest sample."
+        )
 
 
 def read_attitude(path: Path, options: Options | None = None) -> AttitudeLog:

@@ -29,6 +29,7 @@ class Dwells:
     attitude_deg: Floats | None = None  # rows of heading, pitch, roll
     utc_s: Floats | None = None  # seconds since 1970, where the source has dates
     frequency_hz: Floats | None = None
+    actual_deg: Floats | None = None  # the true attitude, if `attitude_deg` is only believed
 
     def __len__(self) -> int:
         return len(self.az_deg)
@@ -36,3 +37,19 @@ class Dwells:
     def __getitem__(self, rows: slice | NDArray[Any]) -> "Dwells":
         columns = vars(self).items()
         return Dwells(**{name: cells[rows] for name, cells in columns if cells is not None})
+
+
+def joined(one: Dwells, other: Dwells) -> Dwells:
+    columns = {}
+    for name, first in vars(one).items():
+        second = getattr(other, name)
+        if first is None and second is None:
+            continue
+        # A column that only one of the blocks fills is empty in the other.
+        known, empty = second if first is None else first, "" if name == "label" else 0
+        parts = [
+            np.full((len(block), *known.shape[1:]), empty, known.dtype) if cells is None else cells
+            for block, cells in ((one, first), (other, second))
+        ]
+        columns[name] = np.concatenate(parts)
+    return Dwells(**columns)

@@ -4,8 +4,10 @@ import hashlib
 import pickle
 import tempfile
 import weakref
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,9 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.antenna.angles import are_plain, finite_columns
-from controller.antenna.columns import Floats
+from controller.antenna.columns import Floats, picked
 from controller.errors import InputError
 from controller.schedule.dwells import MAX_TIME_S, Dwells, check_time
+from controller.schedule.tracks import ahead_of, usual_step_s
 
 
 class Batch(NamedTuple):
@@ -24,13 +27,19 @@ class Batch(NamedTuple):
     first: int
     time_s: Floats
     dwells: Dwells
+    ahead: Floats | None = None  # as `ahead_of` gives it
+    nulls_deg: Floats | None = None  # rows of azimuth and elevation, beside the rig's own
 
     def part(self, start: int, stop: int) -> "Batch":
-        return Batch(self.first + start, self.time_s[start:stop], self.dwells[start:stop])
+        rows = slice(start, stop)
+        own = self.time_s[rows], self.dwells[rows], picked(self.ahead, rows)
+        return Batch(self.first + start, *own, self.nulls_deg)
 
 
 class Schedule:
     """Made by `read_schedule` or `Schedule.of`. Its public parts are `len()` and `notes`."""
+
+    live = False
 
     def __init__(
         self, blocks: Iterable[Dwells], notes: Sequence[str] = (), sources: Sequence[Path] = ()
@@ -97,6 +106,7 @@ class Schedule:
     def digest(self, *, frequencies: bool = False) -> str:
         """A SHA-256 of the dwells' values, whichever file form and block size they came in."""
         names = "time_s", "az_deg", "el_deg", "attitude_deg", *["frequency_hz"] * frequencies
+        names += ("actual_deg",) * any(block.actual_deg is not None for block in self.blocks())
         columns = {name: hashlib.sha256() for name in names}
         labels, first = hashlib.sha256(), 0
         for block in self.blocks():
@@ -113,15 +123,35 @@ class Schedule:
             self._spool.seek(offset)
             yield pickle.load(self._spool)
 
+    @cached_property
+    def usual_step_s(self) -> float:
+        """Of one that has times."""
+        stride = len(self) // 50_000 + 1
+        steps, last_s = [], np.empty(0)
+        for times_s in (block.time_s for block in self.blocks() if block.time_s is not None):
+            apart = np.diff(np.append(last_s, times_s))
+            steps.append(apart[apart > 0][::stride].copy())
+            last_s = times_s[-1:]
+        return usual_step_s(np.concatenate(steps))
+
+    def played(
+        self, size: int, dwell_s: float, start: int, halted: Callable[[], bool]
+    ) -> Iterator[Batch]:
+        """`batches`, for a run. One that is `live` waits for each until it is `halted`."""
+        return self.batches(size, dwell_s, start)
+
     def batches(self, size: int, dwell_s: float, start: int = 0) -> Iterator[Batch]:
         """At most `size` dwells at a time, from dwell `start`, `dwell_s` apart if untimed."""
         first = 0
-        for block in self.blocks():
-            times = block.time_s
-            if times is None:
+        for block, following in pairwise(chain(self.blocks(), [None])):
+            assert block is not None
+            times, ahead = block.time_s, None
+            if times is not None:
+                ahead = ahead_of(block, following, self.usual_step_s)
+            else:
                 check_time((len(self) - 1) * dwell_s, "Lower steering.dwell_s.")
                 times = np.round(np.arange(first, first + len(block)) * dwell_s, 9)
-            whole = Batch(first, times, replace(block, time_s=times))
+            whole = Batch(first, times, replace(block, time_s=times), ahead)
             for row in range(max(0, start - first), len(block), size):
                 yield whole.part(row, row + size)
             first += len(block)

@@ -12,10 +12,11 @@ import numpy as np
 from controller.errors import InputError
 from controller.files.dates import parse_date
 from controller.files.source import Options
-from controller.schedule.arcs import BLOCK, SLACK_S, Resampling, times_of, usual_step_s
-from controller.schedule.attitude import GAP_STEPS, read_attitude
+from controller.schedule.arcs import BLOCK, SLACK_S, Resampling, times_of
+from controller.schedule.attitude import AlignedLog, AttitudeLog, read_attitude, with_attitudes
 from controller.schedule.dwells import Dwells
 from controller.schedule.schedule import Schedule
+from controller.schedule.tracks import GAP_STEPS
 
 Moment = float | str | datetime
 
@@ -37,12 +38,15 @@ def shape_schedule(
     date_order: str | None = None,
     units: str | None = None,
     zone: str | None = None,
+    attitude_delay_s: float | None = None,
+    true_attitude: str | os.PathLike[str] | None = None,
 ) -> Schedule:
     """A new schedule: resampled, cut to a window, given its attitude, and then its gaps capped.
 
     `start` and `until` are in the schedule's seconds, or are dates; both ends are kept.
-    `dwell_s` is the time step of a schedule that has no times. The last five say how to read the
-    attitude log, as their like do for `read_schedule`.
+    `dwell_s` is the time step of a schedule that has no times. The five after it say how to read
+    the attitude log, as their like do for `read_schedule`. With the last two, beams are steered on
+    a stale or another attitude, and judged on the true one.
     """
     for name, seconds in {
         "resample_s": resample_s,
@@ -55,9 +59,12 @@ def shape_schedule(
     if pass_gap_s is not None and resample_s is None:
         raise InputError("--pass-gap acts only with --resample. Give that too.")
     for_log = (attitude_offset_s, attitude_gap_s, attitude_columns, attitude_select)
-    if attitude is None and any(option is not None for option in for_log):
+    if attitude_delay_s is not None and not math.isfinite(attitude_delay_s):
+        raise InputError("--attitude-delay must be a finite number of seconds.")
+    if attitude is None and true_attitude is None and any(option is not None for option in for_log):
         raise InputError("--attitude-offset and the other options for a log need --attitude FILE.")
-    if not len(schedule) or all(x is None for x in (start, until, resample_s, attitude, max_gap_s)):
+    changes = (start, until, resample_s, attitude, max_gap_s, attitude_delay_s, true_attitude)
+    if not len(schedule) or all(each is None for each in changes):
         return schedule
 
     notes, sources = list(schedule.notes), list(schedule.sources)
@@ -73,18 +80,33 @@ def shape_schedule(
         notes.append(f"Kept the dwells from {since} to {to}.")
     blocks: Iterable[Dwells] = _within(schedule, low, high)
     if resample_s is not None:
-        pass_gap_s = pass_gap_s or GAP_STEPS * _usual_step_s(schedule)
+        pass_gap_s = pass_gap_s or GAP_STEPS * schedule.usual_step_s
         resampling = Resampling(schedule, resample_s, pass_gap_s, (low, high))
         notes.append(
             f"Resampled every {resample_s:g} s along the arc. A step over {pass_gap_s:g} s "
             f"(--pass-gap) ends a pass and is not filled. Passes: {resampling.survey():,}."
         )
         blocks = resampling.blocks()
-    if attitude is not None:
-        options = Options(attitude_columns, attitude_select, date_order, units, zone, "--attitude-")
-        log = read_attitude(Path(attitude), options)
-        blocks = log.applied(blocks, first, attitude_offset_s or 0.0, attitude_gap_s, notes)
-        sources.append(log.path)
+    logs: list[AlignedLog | None] = []
+    for file in (attitude, true_attitude):
+        own = (None, None) if any(logs) else (attitude_columns, attitude_select)
+        options = Options(*own, date_order, units, zone, "--attitude-")
+        log = None if file is None else read_attitude(Path(file), options)
+        logs.append(log and log.aligned(first, attitude_offset_s or 0.0, attitude_gap_s, notes))
+        sources += [log.path] if log else []
+    believed, true = logs
+    if believed is not None and first.attitude_deg is not None:
+        notes.append(f"The attitude from {Path(str(attitude)).name} replaces the schedule's own.")
+    if believed is None and attitude_delay_s is not None:
+        believed = _own_attitude(schedule, first) or true
+        if believed is None:
+            raise InputError("--attitude-delay needs an attitude to delay. Give --attitude FILE.")
+    if true is not None or attitude_delay_s is not None:
+        what = "a level platform that faces north" if first.attitude_deg is None else "its attitude"
+        what = "the attitude" if believed else what
+        stale = f" as it was {attitude_delay_s:g} s before" if attitude_delay_s else ""
+        notes.append(f"The schedule is steered on {what}{stale}, and judged on the true attitude.")
+    blocks = with_attitudes(blocks, believed, true, attitude_delay_s, notes)
     if max_gap_s is not None:
         blocks = _capped(blocks, max_gap_s, notes)
     shaped = Schedule(blocks, notes, sources)
@@ -95,6 +117,13 @@ def shape_schedule(
             f"{times_of(first)[0]:,.3f} to {last_s:,.3f} s."
         )
     return shaped
+
+
+def _own_attitude(schedule: Schedule, first: Dwells) -> AlignedLog | None:
+    if first.attitude_deg is None:
+        return None
+    log = AttitudeLog.of(schedule.blocks(), schedule.name)
+    return AlignedLog(log, float(times_of(first)[0]), 0.0, math.inf)
 
 
 def _timed(schedule: Schedule, dwell_s: float | None) -> Schedule:
@@ -141,16 +170,6 @@ def _within(schedule: Schedule, low: float, high: float) -> Iterator[Dwells]:
         times = times_of(block)
         if (inside := (times >= low - SLACK_S) & (times <= high + SLACK_S)).any():
             yield block[inside]
-
-
-def _usual_step_s(schedule: Schedule) -> float:
-    stride = len(schedule) // 50_000 + 1
-    steps, last_s = [], np.empty(0)
-    for block in schedule.blocks():
-        apart = np.diff(np.append(last_s, times_of(block)))
-        steps.append(apart[apart > 0][::stride].copy())
-        last_s = times_of(block)[-1:]
-    return usual_step_s(np.concatenate(steps))
 
 
 def _capped(blocks: Iterable[Dwells], max_gap_s: float, notes: list[str]) -> Iterator[Dwells]:

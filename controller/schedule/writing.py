@@ -17,6 +17,7 @@ _COLUMNS = {
     "attitude_deg": ["heading_deg", "pitch_deg", "roll_deg"],
     "utc_s": ["utc"],
     "frequency_hz": ["frequency_hz"],
+    "actual_deg": ["actual_heading_deg", "actual_pitch_deg", "actual_roll_deg"],
 }
 
 
@@ -44,7 +45,7 @@ def write_schedule(schedule: Schedule, path: Path) -> list[str]:
 def _cells(block: Dwells, name: str) -> list[list[Any]]:
     values = getattr(block, name)
     if values is None:
-        return [[0.0 if name == "attitude_deg" else ""] * len(block)] * len(_COLUMNS[name])
+        return [[0.0 if name.endswith("_deg") else ""] * len(block)] * len(_COLUMNS[name])
     if name == "label":
         return [[as_cell(text or "") for text in values]]
     if name == "utc_s":

@@ -47,6 +47,12 @@ class Result:
     null_db: float | None = None
     skew_s: float | None = None
     beamwidth_deg: float | None = None
+    codes_differ: int | None = None
+    attitude_error_deg: float | None = None
+    held_error_deg: float | None = None
+    actual_heading_deg: float | None = None
+    actual_pitch_deg: float | None = None
+    actual_roll_deg: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return dict(zip(COLUMNS, cells_of(self), strict=True))
@@ -101,6 +107,9 @@ class Results:
         for row in rows:
             row.__class__ = Result
         return rows
+
+    def row(self, place: int) -> Result:
+        return Result(*(column[place] for column in self._in_order()))
 
     def _in_order(self) -> list[list[Any]]:
         return list(map(self._columns.get, COLUMNS, repeat(self._empty)))

@@ -1,6 +1,6 @@
 """From numbers to a status and its causes."""
 
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from itertools import compress
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from controller.antenna.columns import (
     RADIANS,
     Column,
+    Rows,
     all_amended,
     cells,
     joined,
@@ -49,10 +50,11 @@ from controller.verify.measure import (
     noise_of,
     predict,
 )
+from controller.verify.motion import Motion
 from controller.verify.quality import Quality, quality_of
 from controller.verify.result import Results, Status
 
-_CAUSES = ("rounding", "element-pull", "squint", "hardware", "noise")
+_CAUSES = ("rounding", "element-pull", "squint", "hardware", "noise", "attitude")
 _DECIMALS = 9
 _BITS = 1 << np.arange(62)
 # Noise moves a beam this many uncertainties (4.5 standard deviations) once in 25,000 dwells.
@@ -92,9 +94,10 @@ def _dwell_columns(batch: Batch) -> dict[str, list[Any]]:
         columns["label"] = [label or None for label in dwells.label]
     if dwells.utc_s is not None:
         columns["utc"] = iso_utc(dwells.utc_s)
-    if dwells.attitude_deg is not None:
-        names = ("heading_deg", "pitch_deg", "roll_deg")
-        columns |= zip(names, dwells.attitude_deg.T.tolist(), strict=True)
+    for prefix, angles_deg in (("", dwells.attitude_deg), ("actual_", dwells.actual_deg)):
+        if angles_deg is not None:
+            names = (f"{prefix}{name}_deg" for name in ("heading", "pitch", "roll"))
+            columns |= zip(names, angles_deg.T.tolist(), strict=True)
     if dwells.frequency_hz is not None:
         columns["frequency_hz"] = dwells.frequency_hz.tolist()
     return columns
@@ -120,12 +123,20 @@ def _judge_hops(rig: Rig, plan: Plan, readings: Readings) -> dict[str, list[Any]
 def _judge_beams(rig: Rig, plan: Plan, readings: Readings) -> dict[str, list[Any]]:
     """The columns of the dwells that have a beam."""
     aim, wanted, codes, allowed_for = plan.aim, plan.wanted.delays, plan.codes, plan.allowed_for
+    rows: Rows | int = ...
     if len(plan.rows) == 1:
-        aim, readings = aim.rows(plan.rows[0]), readings.rows(0)
+        rows, readings = plan.rows[0], readings.rows(0)
         wanted, codes, allowed_for = wanted[0], codes[0], picked(allowed_for, 0)
     elif len(plan.rows) < len(plan.batch.dwells):
-        aim = aim.rows(np.array(plan.rows))
-    figures, marks = _verdicts(rig, aim, predict(rig, aim, wanted, codes, allowed_for), readings)
+        rows = np.array(plan.rows)
+    aim = aim if rows is ... else aim.rows(rows)
+    motion = Motion(
+        rig, plan.batch, rows, aim, partial(predict, rig, aim, wanted, codes, allowed_for)
+    )
+    if motion.aim is not aim:
+        aim, wanted = motion.aim, rig.aperture.delays(motion.aim.t)
+    prediction = predict(rig, aim, wanted, codes, allowed_for)
+    figures, marks = _verdicts(rig, motion, prediction, readings)
     if rows_of(dropped := readings.fate == DROPPED) is not None:
         figures = {name: where(dropped, np.nan, values) for name, values in figures.items()}
     figures["scan_deg"] = aim.scan_deg
@@ -162,10 +173,10 @@ def _words(
 
 
 def _verdicts(
-    rig: Rig, aim: Aim, prediction: Prediction, readings: Readings
+    rig: Rig, motion: Motion, prediction: Prediction, readings: Readings
 ) -> tuple[dict[str, Column], dict[str, Column]]:
     """The figures by their columns' names, and the marks as `_words` takes them."""
-    limits = rig.settings.verify
+    limits, aim = rig.settings.verify, motion.aim
     phases = readings.read == PHASES
     found, quality = _measure_where_read(rig, aim, readings, phases, prediction)
     allowed, error = allowed_deg(rig, aim.scan_deg), found.error_deg
@@ -186,9 +197,9 @@ def _verdicts(
     missed = astray | (phases & off_target & (pointing_db > gain_db))
     marks: dict[str, Column] = dict.fromkeys(_CAUSES, False)
     if rows_of(missed) is not None:
-        causes = _causes(rig, aim, prediction, found, allowed)
+        causes = _causes(rig, motion, prediction, found, allowed)
         marks = {word: missed & marked for word, marked in zip(_CAUSES, causes, strict=True)}
-    past_cut, unlevelled = rig.guesses(aim), phases & _lacks_levels(rig, readings)
+    past_cut, unlevelled = rig.guesses(aim), phases & _lacks_levels(rig, aim, readings)
     # Where the uncertainty alone is over a limit, not even a perfect beam supports a pass.
     unproved = (found.uncertainty_deg > allowed) | unlevelled
     if isinstance(rig.element, Embedded):
@@ -246,13 +257,13 @@ def _verdicts(
     }
     if aim.nulls is not None:
         figures["null_db"] = where(phases, quality.null_db, np.nan)
-    return figures, marks
+    return figures | motion.figures(found.direction), marks
 
 
-def _lacks_levels(rig: Rig, readings: Readings) -> Column:
+def _lacks_levels(rig: Rig, aim: Aim, readings: Readings) -> Column:
     """Whether a limit rests on amplitudes that a real bank did not read."""
     limits = rig.settings.verify
-    nulls = limits.max_null_db is not None and bool(rig.settings.steering.nulls)
+    nulls = limits.max_null_db is not None and aim.nulls is not None
     if not (nulls or (limits.max_sidelobe_db is not None and rig.settings.attenuator)):
         return False
     return readings.levels_guessed | (readings.amplitudes is None and not readings.simulated)
@@ -291,10 +302,10 @@ def _measure_where_read(
 
 
 def _causes(
-    rig: Rig, aim: Aim, prediction: Prediction, found: Measurement, allowed: Column
+    rig: Rig, motion: Motion, prediction: Prediction, found: Measurement, allowed: Column
 ) -> list[Column]:
     """Each cause that breaks the limit on its own, and always the largest."""
-    rounding, pull, squint = foreseen_deg(rig, aim, prediction)
+    rounding, pull, squint = foreseen_deg(rig, *motion.as_believed(prediction))
     surprise = arc_deg(prediction.beam.direction, found.direction)
     noise = surprise <= _BEYOND_NOISE * found.widest_uncertainty_deg
     # A peak outside visible space is the codes' doing if they predict it, else the hardware's.
@@ -303,8 +314,10 @@ def _causes(
         squint,
         where(noise | unknown(squint), 0.0, surprise),
         where(noise, surprise, 0.0),
+        motion.attitude_error_deg,
     )
     sizes = [rounding, *(where(unknown(rounding), 0.0, size) for size in others)]
     sizes = [where(unknown(size), np.inf, size) for size in sizes]
     largest = reduce(larger, sizes)
-    return [(size > allowed) | (size == largest) for size in sizes]
+    causes = [(size > allowed) | (size == largest) for size in sizes]
+    return [*causes[:-1], causes[-1] & (sizes[-1] > 0)]

@@ -21,7 +21,7 @@ class ChipBoard:
 
     def __init__(self, bank: SimulatedBank, chips: Mapping[str, Sequence[int]]) -> None:
         """`chips` gives, by its label, the bank's channel on each channel of a chip, or −1."""
-        self._bank, self._started_ns = bank, time.perf_counter_ns()
+        self.bank, self._started_ns = bank, time.perf_counter_ns()
         self._chips = [
             (Chip(partial(self._latched, place)), own) for place, own in enumerate(chips.values())
         ]
@@ -46,6 +46,10 @@ class ChipBoard:
         if self._round and (ending or time.perf_counter() - self._latched_s > _STRAGGLERS_S):
             self._end_round()
 
+    def reset(self) -> None:
+        for chip, _ in self._chips:
+            chip.reset()
+
     def _latched(self, place: int, side: Side) -> None:
         if self._round and (place in self._round or side != self._side):
             self._end_round()
@@ -56,7 +60,7 @@ class ChipBoard:
             if not self._show(side):  # Then the log says where the beam would be.
                 flags.append("off")
                 self._show(side, asked=True)
-            self._beam = self._bank.radiated([self._commit()]), flags
+            self._beam = self.bank.radiated([self._commit()]), flags
         if len(self._round) == len(self._chips):
             self._end_round()
 
@@ -68,20 +72,18 @@ class ChipBoard:
 
     def _show(self, side: Side, *, asked: bool = False) -> bool:
         """Put that side's beam on the bank. Gives whether anything radiates."""
-        settings = np.zeros((3, self._bank.description.count))
+        settings = np.zeros((3, self.bank.description.count))
         for chip, channels in self._chips:
             for channel, own in zip(channels, chip.settings(side, asked=asked), strict=True):
                 if channel >= 0:
                     settings[:, channel] = own
         if asked and not settings[1].any():
             settings[1] = 1
-        (packed,) = self._bank.description.planes.pack(
-            settings[:2].astype(np.uint16).reshape(1, -1)
-        )
+        (packed,) = self.bank.description.planes.pack(settings[:2].astype(np.uint16).reshape(1, -1))
         if self._shown != (packed, self._rounds):
-            self._bank.apply(packed, self._commit())
+            self.bank.apply(packed, self._commit())
             self._shown = packed, self._rounds
-        self._bank.switch_channels(settings[2])
+        self.bank.switch_channels(settings[2])
         return bool((settings[1] * settings[2]).any())
 
     def _commit(self) -> Commit:
@@ -89,8 +91,8 @@ class ChipBoard:
 
     def _power_db(self) -> float:
         self._show(TRANSMIT if any(chip.transmits for chip, _ in self._chips) else RECEIVE)
-        return int.from_bytes(self._bank.read(Ability.POWER), "little", signed=True) / 1e6
+        return int.from_bytes(self.bank.read(Ability.POWER), "little", signed=True) / 1e6
 
     def _tune(self, text: str) -> None:
         hertz = int(text)
-        self._bank.tune(hertz * (hertz != round(self._bank.spec.frequency_hz or 0)))
+        self.bank.tune(hertz * (hertz != round(self.bank.spec.frequency_hz or 0)))

@@ -62,9 +62,9 @@ class Chip:
     def __init__(self, on_latch: Callable[[Side], None]) -> None:
         self._on_latch = on_latch
         self.attributes = self._attributes()
-        self._reset()
+        self.reset()
 
-    def _reset(self) -> None:
+    def reset(self) -> None:
         self._registers, self._kept, self._address = Counter[int](), dict(_FIRST), 0
         self._slots, self._copies = Counter[tuple[Side, int]](), dict[tuple[Side, int], float]()
         self._latched = {side: [(0, 0, 0)] * CHANNELS for side in SIDES.values()}
@@ -88,7 +88,7 @@ class Chip:
     def _store(self, address: int, value: int) -> None:
         self._registers[address] = value & 0xFF
         if address == 0 and value & 0x81 == 0x81:
-            self._reset()
+            self.reset()
         for side in SIDES.values():
             if address == adar1000.LATCH and value & side.latch_bit:
                 self._latch(side)
@@ -113,7 +113,7 @@ class Chip:
     def _attributes(self) -> dict[str, Attribute]:
         found = {name: self._bits(*place) for name, place in _BITS.items()}
         found |= {name: self._bits(*place, inverted=True) for name, place in _INVERTED.items()}
-        found["reset"] = Attribute(None, lambda text: self._reset())
+        found["reset"] = Attribute(None, lambda text: self.reset())
         found["DEBUG direct_reg_access"] = Attribute(
             lambda: f"0x{self._registers[self._address]:X}", self._access
         )

@@ -27,13 +27,20 @@ _KEYS = ("id", "name", "label", "type", "value", "description")
 class IioServer(Listener):
     def __init__(self, board: ChipBoard, where: str, *, insecure: bool) -> None:
         super().__init__(where, scheme=SCHEME, port=PORT, insecure=insecure)
-        self._board, self._lock = board, threading.Lock()
+        self.board, self.bank, self.lock = board, board.bank, threading.Lock()
         self._devices = {f"iio:device{k}": each for k, each in enumerate(board.devices.values())}
         self._listing = "".join(self._xml()).encode()
 
     def idle(self, ending: bool) -> None:
-        with self._lock:
-            self._board.tick(ending=ending)
+        with self.lock:
+            self.board.tick(ending=ending)
+
+    def spoil(self, fault: object) -> None:
+        if fault is not None:
+            raise ValueError(f"{self.link} has no wire to spoil")
+
+    def reboot(self, boot_s: float) -> None:
+        self.board.reset()
 
     def talk(self, stream: BinaryIO, send: Callable[[bytes], object]) -> None:
         while line := stream.readline(_LONGEST):
@@ -63,7 +70,7 @@ class IioServer(Listener):
     def _read(self, words: list[str]) -> bytes:
         if (attribute := self._attribute(words)) is None or attribute.read is None:
             return _error(errno.ENOENT if attribute is None else errno.EACCES)
-        with self._lock:
+        with self.lock:
             data = f"{attribute.read()}\0".encode()
         return b"%d\n%s\n" % (len(data), data)
 
@@ -71,7 +78,7 @@ class IioServer(Listener):
         if (attribute := self._attribute(words)) is None or attribute.write is None:
             return _error(errno.ENOENT if attribute is None else errno.EACCES)
         try:
-            with self._lock:
+            with self.lock:
                 attribute.write(data.decode().strip("\0\r\n "))
         except ValueError:
             return _error(errno.EINVAL)
@@ -81,7 +88,7 @@ class IioServer(Listener):
         if len(words) < 2:
             return None
         device, *kind, name = words
-        attributes = self._devices.get(device) or self._board.devices.get(device, {})
+        attributes = self._devices.get(device) or self.board.devices.get(device, {})
         return attributes.get(" ".join([*map(str.upper, kind[:1]), *kind[1:], name]))
 
     def _xml(self) -> Iterator[str]:
@@ -90,9 +97,9 @@ class IioServer(Listener):
             keys = " ".join(f"{key} CDATA #IMPLIED" for key in _KEYS)
             yield f"<!ELEMENT {tag} {children}><!ATTLIST {tag} {keys}>"
         yield ']><context name="network" description="a virtual board">'
-        yield f'<context-attribute name="beamsteer_simulates" value="{self._board.simulates}"/>'
+        yield f'<context-attribute name="beamsteer_simulates" value="{self.board.simulates}"/>'
         for (device, attributes), label in zip(
-            self._devices.items(), self._board.devices, strict=True
+            self._devices.items(), self.board.devices, strict=True
         ):
             kind = "adar1000" if "reset" in attributes else label
             yield f'<device id="{device}" name="{kind}" label={quoteattr(label)}>'

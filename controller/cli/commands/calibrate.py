@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import click
 
 from controller.cli import options
-from controller.cli.console import note, print_json, print_lines, progress
+from controller.cli.console import Bars, note, print_json, print_lines
 from controller.cli.options import reading
 from controller.errors import InputError
 
@@ -81,7 +81,7 @@ def command(
             raise InputError("a probe or an instrument is only for --method power.")
         with connect() as array, ExitStack() as bars:
             shared |= {"method": method or "readback", "average": average or 1, "probe_deg": probe}
-            report = calibrate(array, out, **shared, on_progress=_Bars(bars).show)
+            report = calibrate(array, out, **shared, on_progress=Bars(bars).show)
     print_lines([*calibration_lines(report.as_dict()), ("Wrote", str(out))], err=as_json)
     if as_json:
         print_json(report.as_dict())
@@ -93,18 +93,3 @@ def _hertz(*texts: str) -> list[float] | None:
         return [float(each) for text in texts for each in re.split("[,; ]+", text.strip())] or None
     except ValueError:
         raise InputError("--frequencies takes hertz, as in 9e9,9.5e9,10e9.") from None
-
-
-class _Bars:
-    """A new bar for each plan, since a method learns as it goes how much there is to do."""
-
-    def __init__(self, stack: ExitStack) -> None:
-        self._stack, self._last = stack, (0, 0)
-
-    def show(self, done: int, planned: int) -> None:
-        if (done - 1, planned) != self._last:
-            self._stack.close()
-            self._advance = self._stack.enter_context(progress(planned, "measurements"))
-            self._advance(done - 1)
-        self._advance(1)
-        self._last = done, planned

@@ -13,6 +13,7 @@ def command(out: Path | None, as_json: bool) -> int:
     """Show the paper's section V: one error, in a series and in a parallel feed."""
     from tempfile import TemporaryDirectory
 
+    from controller import diagnose
     from controller.report import section_five as demo
     from controller.report.page.demo import check_demo_output, write_demo_page
 
@@ -22,6 +23,9 @@ def command(out: Path | None, as_json: bool) -> int:
         record = Path(folder) / "series.db"
         series, parallel = trials = demo.run_trial("series", record), demo.run_trial("parallel")
         report = write_demo_page(record, out)
+    with demo.faulty_array("series") as array:
+        found = diagnose(array)
+    named = [cause.kind for cause in found.faults] == ["offset"]
     agrees = series.agrees and parallel.agrees
     lines = [
         f"A simulated 50 × 50 array of latching ferrites, tilted 45°, at {demo.BITS} bits.",
@@ -46,9 +50,14 @@ def command(out: Path | None, as_json: bool) -> int:
         f"The simulated errors {'agree' if agrees else 'DO NOT agree'} with eq. 37, to "
         f"{demo.AGREEMENT_SHARE:.0%} or {demo.AGREEMENT_DEG}°."
     )
-    lines.append(f"Report: {report}")
+    lines += [
+        f"Report: {report}",
+        "",
+        f"From {found.readbacks} readbacks of the series array, beamsteer diagnose finds:",
+        *(f"{cause.kind}: {cause.description}." for cause in found.faults),
+    ]
     click.echo("\n".join(lines), err=as_json)
     if as_json:
         rows = {trial.feed: [result.as_dict() for result in trial.results] for trial in trials}
-        print_json({"agrees": agrees, "report": str(report), **rows})
-    return 0 if agrees else 1
+        print_json({"agrees": agrees, "report": str(report), **rows, "errors": found.errors})
+    return 0 if agrees and named else 1

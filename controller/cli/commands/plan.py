@@ -16,7 +16,12 @@ if TYPE_CHECKING:
 @options.rig
 @options.nulls
 @schedules.schedule
-@click.option("--out", type=options.FILE, required=True, help="A .csv, .npy, .npz or .h file.")
+@click.option(
+    "--out",
+    type=options.FILE,
+    required=True,
+    help="A .csv, .npy, .npz, .h, .mem, .coe or .mat file.",
+)
 @options.skip_unreachable
 @options.as_json
 def command(
@@ -25,7 +30,7 @@ def command(
     """Write the codes for SCHEDULE, with no device."""
     from controller.files.output import check_outputs
     from controller.report.wording import ADVICE, PREDICTED_MISS
-    from controller.tools.export import plan_files, survey, write_plan
+    from controller.tools.export.planning import plan_files, survey, write_plan
 
     if rig.settings.steering.closed_loop or rig.settings.shifter.approach != "direct":
         raise InputError(

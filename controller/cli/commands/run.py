@@ -1,4 +1,5 @@
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,8 +18,11 @@ if TYPE_CHECKING:
 @options.faces_and_links
 @options.frequency
 @options.nulls
-@schedules.schedule
+@schedules.schedule_or_pipe
+@click.option("--codes", type=options.FILE, help="Play someone else's codes, from this file.")
+@options.exact_codes
 @options.results_csv
+@options.junit
 @click.option(
     "--readback-every",
     type=click.IntRange(0),
@@ -35,7 +39,10 @@ def command(
     schedule: "Schedule",
     rig: "Rig",
     connect: options.Connect,
+    codes: Path | None,
+    exact_codes: bool,
     out: Path | None,
+    junit: Path | None,
     record: Path | None,
     overwrite: bool,
     remarks: dict[str, str],
@@ -45,21 +52,32 @@ def command(
     require_verified: bool,
     as_json: bool,
 ) -> int:
-    """Steer through SCHEDULE and verify each dwell."""
+    """Steer through SCHEDULE and verify each dwell.
+
+    With - as SCHEDULE, rows are played from standard input as they arrive.
+    """
     from controller.cli.outcome import Outcome
     from controller.files.output import check_outputs, check_suffix
+    from controller.report.changes import Changes
+    from controller.verify.foreign.dumped import dumped_codes
 
     check_suffix(out, ".csv")
-    check_outputs([out, record], [*rig.sources, *schedule.sources])
+    check_outputs([out, record, junit], [*rig.sources, *schedule.sources, codes])
+    dumped = dumped_codes(codes, rig, schedule, exact_codes)
+    allowances = {"skip_unreachable": skip_unreachable, "require_verified": require_verified}
     note(*rig.notes())
     with connect() as array:
-        run = array.prepare(schedule, pace, record, resume, overwrite, remarks=remarks)
+        run = array.prepare(schedule, pace, record, resume, overwrite, None, remarks, dumped)
+        heading = f"{rig.name} ({rig.describe()}) on {array.link}"
         with (
-            Outcome(f"{rig.name} ({rig.describe()}) on {array.link}", out, as_json) as outcome,
-            progress(len(schedule), "dwells") as advance,
+            Outcome(
+                heading + f", with the codes of {codes}" * bool(codes), out, as_json, junit
+            ) as outcome,
+            progress(None if schedule.live else len(schedule), "dwells") as advance,
             ending.gently(array.stop),
         ):
-            outcome.summary.shifter_model = array.shifter_model
+            outcome.summary.shifter_model, outcome.allowances = array.shifter_model, allowances
+            outcome.keepers += [Changes(partial(click.echo, err=True)).add] * schedule.live
             try:
                 with closing(run.results(keepers=outcome.keepers)) as played:
                     for results in played:
@@ -68,9 +86,11 @@ def command(
                 outcome.summary.link_counts = array.link_counts
                 outcome.summary.timing = run.timing
                 outcome.summary.approach_s = array.approach_s
+            outcome.summary.findings = dumped.ledger.findings if dumped else ()
             if ending.causes:
                 outcome.stopped = "interrupted"
-                hint = " Give --resume to go on." if record else ""
-                click.echo(f"Stopped before the end of {len(schedule):,} dwells.{hint}", err=True)
+                hint = " Give --resume to go on." if record and not dumped else ""
+                early = f" before the end of {len(schedule):,} dwells.{hint}"
+                click.echo(f"Stopped{'.' if schedule.live else early}", err=True)
                 return ending.status
-    return outcome.exit_status(skip_unreachable=skip_unreachable, require_verified=require_verified)
+    return outcome.exit_status(**allowances)

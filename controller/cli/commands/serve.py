@@ -1,18 +1,21 @@
-import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from controller.cli import options
 from controller.cli.console import note
 from controller.cli.ending import ending
-from controller.errors import LinkError
+from controller.errors import InputError
 
 if TYPE_CHECKING:
     from controller import Rig
+    from controller.serve.desk import Desk
+    from controller.serve.rotator_server import RotatorServer
     from controller.verify.result import Result
+    from hwsim.answering import Answerer
 
 _EXPOSED = "Warning: anyone who can reach {} can steer the beam. The protocol has no password."
 _POSITION = (
@@ -21,14 +24,26 @@ _POSITION = (
 )
 
 
+def _gather_security(arguments: dict[str, Any]) -> None:
+    """With --allow, our keys are the port's; and the link's too, only if it has a server's key."""
+    own = bool(arguments["allow"]) or (arguments["requests"] and not arguments["curve_server"])
+    arguments["keys"] = arguments["curve_keys"] if own else None
+    arguments["open_to_all"] = bool(arguments["insecure"])
+    if own and not arguments["curve_server"]:
+        arguments["curve_keys"] = None
+
+
 @click.command("serve")
+@options.group((options.allow,), _gather_security)
 @options.faces_and_links
 @options.nulls
 @click.option(
     "--rotctld",
-    required=True,
     metavar="HOST:PORT",
-    help="Where to listen; Hamlib's usual port is 4533. No host means 127.0.0.1; port 0 picks one.",
+    help="Be a Hamlib rotator there; its usual port is 4533. No host means 127.0.0.1.",
+)
+@click.option(
+    "--requests", metavar="WHERE", help="Answer JSON requests on tcp://HOST:PORT, or ipc://PATH."
 )
 @click.option(
     "--tracker",
@@ -42,30 +57,47 @@ _POSITION = (
 def command(
     rig: "Rig",
     connect: options.Connect,
-    rotctld: str,
+    rotctld: str | None,
+    requests: str | None,
     tracker: bool,
+    keys: Path | None,
+    allow: tuple[Path, ...],
+    open_to_all: bool,
     out: Path | None,
     record: Path | None,
     overwrite: bool,
     remarks: dict[str, str],
     as_json: bool,
 ) -> int:
-    """Be an antenna rotator to Hamlib clients, such as Gpredict, until Ctrl-C."""
+    """Steer for other programs, until Ctrl-C: as a Hamlib rotator, or on JSON requests.
+
+    Port 0 picks a free one.
+    """
+    from controller.cli.listening import listening, security_of
     from controller.cli.outcome import Outcome
     from controller.files.output import check_outputs, check_suffix
     from controller.run.record import RunRecord, check_recordable
-    from controller.serve.rotator import Rotator
+    from controller.serve.desk import Desk
     from controller.serve.rotator_server import RotatorServer, parse_address
-    from controller.verify.result import Judged, Results
-    from firmware_proto.addresses import is_loopback
+    from controller.verify.result import Judged
+    from hwsim.answering import Answerer
 
-    host, port = parse_address(rotctld)
+    if (rotctld is None) == (requests is None):
+        raise InputError("give either --rotctld HOST:PORT, or --requests tcp://HOST:PORT.")
+    if (tracker and requests) or (allow and rotctld):
+        raise InputError("--tracker is for --rotctld, and --allow for --requests.")
     check_suffix(out, ".csv")
-    check_outputs([out, record], rig.sources)
+    check_outputs([out, record], [*rig.sources, keys, *allow])
     check_recordable(record, overwrite, remarks)
     note(*rig.notes())
     with ExitStack() as stack:
-        server = stack.enter_context(RotatorServer(host, port))
+        server: RotatorServer | Answerer
+        if rotctld is not None:
+            server = stack.enter_context(RotatorServer(*parse_address(rotctld)))
+        else:
+            with listening():
+                server = Answerer(str(requests), security_of(keys, allow, open_to_all))
+            stack.callback(server.close)
         array = stack.enter_context(connect())
         model, kept = array.shifter_model, None
         if record:
@@ -76,40 +108,61 @@ def command(
         heading = f"{rig.name} ({rig.describe()}) on {array.link}"
         outcome = stack.enter_context(Outcome(heading, out, as_json))
         outcome.summary.shifter_model = model
-        started_s = time.perf_counter()
-        lost: list[LinkError] = []
-
-        def steer(az_deg: float, el_deg: float, label: str | None) -> "Result":
-            time_s = round(time.perf_counter() - started_s, 6)
-            result = array.steer(az_deg, el_deg, time_s=time_s, label=label)
-            outcome.keep(Judged(Results.of_rows([result])), kept, array.link_counts)
-            return result
-
-        def holds_beam() -> bool:
-            try:
-                array.confirm()
-            except LinkError as error:
-                if not lost:
-                    note(f"Warning: the beam's position is unknown: {error}")
-                lost[:] = [error]
-            else:
-                lost.clear()
-            return not lost
+        desk = Desk(
+            array,
+            lambda results: outcome.keep(Judged(results), kept, array.link_counts),
+            partial(click.echo, err=True),
+        )
 
         def stop() -> None:
             server.stop()
             array.stop()
 
         stack.enter_context(ending.gently(stop))
-        click.echo(f"listening on {server.address}", err=as_json)
-        if not is_loopback(host):
-            click.echo(_EXPOSED.format(server.address), err=True)
-        click.echo(_POSITION, err=True)
         try:
-            server.serve(Rotator(rig, steer, holds_beam, tracker=tracker).reply)
+            if isinstance(server, RotatorServer):
+                _be_a_rotator(server, desk, tracker, as_json)
+            else:
+                _answer_requests(server, desk, as_json)
         finally:
             outcome.summary.link_counts = array.link_counts
-        if lost and not holds_beam():
-            raise lost[0]
+            desk.flush()
     # A tracker follows its target out of view as a matter of course.
     return outcome.exit_status(skip_unreachable=True)
+
+
+def _be_a_rotator(server: "RotatorServer", desk: "Desk", tracker: bool, as_json: bool) -> None:
+    from controller.serve.rotator import Rotator
+    from firmware_proto.addresses import host_and_port, is_loopback
+
+    def steer(az_deg: float, el_deg: float, label: str | None) -> "Result":
+        desk.keep(result := desk.steer(az_deg=az_deg, el_deg=el_deg, label=label))
+        desk.flush()
+        return result
+
+    click.echo(f"listening on {server.address}", err=as_json)
+    if not is_loopback(host_and_port(server.address)[0]):
+        click.echo(_EXPOSED.format(server.address), err=True)
+    click.echo(_POSITION, err=True)
+    server.serve(Rotator(desk.rig, steer, desk.holds_beam, tracker=tracker).reply)
+    if desk.lost is not None and not desk.holds_beam():
+        raise desk.lost
+
+
+def _answer_requests(server: "Answerer", desk: "Desk", as_json: bool) -> None:
+    from controller.serve.requests import Requests
+
+    requests = Requests(desk.steer, desk.keep)
+
+    def now_and_then() -> None:
+        desk.flush()
+        if requests.failure is not None:
+            raise requests.failure
+
+    click.echo(f"listening on {server.link}", err=as_json)
+    try:
+        server.serve(requests.answer, now_and_then)
+        now_and_then()
+    finally:
+        if requests.refused:
+            note(f"Requests that were refused: {requests.refused:,}.")

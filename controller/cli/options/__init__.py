@@ -67,6 +67,11 @@ skip_unreachable = click.option(
 require_verified = click.option(
     "--require-verified", is_flag=True, help="A dwell that is unverified or marginal is a failure."
 )
+junit = click.option("--junit", type=FILE, help="Write JUnit XML, with a test case for each dwell.")
+exact_codes = click.option(
+    "--exact-codes", is_flag=True, help="A dwell whose codes are not just ours is a failure."
+)
+allow = click.option("--allow", type=FILE, multiple=True, help="A client's .key file; repeatable.")
 
 _rig_name = functools.partial(
     click.option, "--rig", metavar="RIG", help="A TOML file, or a shipped rig's name."
@@ -178,8 +183,8 @@ def _gather_rig_and_link(arguments: dict[str, Any], several: bool = False) -> No
         note(f"Note: --set {simulated[0]} acts only where the bank is simulated.")
     arguments["connect"] = functools.partial(
         holding,
-        arguments["rig"],
-        arguments.pop("link"),
+        rig=arguments["rig"],
+        link=arguments.pop("link"),
         trace=functools.partial(click.echo, err=True) if arguments.pop("trace") else None,
         clear_fault=arguments.pop("clear_fault"),
     )

@@ -1,21 +1,38 @@
 """The SCHEDULE argument with all its options. It reaches its command read, checked and shaped."""
 
+from functools import partial
 from typing import Any
 
 import click
 
 from controller.cli.console import note
 from controller.cli.options import group, reading, shaping
+from controller.errors import InputError
 
 
-def _gather(arguments: dict[str, Any]) -> None:
+def _gather(arguments: dict[str, Any], name: str = "schedule", piped: bool = False) -> None:
+    from controller.files.source import Options
+    from controller.schedule.live import LiveSchedule
     from controller.schedule.reading import read_schedule
 
-    given = reading.taken(arguments)
-    shared = {name: given[name] for name in reading.OF_EVERY_FILE}
-    schedule = shaping.shape(read_schedule(arguments["schedule"], **given), arguments, **shared)
-    note(*schedule.notes)
-    arguments["schedule"] = schedule
+    given, file = reading.taken(arguments), arguments[name]
+    if file is None or (piped and file == "-"):
+        own = given if file is None else {"select": given["select"]}
+        if flags := [*shaping.taken(arguments), *(f"--{k}" for k, v in own.items() if v)]:
+            needs = "--expect SCHEDULE" if file is None else "a schedule in a file, and not -"
+            raise InputError(f"{flags[0].replace('_', '-')} needs {needs}.")
+        schedule = None if file is None else LiveSchedule(0, Options(**given))
+    else:
+        shared = {name: given[name] for name in reading.OF_EVERY_FILE}
+        schedule = shaping.shape(read_schedule(file, **given), arguments, **shared)
+    note(*(schedule.notes if schedule else ()))
+    arguments[name] = schedule
 
 
-schedule = group((click.argument("schedule"), *reading.OPTIONS, *shaping.OPTIONS), _gather)
+_HOW = (*reading.OPTIONS, *shaping.OPTIONS)
+_EXPECT = click.option(
+    "--expect", metavar="SCHEDULE", help="Judge the controller's beams against this, and then end."
+)
+schedule = group((click.argument("schedule"), *_HOW), _gather)
+schedule_or_pipe = group((click.argument("schedule"), *_HOW), partial(_gather, piped=True))
+expected = group((_EXPECT, *_HOW), partial(_gather, name="expect"))

@@ -31,12 +31,25 @@ _OPTIONS: dict[str, tuple[str, Any, str, str]] = {
         "Look each dwell up this much later in the attitude log.",
     ),
     "attitude_gap_s": ("--attitude-gap", _STEP, "S", "Bridge holes in that log up to this long."),
+    "attitude_delay_s": (
+        "--attitude-delay",
+        float,
+        "S",
+        "Steer on the attitude of so long before.",
+    ),
+    "true_attitude": ("--true-attitude", FILE, "FILE", "Judge on this log's attitude."),
 }
 # The prefix keeps these apart from a command's own arguments.
 OPTIONS = tuple(
     click.option(flag, f"shape_{name}", type=kind, metavar=metavar, help=text)
     for name, (flag, kind, metavar, text) in _OPTIONS.items()
 )
+
+
+def taken(arguments: dict[str, Any]) -> list[str]:
+    """Takes these options out of a command's arguments, and gives the flags of those in use."""
+    given = {flag: arguments.pop(f"shape_{name}") for name, (flag, *_) in _OPTIONS.items()}
+    return [flag for flag, value in given.items() if value is not None]
 
 
 def shape(schedule: "Schedule", arguments: dict[str, Any], **reading: Any) -> "Schedule":

@@ -4,9 +4,10 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
-from controller.errors import InputError, LinkError, Tripped
+from controller.errors import InputError, LinkError, OtherSense, Tripped
 from controller.link.native.exchange import Exchange
 from controller.link.recovery import Patience, Recovery
 from controller.link.transports.transport import LinkDown, Silence, Transport
@@ -70,7 +71,9 @@ class Lease:
         self.session = self._connect()
         try:
             if mismatch := _mismatch(expected, self.about):
-                raise InputError(f"the bank on {self.name} does not match the rig: {mismatch}")
+                others = _mismatch(replace(expected, sense=self.about.sense), self.about)
+                kind = InputError if others else OtherSense
+                raise kind(f"the bank on {self.name} does not match the rig: {mismatch}")
             if watchdog and not self.about.offers(Ability.WATCHDOG):
                 raise InputError(
                     f"the bank on {self.name} has no watchdog. Remove safe.watchdog_s."

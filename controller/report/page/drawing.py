@@ -74,6 +74,22 @@ def draw_cut(cut: DrawnCut, row: Result) -> bytes:
     return picture.getvalue()
 
 
+def draw_pairs(pairs: list[dict[str, Any]]) -> Iterator[bytes]:
+    """For dwells of two records: one's error against the other's, and then the change."""
+    for across, up, titles in (
+        ("a_error_deg", "b_error_deg", ("Error in A (°)", "Error in B (°)")),
+        ("index", "change_deg", ("Dwell (index)", "Change of the error (°)")),
+    ):
+        with _picture(picture := io.BytesIO()) as axes:
+            for worse, label in ((False, "no worse in B"), (True, "worse in B")):
+                if own := [(pair[across], pair[up]) for pair in pairs if pair["worse"] == worse]:
+                    mark: dict[str, Any] = _MARKS["fail" if worse else "pass"]
+                    axes.plot(*np.transpose(own), linestyle="", label=label, **mark)
+            axes.axline((0, 0), slope=int(across != "index"), color="#777777", linewidth=1)
+            axes.set(xlabel=titles[0], ylabel=titles[1])
+        yield picture.getvalue()
+
+
 @contextmanager
 def _picture(file: BinaryIO, dpi: int = 160) -> Iterator[Axes]:
     # A user's own matplotlib settings must not change the page. The type must read on a phone.

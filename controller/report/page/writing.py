@@ -1,26 +1,20 @@
 """From a run record to its page."""
 
-import base64
 import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import closing
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import jinja2
-
-from controller.antenna import frames
 from controller.files.output import check_outputs, check_suffix, replacing
 from controller.report.page.charts import charts_for
-from controller.report.page.digest import Digest, columns_of, failing_spans, signed_errors_deg
+from controller.report.page.digest import Digest, columns_of, failing_spans
 from controller.report.page.specification import specification
+from controller.report.page.templates import template
 from controller.report.page.verdict import verdict_of
 from controller.run.pace import Timing
 from controller.run.record import RunRecord, checked_remarks
-
-_LONGEST_TEXT = 2000
 
 
 def write_report(
@@ -51,6 +45,7 @@ def write_page(
         digest = Digest(record.batches())
         summary, about = digest.summary, record.about
         summary.link_counts, summary.shifter_model = about.link_counts, about.shifter_model
+        summary.findings = about.findings
         if about.timed_by and about.timed_how:
             summary.timing = Timing(about.timed_by, about.timed_how)
         verdict = verdict_of(summary, about.schedule_dwells, about.format_1_rows, about.resumable)
@@ -63,7 +58,7 @@ def write_page(
             for chart in charts:
                 chart.raster.add(columns)
         lines = summary.lines()
-        page = _template().stream(
+        page = template("page").stream(
             generator=generator,
             preface=preface,
             about=about,
@@ -102,22 +97,3 @@ def _settings(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
             yield from _settings(value, f"{prefix}{key}.")
         else:
             yield prefix + key, json.dumps(value, ensure_ascii=False)
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {
-        "grouped": "{:,}".format,
-        "fixed": lambda value, places: "–" if value is None else f"{value:.{places}f}",
-        "signed": lambda value: "–" if value is None else f"{round(value, 4) + 0.0:+.4f}",
-        "errors": signed_errors_deg,
-        "near": lambda az_deg, middle_deg: (
-            None if az_deg is None else frames.about(az_deg, middle_deg)
-        ),
-        "base64": lambda data: base64.b64encode(data).decode(),
-        "cut": lambda text: text[:_LONGEST_TEXT] + "…" * (len(text) > _LONGEST_TEXT),
-    }
-    source = files("controller.report.page").joinpath("page.html.jinja")
-    return environment.from_string(source.read_text(encoding="utf-8"))

@@ -16,6 +16,7 @@ from controller.files.table import Headerless, Layout, Table
 from controller.schedule.dwells import MAX_TIME_S, Dwells
 
 _ATTITUDE = tuple(role.name for role in ATTITUDE)
+_ACTUAL = tuple(f"actual_{name}" for name in _ATTITUDE)
 _ELEVATIONS = ("el", "altitude", "zenith", "theta")
 
 
@@ -51,6 +52,7 @@ SCHEDULE = Layout(
         Role("theta", "zenith angle", "theta|θ", ANGLE),
         Role("phi", "angle from north toward west", "phi|φ|ϕ", ANGLE),
         *ATTITUDE,
+        *(Role(name, f"true {name.partition('_')[2]}", name, ANGLE) for name in _ACTUAL),
         FREQUENCY,
         LABEL,
     ),
@@ -58,7 +60,7 @@ SCHEDULE = Layout(
     timed=True,
     titled=True,
     strict=False,
-    may_be_empty=(_ATTITUDE, ("frequency",)),
+    may_be_empty=(_ATTITUDE, _ACTUAL, ("frequency",)),
     headerless=(
         Headerless(_RADAR, _is_radar, ("label", "az_deg", "el_deg", "-")),
         Headerless(
@@ -95,12 +97,17 @@ def dwells_of(block: Block, time_s: Floats | None, utc_s: Floats | None) -> Dwel
     block.refuse((el < -90) | (el > 180), role, "Elevation must be from -90 to 180 degrees.")
     if time_s is not None and "time" in block:
         block.refuse(np.abs(time_s) > MAX_TIME_S, "time", f"Keep within ±{MAX_TIME_S:g} seconds.")
-    attitude = hertz = None
-    if any(role in block for role in _ATTITUDE):
-        angles = [block.numbers(r) if r in block else np.zeros_like(az) for r in _ATTITUDE]
-        attitude = np.stack(angles, axis=1)
+    hertz = None
     if "frequency" in block:
         hertz = block.numbers("frequency")
         block.refuse(hertz <= 0, "frequency", "Write a frequency above 0.")
     label = np.array(block.texts("label"), object) if "label" in block else None
-    return Dwells(az, el, time_s, label, attitude, utc_s, hertz)
+    attitude, actual = (_attitude_of(block, roles) for roles in (_ATTITUDE, _ACTUAL))
+    return Dwells(az, el, time_s, label, attitude, utc_s, hertz, actual)
+
+
+def _attitude_of(block: Block, roles: tuple[str, ...]) -> Floats | None:
+    if not any(role in block for role in roles):
+        return None
+    angles = [block.numbers(role) if role in block else np.zeros(len(block)) for role in roles]
+    return np.stack(angles, axis=1)

@@ -29,7 +29,7 @@ class Chains:
 
     def own(self, aperture: Floats) -> Floats:
         """The delay across each shifter's stretch."""
-        return aperture[self._after] - aperture[self._before] * (self._before >= 0)
+        return aperture[..., self._after] - aperture[..., self._before] * (self._before >= 0)
 
 
 def fixed_delays(rig: Rig) -> Words:

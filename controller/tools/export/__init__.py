@@ -1,0 +1,1 @@
+"""A schedule's codes, in files for other programs and for hardware."""

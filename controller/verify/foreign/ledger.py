@@ -1,0 +1,178 @@
+"""Which dwells someone else's controller gave, and how its codes depart from ours."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from controller.antenna.columns import Marks
+from controller.errors import InputError
+from controller.rig.plan import Plan
+from controller.rig.rig import Rig
+from controller.schedule.schedule import Schedule
+from controller.steering.encoder import Codes
+from controller.verify.foreign.suspects import suspects_of
+from controller.verify.result import Results
+
+_SAMPLED = 16  # dwells that differ, and as many that do not; or up to twice that
+_LISTED = 8
+
+
+class _Sample:
+    """Evenly spread over however many there are."""
+
+    def __init__(self) -> None:
+        self.kept: list[tuple[int, Codes]] = []
+        self._seen, self._stride = 0, 1
+
+    def add(self, dwells: list[int], codes: Codes) -> None:
+        for row in range(len(dwells)):
+            if self._seen % self._stride == 0:
+                self.kept.append((dwells[row], codes[row].copy()))
+            if len(self.kept) > 2 * _SAMPLED:
+                self.kept, self._stride = self.kept[::2], 2 * self._stride
+            self._seen += 1
+
+
+class Ledger:
+    """First its marks are set, as the codes come. Then each plan and its results pass through."""
+
+    def __init__(self, rig: Rig, schedule: Schedule, exact: bool) -> None:
+        if exact and rig.settings.steering.closed_loop:
+            raise InputError(
+                f"{rig.path}: in closed loop the codes follow the readback, so none are exact. "
+                "Leave out --exact-codes."
+            )
+        self._rig, self._schedule, self._exact = rig, schedule, exact
+        self.came, self.repeated, self.extra, self.out_of_order = (
+            np.zeros(len(schedule), np.bool_) for _ in range(4)
+        )
+        self.strays: list[int] = []  # the first few numbers that the schedule lacks
+        self.notes: list[str] = []
+        self._reachable = np.zeros(len(schedule), np.bool_)
+        self._differ = np.full(len(schedule), -1, np.int32)
+        self._by_code = np.zeros(rig.encoder.planes.width, np.int64)
+        self._most_steps, self._first = 0, ""
+        self._samples = _Sample(), _Sample()
+
+    def stray(self, number: int, after: int) -> None:
+        """A beam that is no dwell counts against the one that it followed."""
+        self.extra[max(after, 0)] = True
+        self.strays += [number] * (len(self.strays) <= _LISTED)
+
+    def recoded(self, plan: Plan, codes_of: Callable[[list[int]], Codes]) -> Plan:
+        """With their codes, in element order; and with no beam for a dwell that never came."""
+        dwells = plan.batch.first + np.array(plan.rows, np.intp)
+        self._reachable[dwells] = True
+        kept = np.flatnonzero(self.came[dwells])
+        theirs = codes_of(dwells[kept].tolist())
+        self._compare(dwells[kept].tolist(), theirs, plan.codes[kept])
+        rows = [plan.rows[place] for place in kept]
+        return plan._replace(rows=rows, wanted=plan.wanted.rows(kept), codes=self._usable(theirs))
+
+    def amended(self, results: Results) -> Results:
+        dwells = np.array(results["index"], np.intp)
+        came, reachable, differ = self.came[dwells], self._reachable[dwells], self._differ[dwells]
+        faults: dict[str, Marks] = {
+            "missing": reachable & ~came,
+            "repeated": self.repeated[dwells],
+            "extra": self.extra[dwells] | (came & ~reachable),
+            "wrong-codes": (differ > 0) & self._exact,
+        }
+        marks = faults | {"out-of-order": self.out_of_order[dwells]}
+        statuses, flags = results["status"].copy(), results["flags"].copy()
+        for row in np.flatnonzero(np.any([*marks.values(), differ > 0], axis=0)).tolist():
+            own = (
+                "codes" if word == "rounding" and differ[row] else word
+                for word in flags[row].split()
+            )
+            flags[row] = " ".join(dict.fromkeys([*own, *(k for k in marks if marks[k][row])]))
+            statuses[row] = "fail" if any(each[row] for each in faults.values()) else statuses[row]
+        counts = [None if count < 0 else count for count in differ.tolist()]
+        return (
+            results.replaced("status", statuses)
+            .replaced("flags", flags)
+            .replaced("codes_differ", counts)
+        )
+
+    @cached_property
+    def findings(self) -> list[str]:
+        """In sentences, once every plan has passed through."""
+        compared, differing = int((self._differ >= 0).sum()), int((self._differ > 0).sum())
+        lines = [f"Those of all {compared:,} dwells are the same as ours."] * bool(compared)
+        if differing:
+            steps = f"{self._most_steps:,} step{'s' * (self._most_steps > 1)}"
+            lines = [
+                f"Those of {differing:,} of {compared:,} dwells differ from ours, in "
+                f"{self._by_code.sum():,} codes, by at most {steps}. {self._first}",
+                *self._causes(),
+            ]
+        if self.strays:
+            listed = ", ".join(map(str, self.strays[:_LISTED]))
+            more = ", and more" * (len(self.strays) > _LISTED)
+            lines.append(
+                f"The schedule's dwells run from 0 to {len(self.came) - 1:,}, and beams came with "
+                f"the numbers {listed}{more}."
+            )
+        return [*lines, *self.notes]
+
+    def _causes(self) -> list[str]:
+        planes = self._rig.encoder.planes.split(self._by_code)
+        lines = [
+            f"{counts.sum():,} of those are {name} codes."
+            for name, counts in planes.items()
+            if name != "phase" and counts.any()
+        ]
+        if not len(elements := np.flatnonzero(planes["phase"])):
+            return lines
+        sample = sorted((*self._samples[0].kept, *self._samples[1].kept), key=lambda pair: pair[0])
+        dwells, codes = zip(*sample, strict=True)
+        few = len(elements) <= min(_LISTED, len(planes["phase"]) / 4)
+        if few:
+            lines.append(f"Only these differ: {', '.join(map(self._named, elements.tolist()))}.")
+        theirs = self._usable(np.array(codes))
+        named = suspects_of(self._rig, self._schedule, dwells, theirs, loosely=not few)
+        return [*lines, *(named or ["They fit none of the usual bugs."] * (not few))]
+
+    def _compare(self, dwells: list[int], theirs: Codes, ours: Codes) -> None:
+        encoder, apart = self._rig.encoder, theirs != ours
+        planes, differs = encoder.planes.split(apart), apart.any(axis=1)
+        by_element = planes["phase"] | planes.get("attenuator", False)
+        if encoder.subarrays is not None:
+            by_element |= planes["delay"][:, encoder.subarrays.lines]
+        self._differ[dwells] = by_element.sum(axis=1)
+        self._by_code += apart.sum(axis=0)
+        for sample, marks in zip(self._samples, (differs, ~differs), strict=True):
+            sample.add([dwells[row] for row in np.flatnonzero(marks)], theirs[marks])
+        if not differs.any():
+            return
+        steps, turn = np.abs(theirs.astype(np.int32) - ours), 1 << encoder.bits
+        phases = steps[:, : self._rig.aperture.count]
+        if encoder.line_turns is None:
+            np.minimum(phases, turn - phases, out=phases)
+        self._most_steps = max(self._most_steps, int(steps.max()))
+        if not self._first:
+            row, column = np.argwhere(apart)[0].tolist()
+            self._first = (
+                f"The first is in dwell {dwells[row]:,}, where {self._named(column)} has "
+                f"{theirs[row, column]} for our {ours[row, column]}."
+            )
+
+    def _named(self, column: int) -> str:
+        for name, plane in self._rig.encoder.planes.named.items():
+            if 0 <= (place := column - plane.start) < plane.channels and name != "delay":
+                site = self._rig.arrangement.sites[:, place].tolist()
+                return f"{'element' if name == 'phase' else name} {site}"
+        return f"delay line {place}"
+
+    def _usable(self, codes: Codes) -> Codes:
+        """A code past the end of a table is taken to hold its last state."""
+        encoder, codes = self._rig.encoder, codes.copy()
+        states = {
+            "phase": encoder.states,
+            "attenuator": encoder.attenuator and encoder.attenuator.states,
+        }
+        for name, own in encoder.planes.split(codes).items():
+            if count := states.get(name):
+                np.minimum(own, count - 1, out=own)
+        return codes

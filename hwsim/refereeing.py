@@ -1,0 +1,83 @@
+"""Telling a referee what a bank radiates, and knowing when the controller has finished."""
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_proto import Ability
+from hwsim.bank import Radiated
+from hwsim.layout import Values
+from hwsim.server import Server
+
+_GRACE_S = 0.25  # for the reply to a goodbye to leave
+# After the last dwell, the controller may still read back, park, or send a beam too many.
+_QUIET_S, _LONGEST_S = 1.0, 5.0
+
+
+class Referee(Protocol):
+    """Someone who knows what each dwell should have been."""
+
+    @property
+    def bank_spec(self) -> object: ...
+
+    @property
+    def complete(self) -> bool:
+        """Whether the last dwell has come."""
+
+    def frequencies_hz(self, dwells: Sequence[int]) -> list[int]:
+        """That of each of those dwells, or 0 for the design's."""
+
+    def hear(
+        self,
+        board: int | None,
+        session: int,
+        dwells: Sequence[int],
+        packed: Sequence[bytes],
+        delays_deg: NDArray[np.float64],
+        fields: Values,
+    ) -> None:
+        """Beams × elements. A delay is NaN where the bank knows nothing of that frequency."""
+
+
+class Watch:
+    """Over the servers of one face."""
+
+    def __init__(self, referee: Referee, servers: Sequence[Server]) -> None:
+        self._referee, self._servers = referee, servers
+        self._started_s = self._beam_s = time.perf_counter()
+
+    def tell(self, server: Server, beams: Radiated) -> None:
+        """A beam has its dwell's frequency, whether or not the controller has tuned the bank."""
+        bank, commits = server.bank, [commit for commit in beams.commits if commit]
+        if not commits:  # The watchdog's beam is none of the controller's.
+            return
+        self._beam_s, dwells = time.perf_counter(), [commit.dwell for commit in commits]
+        hertz, tuned_hz = np.array(self._referee.frequencies_hz(dwells)), bank.tuned_hz
+        delays_deg, fields = beams.delays_deg.copy(), beams.amplitudes * beams.strongest
+        for each in set(hertz.tolist()) - {tuned_hz}:
+            if not bank.description.offers(Ability.TUNE):
+                delays_deg[hertz == each] = np.nan
+                continue
+            bank.tune(each)
+            there = bank.radiated(commits)
+            delays_deg[hertz == each] = there.delays_deg[hertz == each]
+            fields[hertz == each] = (there.amplitudes * there.strongest)[hertz == each]
+        bank.tune(tuned_hz)
+        flat = (each.reshape(len(dwells), -1) for each in (delays_deg, fields))
+        self._referee.hear(bank.spec.place, server.tally["sessions"], dwells, beams.packed, *flat)
+
+    def ending(self, timeout_s: float, *, from_start: bool) -> str | None:
+        """Why the run is over, if it is. Unless `from_start`, silence counts after a word."""
+        now_s, heard_s = time.perf_counter(), max(server.heard_s for server in self._servers)
+        quiet_s = now_s - max(heard_s, self._started_s)
+        if all(server.tally["goodbyes"] for server in self._servers) and quiet_s > _GRACE_S:
+            return "the controller said goodbye"
+        if self._referee.complete and (quiet_s > _QUIET_S or now_s - self._beam_s > _LONGEST_S):
+            return "the last dwell came"
+        if quiet_s > timeout_s and (from_start or math.isfinite(heard_s)):
+            return f"the controller was silent for {timeout_s:g} s"
+        return None
