@@ -3,6 +3,7 @@
 - A `console` block holds `$ commands` and their output, in which `...` stands for any text. A
   command ends in `# exits N` if it does not exit 0, in `&` if it is a server, or in `# Ctrl-C`
   if it is interrupted once it has made progress.
+  `wait $!` gives the rest of the last server's output.
 - A block whose first line is `# name.ext` is saved as that file. Other `python` blocks are run.
 """
 

@@ -374,6 +374,7 @@ def slow_device(keys, boot_s=0.05, reply_s=0.0):
 
 FERRITE = {
     "span_spread": 0.05,
+    "spans": [1.1] * 12,
     "loss_ripple_db": 1,
     "loss_spread_db": 1,
     "switch_s": 0.002,
@@ -407,6 +408,7 @@ ERRORS = {
     "offset": {"size_deg": (5, 9)},
     "gain": {"fraction": (0.05, 0.1)},
     "bit": {"bit": (1, 2), "size_deg": (5, 9)},
+    "sense": {},
     "random": {"size_deg": (5, 9)},
     "drift": {"rate_deg_per_s": (1000, 3000)},
     "thermal": {
@@ -433,6 +435,11 @@ for kind, pairs in ERRORS.items():
     for name, value in (seconds | {"from_s": 0.0025, "until_s": 0.0015}).items():
         KEYS[f"sim.errors.{kind}.{name}"] = Change(value, given, path=f"sim.errors.0.{name}")
     KEYS[f"sim.errors.{kind}.kind"] = Change([error], needs, path="sim.errors")
+for kind, unit in (("random", "deg"), ("level", "db")):
+    given = {"sim.errors": [{"kind": kind, f"size_{unit}": 1}]}
+    KEYS[f"sim.errors.{kind}.values_{unit}"] = Change(
+        SHIFT, given, path=f"sim.errors.0.values_{unit}"
+    )
 
 KNOWN = {".".join(key) for key in known_keys(RigFile)}
 # A board's own command set is a [link.text] table.

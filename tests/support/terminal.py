@@ -58,12 +58,15 @@ class Terminal:
         if command.endswith("&"):
             self.serve(shlex.split(command[:-1]), shown)
             return
+        exits = re.search(r"# exits (\d+)$", command)
         if "# Ctrl-C" in command:
             process = self.start(shlex.split(command, comments=True), stderr=subprocess.STDOUT)
             printed, status = self.interrupt(process), 130
         else:
-            process = self.start(command, shell=True, stderr=subprocess.STDOUT)
-            exits = re.search(r"# exits (\d+)$", command)
+            if command.startswith("wait $!"):
+                process = self.server
+            else:
+                process = self.start(command, shell=True, stderr=subprocess.STDOUT)
             printed, status = process.stdout.read(), int(exits[1]) if exits else 0
         assert process.wait() == status, f"{command}\n{printed}"
         assert_reads_as(self.real(shown), printed)
@@ -72,7 +75,8 @@ class Terminal:
         if words[0] == "make":
             require_tool("make")
             require_port(words[-1].removeprefix("serve-"))
-        server = self.start([re.sub(r":(5555|4533|30431)$", ":0", word) for word in words])
+        words = [re.sub(r":(555[5-7]|4533|30431)$", ":0", word) for word in words]
+        self.server = server = self.start(words)
         for what, address in re.findall(r"(\w+) on (\S+)", shown):
             line = server.stdout.readline()
             assert line.startswith(f"{what} on "), f"{words} printed {line!r}"
