@@ -56,11 +56,12 @@ class SimulatedBank:
         self.spec = spec
         self._layout = layout = spec.layout
         sim = spec.sim
-        self._faults = Faults(sim.errors, layout, partial(self._random, _ERRORS))
+        self._faults = Faults(sim.errors, layout, spec.place, partial(self._random, _ERRORS))
         if sim.wiring is not None and sorted(sim.wiring) != list(range(spec.nx * spec.ny)):
             raise ValueError("wiring must list each channel once, counted from 0")
         self._channels = None if sim.wiring is None else np.array(sim.wiring)
         self.commits = 0
+        self.shares = [1.0]  # of its switch, that each of the last beams had the time for
         self._let_through: Values | float = 1.0
         self.last_commit = math.inf  # A block ends at this count, for a reboot to fall there.
         self.on_beams: Callable[[Radiated], None] | None = None
@@ -171,7 +172,7 @@ class SimulatedBank:
                 shares[row] = (commit.time_ns - before.time_ns) / self._switch_ns
             before = commit
         self._shifters.drive(self._codes, shares)
-        self._commit = before
+        self._commit, self.shares = before, shares
 
     def inject(self, error: Error, number: int) -> None:
         """It acts at once, though a stuck shifter moves only with the next beam."""

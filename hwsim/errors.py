@@ -51,6 +51,7 @@ Effect = Callable[[Conditions], None]
 class Error(Section):
     from_s: float | None = None
     until_s: float | None = None
+    board: int | None = Field(None, ge=0)
 
     @model_validator(mode="after")
     def _starts_before_it_stops(self) -> Self:

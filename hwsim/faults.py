@@ -21,20 +21,23 @@ class Faults:
         self,
         errors: Sequence[Error],
         layout: BankLayout,
+        board: int | None,
         random: Callable[[int], np.random.Generator],
     ) -> None:
         """`random` gives each error's own stream, by its number."""
-        self._layout, self._random, self._own = layout, random, len(errors)
+        self._layout, self._random, self._listed = layout, random, len(errors)
         self._faults: list[_Fault] = []
         for place, error in enumerate(errors):
-            self._add(error, place, 0.0)
+            if error.board in (None, board):
+                self._add(error, place, 0.0)
+        self._own = len(self._faults)
 
     def __bool__(self) -> bool:
         return bool(self._faults)
 
     def inject(self, error: Error, number: int, time_s: float) -> None:
         """A drift or a warm-up starts from that time, unless it has a `from_s`."""
-        self._add(error, self._own + number, time_s if error.from_s is None else 0.0)
+        self._add(error, self._listed + number, time_s if error.from_s is None else 0.0)
 
     def clear(self) -> None:
         del self._faults[self._own :]

@@ -117,7 +117,7 @@ def _fault_of(table: dict[str, Any]) -> Section:
     except ValidationError as failure:
         first = min(failure.errors(), key=lambda each: each["type"] != "extra_forbidden")
         key, keys = "".join(map(str, first["loc"][:1])), list(_KINDS[kind].model_fields)
-        keys.remove("kind")
+        keys = [each for each in keys if each not in ("kind", "board")]
         why = {
             "missing": f"needs {key}",
             "extra_forbidden": f"has no key {key}. Its keys: {', '.join(keys)}",

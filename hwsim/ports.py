@@ -17,6 +17,7 @@ from firmware_proto.framing import MAX_FRAME, wire_size
 from hwsim.wire import Peer
 from hwsim.zap import Gate
 
+_BACKLOG = 1000  # messages to and from each client
 _MAX_MESSAGE = 4 * wire_size(MAX_FRAME)
 # Plain integers: pyzmq's enums and multipart helpers cost as much as the exchange itself.
 _RCVMORE, _SNDMORE = int(zmq.RCVMORE), int(zmq.SNDMORE)
@@ -55,7 +56,7 @@ def is_serial_port(where: str) -> bool:
     return where != "pty" and not where.startswith(("tcp://", "ipc://"))
 
 
-def open_port(where: str, baud: int, security: Security, backlog: int = 1000) -> Port:
+def open_port(where: str, baud: int, security: Security, backlog: int = _BACKLOG) -> Port:
     if bool(security.keys) != bool(security.allowed):
         raise ListenError("CURVE needs both --curve-keys and at least one --allow.")
     if where.startswith(("tcp://", "ipc://")):
@@ -71,7 +72,7 @@ def open_port(where: str, baud: int, security: Security, backlog: int = 1000) ->
 
 
 class ZmqPort:
-    def __init__(self, where: str, security: Security, backlog: int) -> None:
+    def __init__(self, where: str, security: Security, backlog: int = _BACKLOG) -> None:
         self._path = where.removeprefix("ipc://") if where.startswith("ipc://") else None
         if self._path is not None:
             _refuse_taken_path(self._path)

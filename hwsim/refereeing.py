@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,20 @@ from hwsim.server import Server
 _GRACE_S = 0.25  # for the reply to a goodbye to leave
 # After the last dwell, the controller may still read back, park, or send a beam too many.
 _QUIET_S, _LONGEST_S = 1.0, 5.0
+_SAME = 1e-6  # of two frequencies
+
+
+class Heard(NamedTuple):
+    """Some beams of one bank, as columns."""
+
+    board: int | None
+    session: int
+    dwells: Sequence[int]
+    packed: Sequence[bytes]
+    delays_deg: NDArray[np.float64]  # NaN where the bank knows nothing of that frequency
+    fields: Values
+    hurried: NDArray[np.bool_]  # It followed the last beam sooner than the shifters switch.
+    mistuned: NDArray[np.bool_]  # The controller had tuned the bank to another frequency.
 
 
 class Referee(Protocol):
@@ -31,29 +45,28 @@ class Referee(Protocol):
     def frequencies_hz(self, dwells: Sequence[int]) -> list[int]:
         """That of each of those dwells, or 0 for the design's."""
 
-    def hear(
-        self,
-        board: int | None,
-        session: int,
-        dwells: Sequence[int],
-        packed: Sequence[bytes],
-        delays_deg: NDArray[np.float64],
-        fields: Values,
-    ) -> None:
-        """Beams × elements. A delay is NaN where the bank knows nothing of that frequency."""
+    def begin(self) -> None:
+        """Raises ValueError if it has had a bank already."""
+
+    def hear(self, heard: Heard) -> None: ...
+
+    def tripped(self) -> None:
+        """A watchdog has set the safe beam."""
 
 
 class Watch:
     """Over the servers of one face."""
 
     def __init__(self, referee: Referee, servers: Sequence[Server]) -> None:
+        referee.begin()
         self._referee, self._servers = referee, servers
         self._started_s = self._beam_s = time.perf_counter()
 
     def tell(self, server: Server, beams: Radiated) -> None:
         """A beam has its dwell's frequency, whether or not the controller has tuned the bank."""
         bank, commits = server.bank, [commit for commit in beams.commits if commit]
-        if not commits:  # The watchdog's beam is none of the controller's.
+        if not commits:
+            self._referee.tripped()
             return
         self._beam_s, dwells = time.perf_counter(), [commit.dwell for commit in commits]
         hertz, tuned_hz = np.array(self._referee.frequencies_hz(dwells)), bank.tuned_hz
@@ -67,8 +80,18 @@ class Watch:
             delays_deg[hertz == each] = there.delays_deg[hertz == each]
             fields[hertz == each] = (there.amplitudes * there.strongest)[hertz == each]
         bank.tune(tuned_hz)
-        flat = (each.reshape(len(dwells), -1) for each in (delays_deg, fields))
-        self._referee.hear(bank.spec.place, server.tally["sessions"], dwells, beams.packed, *flat)
+        heard = Heard(
+            bank.spec.place,
+            server.tally["sessions"],
+            dwells,
+            beams.packed,
+            delays_deg.reshape(len(dwells), -1),
+            fields.reshape(len(dwells), -1),
+            np.array(bank.shares[-len(dwells) :]) < 1,
+            np.abs(np.where(hertz, hertz, bank.spec.frequency_hz or 0) - tuned_hz) * bool(tuned_hz)
+            > _SAME * tuned_hz,
+        )
+        self._referee.hear(heard)
 
     def ending(self, timeout_s: float, *, from_start: bool) -> str | None:
         """Why the run is over, if it is. Unless `from_start`, silence counts after a word."""

@@ -49,6 +49,11 @@ def outcome(keys):
         )
 
 
+def beams(keys):
+    """For boards, whose skew varies by itself."""
+    return [(row.error_deg, row.gain_loss_db) for row in outcome(keys)[0]]
+
+
 def traffic(keys):
     """The lines of traffic for a beam and on closing, and how many of them hold a ramp."""
     lines = []
@@ -434,6 +439,9 @@ for kind, pairs in ERRORS.items():
     seconds = {name: second for name, (_, second) in pairs.items()}
     for name, value in (seconds | {"from_s": 0.0025, "until_s": 0.0015}).items():
         KEYS[f"sim.errors.{kind}.{name}"] = Change(value, given, path=f"sim.errors.0.{name}")
+    halves = {"boards": [{"rows": [0, 1]}, {"rows": [2, 3]}]}
+    board = 0 if "elements" not in error else 1
+    KEYS[f"sim.errors.{kind}.board"] = Change(board, given | halves, beams, "sim.errors.0.board")
     KEYS[f"sim.errors.{kind}.kind"] = Change([error], needs, path="sim.errors")
 for kind, unit in (("random", "deg"), ("level", "db")):
     given = {"sim.errors": [{"kind": kind, f"size_{unit}": 1}]}

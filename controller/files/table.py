@@ -83,7 +83,7 @@ class Table:
         self.source, self._layout, self._arriving = source, layout, arriving
         self._sheet, self._select = self._open()
         source.form.append(self._sheet.form)
-        self._names = self._column_names()
+        self.names = self._column_names()
         self.plan: dict[str, Column] = {}
         self.series: dict[str, list[Column]] = {}
         self._lay_out(rivals)
@@ -94,7 +94,7 @@ class Table:
     def blocks(self, together: int = 1) -> Iterator[Block]:
         """Every row, in blocks of a multiple of `together`. That completes the source's notes."""
         sheet, rows = self._sheet, self._rows()
-        size = max(1, min(_ROWS, _CELLS // len(self._names)) // together) * together
+        size = max(1, min(_ROWS, _CELLS // len(self.names)) // together) * together
         count = 0
         while some := list(islice(rows, 1 if self._arriving else size)):
             block = Block(self.source, some, self.plan, self.series, sheet.unit, sheet.decimal)
@@ -278,7 +278,7 @@ class Table:
         found: dict[str, list[Column]] = {}
         numbered: dict[str, list[tuple[int, Column]]] = {}
         doubts: dict[str, str] = {}
-        for place, name in enumerate(self._names):
+        for place, name in enumerate(self.names):
             if (heading := layout.understand(name)) is None:
                 doubts = dict.fromkeys(hints(name, layout.roles, layout.timed), name) | doubts
                 continue
@@ -298,7 +298,7 @@ class Table:
 
     def _rows(self) -> Iterator[TitledRow]:
         source, sheet, label = self.source, self._sheet, self.plan.get("label")
-        width = len(self._names)
+        width = len(self.names)
         needed = 1 + max(column.place for column in self._columns())
         target, others = None, Lines()
         if self._select:

@@ -5,7 +5,7 @@ from typing import Any
 
 from controller.report.wording import EVIDENCE, degrees
 
-_LISTED, _LONGEST = 12, 80
+_LISTED, _LONGEST = 12, 100
 _STATUSES = ("pass", "fail", "unverified", "unreachable")
 
 

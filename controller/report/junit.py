@@ -1,10 +1,12 @@
 """Results as JUnit XML, with a test case for each dwell."""
 
+import mmap
 import re
 import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
 
@@ -13,6 +15,7 @@ from controller.report.wording import ADVICE, describe
 from controller.verify.result import Result, Results
 
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+_WHOLE = "the run as a whole"
 
 
 class JunitResults:
@@ -33,7 +36,7 @@ class JunitResults:
 
     def write(self, objections: Sequence[str], summary: str) -> None:
         """Its last case fails if the run does for any other reason than a dwell that failed."""
-        self._case("the run as a whole", "failure" * bool(objections), "; ".join(objections), "")
+        self._case(_WHOLE, "failure" * bool(objections), "; ".join(objections), "")
         counts = (
             f'tests="{self._counts.total()}" failures="{self._counts["failure"]}" errors="0" '
             f'skipped="{self._counts["skipped"]}"'
@@ -58,3 +61,16 @@ def _told(row: Result) -> tuple[str, str]:
         return "", ""
     advice = (f"{flag}: {ADVICE.get(flag, flag)}" for flag in row.flags.split())
     return f"{row.status}: {describe(row)}", "\n".join(advice)
+
+
+def withdraw(path: Path) -> None:
+    """Remove an earlier run's report, which a run that cannot start would leave to speak for it."""
+    with suppress(OSError, ValueError):
+        if path.is_file():
+            with (
+                path.open("rb") as file,
+                mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text,
+            ):
+                ours = text[:5] == b"<?xml" and text.rfind(f'name="{_WHOLE}"'.encode()) > 0
+            if ours:
+                path.unlink()

@@ -20,10 +20,9 @@ from controller.report.wording import (
     bank_line,
     degrees,
     describe,
-    predicted_to_miss,
 )
 from controller.run.pace import Timing
-from controller.verify.result import Result, Results
+from controller.verify.result import Result, Results, predicted_to_miss
 
 _ANGLES = ("error_deg", "eq37_deg", "limit_deg", "predicted_deg")
 _OTHERS = (

@@ -1,8 +1,6 @@
 """Results in words, with what to do about each flag."""
 
-import math
-
-from controller.verify.result import Result
+from controller.verify.result import Result, predicted_to_miss
 
 EVIDENCE = {
     "simulated": "simulated phases",
@@ -33,6 +31,11 @@ ADVICE = {
         "a beam came that should not have: for an unreachable dwell; or, next to this one, with a "
         "number that the schedule lacks"
     ),
+    "hurried": (
+        "its time is nearer to the last beam's than the shifters take to switch; a commit's time "
+        "is in nanoseconds"
+    ),
+    "mistuned": "the controller had tuned the bank to another frequency than the dwell's",
     "out-of-order": "it came after a later dwell",
     "noise": "the measurement's own noise can explain the miss; average more readings",
     "gain": (
@@ -139,14 +142,6 @@ def degrees(value: float | None) -> str:
 
 def bank_line(shifter_model: str) -> tuple[str, str]:
     return "Bank", f"simulated, with the shifter model {shifter_model}"
-
-
-def predicted_to_miss(result: Result) -> bool:
-    """For an unverified dwell: would it fail, if the bank did just what its codes ask?"""
-    if result.status != "unverified" or result.evidence == "far-field":
-        return False
-    astray = result.predicted_deg is None or result.predicted_deg > (result.limit_deg or math.inf)
-    return astray or "predicted-poor" in result.flags
 
 
 def describe(result: Result) -> str:

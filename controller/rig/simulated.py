@@ -39,6 +39,8 @@ def simulation_clashes(settings: RigFile) -> Iterator[tuple[Key, str]]:
             'delay lines are no ferrites, and switch at once. Use model = "ideal" or "measured"',
         )
     for place, error in enumerate(sim.errors):
+        if error.board is not None and error.board >= len(settings.boards):
+            yield ("sim", "errors", place), f"there is no board {error.board}. They count from 0"
         if error.kind == "thermal" and (measured or lines):
             why = "a measured table holds one temperature" if measured else "lines feel no heat"
             yield (

@@ -104,7 +104,10 @@ class RunRecord:
             record = opened.enter_context(closing(cls(path)))
             about, fix = record.about, "Use the same one, or record to another file."
             if not about.resumable:
-                raise InputError(f"{path}: is not of a plain run, so no run can go on with it.")
+                raise InputError(
+                    f"{path}: is of a measurement, a pipe or someone else's codes, so no run "
+                    "can go on with it."
+                )
             if changed := differences(about.rig_identity, rig):
                 raise InputError(
                     f"{path}: was made with another rig: {', '.join(changed)} differ. {fix}"

@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 
+from controller.errors import InputError
 from controller.files.arriving import Arriving
 from controller.files.source import Options, Source
 from controller.files.table import Table
@@ -23,6 +24,10 @@ class LiveSchedule(Schedule):
         self._input = Arriving(descriptor, "standard input")
         source = Source(self._input.path, options)
         table = Table(source, SCHEDULE, arriving=self._input.sheet)
+        if "nulls" in table.names:
+            raise InputError(
+                f"{source.path}: a row has no nulls. Give --null, or use serve --requests."
+            )
         self._rest: Iterator[Dwells] = (
             dwells_of(block, *table.times(block)) for block in table.blocks()
         )

@@ -1,7 +1,6 @@
 """Live requests, with no I/O: a JSON object in, and its row or an error out."""
 
 import json
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -14,6 +13,7 @@ from controller.verify.result import Result
 
 MAX_BYTES, MAX_NULLS = 16 << 10, 16
 _NUMBERS = ("az_deg", "el_deg", "time_s", "heading_deg", "pitch_deg", "roll_deg", "frequency_hz")
+_LARGEST = 1e15
 _KEYS = (*_NUMBERS, "label", "utc", "nulls")
 _EXAMPLE = '{"az_deg": 10, "el_deg": 40}'
 
@@ -75,8 +75,10 @@ _DECODER = json.JSONDecoder(object_pairs_hook=_once_each, parse_int=float)
 
 def _checked(key: str, value: Any) -> Any:
     if key in _NUMBERS:
-        if type(value) is not float or not math.isfinite(value):
-            raise InputError(f"{key} is {json.dumps(value)[:40]}. Give a finite number.")
+        if type(value) is not float or not abs(value) <= _LARGEST:
+            raise InputError(
+                f"{key} is {json.dumps(value)[:40]}. Give a finite number, within ±{_LARGEST:g}."
+            )
         return value
     if key == "label":
         text = f"{value:.15g}" if type(value) is float else str(value)

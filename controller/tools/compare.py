@@ -95,8 +95,11 @@ class _Tally:
         before, after, move_deg = pair["a_status"], pair["b_status"], pair["change_deg"]
         allowed_deg = self._tolerance_deg
         allowed_deg = (a and a.limit_deg) or math.inf if allowed_deg is None else allowed_deg
-        grown = after not in _WORSE[before] and (move_deg or 0.0) > allowed_deg
-        pair["worse"] = worse = grown or after in _WORSE[before]
+        fell = after in _WORSE[before] or (_is_missing(b) and not _is_missing(a))
+        grown = (
+            not fell and (_foreseen_move_deg(a, b) if move_deg is None else move_deg) > allowed_deg
+        )
+        pair["worse"] = worse = grown or fell
         self.worse, self._grown = self.worse + worse, self._grown + grown
         self._better += not worse and after == "pass" != before
         if before != after:
@@ -154,6 +157,16 @@ class _Tally:
         }
 
 
+def _is_missing(row: Result | None) -> bool:
+    return row is not None and "missing" in row.flags.split()
+
+
+def _foreseen_move_deg(a: Result | None, b: Result | None) -> float:
+    """Where an error was not measured, its prediction stands in."""
+    before, after = (row and (row.error_deg or row.predicted_deg) for row in (a, b))
+    return 0.0 if before is None or after is None else after - before
+
+
 def _changes(a: About, b: About) -> list[dict[str, Any]]:
     """Of the rig's keys as they were written, of its files, and of what else bears on a run."""
     before, after = (dict(_facts(each)) for each in (a, b))
@@ -170,6 +183,7 @@ def _facts(own: About) -> Iterator[tuple[str, Any]]:
     yield from ((key, f"sha256:{str(value)[:12]}") for key, value in hashes)
     digest = own.schedule_sha256 and f"sha256:{own.schedule_sha256[:12]}"
     yield from {"the schedule": digest, "beamsteer": own.version}.items()
+    yield "their codes", " ".join(own.findings) or None
     yield "the bank", f"simulated {own.shifter_model}" if own.shifter_model else "not simulated"
     yield from ((f"the note {json.dumps(key)}", value) for key, value in own.remarks.items())
 

@@ -2,8 +2,10 @@
 
 import os
 import threading
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +25,11 @@ from controller.verify.result import Result, Results
 from controller.verify.verdict import judge
 
 _WRAP = 1 << 32
+_EXCUSED = {
+    "tripped": "Times that the controller went quiet, and the watchdog set the safe beam",
+    "resent": "Dwells that came again after a new handshake",
+    "parked": "Safe beams that the controller sent",
+}
 
 
 class _Bank:
@@ -70,10 +77,16 @@ class Referee:
         safe, side = rig.safe_beam(), rig.settings.shifter.approach
         self._safe = None if safe is None else rig.wiring.to_channels(safe)
         self._preset = {"below": 0, "above": rig.encoder.states - 1}.get(side)
-        self._closed = False
+        if self._final < 0:
+            raise InputError(f"{self._schedule.name}: no dwell is in reach, so none can be judged.")
+        self._begun = self._closed = self._overrun = False
+        self._excused = Counter[str]()
+        self._together = np.zeros(len(self._schedule), np.bool_)  # on all boards at once
 
     def results(self) -> list[Result]:
-        """A row for each dwell. Beams that come after this is first asked for do not count."""
+        """A row for each dwell. Ask only once the controller has finished."""
+        if self._overrun:
+            raise InputError("a beam came after the verdict was given. Ask for it after the last.")
         return self._rows
 
     def findings(self) -> list[str]:
@@ -99,20 +112,26 @@ class Referee:
     def frequencies_hz(self, dwells: Sequence[int]) -> list[int]:
         return [int(self._hertz[min(dwell, len(self._hertz) - 1)]) for dwell in dwells]
 
-    def hear(
-        self,
-        board: int | None,
-        session: int,
-        dwells: Sequence[int],
-        packed: Sequence[bytes],
-        delays_deg: Floats,
-        fields: Singles,
-    ) -> None:
-        bank = self._banks[board]
+    def begin(self) -> None:
+        if self._begun or self._closed:
+            raise InputError("a referee judges one run. Make a new one for each bank.")
+        self._begun = True
+
+    def hear(self, heard: Any) -> None:
+        """Takes a `hwsim.refereeing.Heard`."""
+        bank, ledger = self._banks[heard.board], self._ledger
+        codes = bank.planes.unpack(heard.packed)
         with self._lock:
-            for beam in zip(dwells, bank.planes.unpack(packed), delays_deg, fields, strict=True):
-                if not self._closed:
-                    self._take(bank, session, *beam)
+            self._overrun |= self._closed
+            for row, dwell in enumerate(() if self._closed else heard.dwells):
+                aperture = heard.delays_deg[row], heard.fields[row]
+                if self._take(bank, heard.session, dwell, codes[row], *aperture):
+                    ledger.hurried[dwell] |= heard.hurried[row]
+                    ledger.mistuned[dwell] |= heard.mistuned[row]
+                    self._together[dwell] |= all(b.last == dwell for b in self._banks.values())
+
+    def tripped(self) -> None:
+        self._excused["tripped"] += not self.complete
 
     def judged(self) -> Iterator[Results]:
         """A batch at a time. It can be asked for once."""
@@ -123,6 +142,8 @@ class Referee:
         ledger.came[:] = np.all(holds, axis=0)
         if (partly := np.any(holds, axis=0) & ~ledger.came).any():
             ledger.notes.append(f"{partly.sum():,} dwells came to only some of the boards.")
+        ledger.split[:] = ledger.came & ~self._together
+        ledger.notes += [f"{_EXCUSED[what]}: {n:,}." for what, n in (+self._excused).items()]
         for batch in self._schedule.batches(rig.batch, rig.settings.steering.dwell_s):
             rows = slice(batch.first, batch.first + len(batch.dwells))
             plan = plan_of(rig, batch, aim := aim_of(rig, batch))
@@ -151,7 +172,8 @@ class Referee:
 
     def _take(
         self, bank: _Bank, session: int, dwell: int, codes: Codes, *aperture: Floats | Singles
-    ) -> None:
+    ) -> bool:
+        """Gives whether it counts as that dwell's beam."""
         ledger, known = self._ledger, dwell < len(self._schedule)
         again = known and bank.spool.has(dwell)
         # A dwell's second beam is expected after that of `shifter.approach`, or a lost session.
@@ -159,6 +181,7 @@ class Referee:
         resent = again and bank.sessions[dwell] != session
         bank.preset = not in_turn and bool((codes[: len(bank.members)] == self._preset).all())
         parks = self._safe is not None and np.array_equal(codes, self._safe[bank.columns])
+        self._excused["parked"] += parks and (again or not known) and not self.complete
         if not known:
             if not (parks or bank.preset):
                 ledger.stray(dwell, bank.last)
@@ -170,6 +193,9 @@ class Referee:
             ledger.out_of_order[dwell] |= dwell < bank.highest and not again
             bank.spool.put(dwell, codes, *aperture)
             bank.last, bank.highest, bank.sessions[dwell] = dwell, max(bank.highest, dwell), session
+            self._excused["resent"] += bool(resent)
+            return True
+        return False
 
     def _is_resent(self, bank: _Bank, dwell: int, codes: Codes) -> bool:
         (before,) = bank.spool.take([dwell])["codes"]

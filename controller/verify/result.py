@@ -1,5 +1,6 @@
 """Results, as named columns and as rows. docs/results.md defines each column."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, make_dataclass
 from itertools import repeat
@@ -120,3 +121,11 @@ class Judged(NamedTuple):
 
     results: Results
     cuts: Sequence[DrawnCut] = ()
+
+
+def predicted_to_miss(result: Result) -> bool:
+    """For an unverified dwell: would it fail, if the bank did just what its codes ask?"""
+    if result.status != "unverified" or result.evidence == "far-field":
+        return False
+    astray = result.predicted_deg is None or result.predicted_deg > (result.limit_deg or math.inf)
+    return astray or "predicted-poor" in result.flags

@@ -49,6 +49,7 @@ def test_it_says_what_changed_in_the_rig_the_statuses_and_the_errors(cli):
         ({}, {"errors": [ramp(0.5)]}, False),
         ({"errors": [ramp(2)]}, {"errors": [ramp(2.2)]}, False),
         ({"errors": [ramp(2)]}, {"errors": [ramp(6)]}, True),
+        ({"sim__readback": "none"}, {"sim__readback": "none", "shifter__bits": 2}, True),
     ],
 )
 def test_what_counts_as_worse(before, after, worse):

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.diagnosis import trial
+from benchmarks.diagnosis import SIZES, trial
 from controller import (
     Capabilities,
     Controller,
@@ -207,3 +207,33 @@ def test_a_failed_run_points_to_it(cli):
         "sim.errors=[{kind='ramp',size_deg=4,direction_deg=90}]",
     )
     assert (done.status, "beamsteer diagnose" in done.out) == (1, True)
+
+
+BOARDS = [{"rows": [0, 2]}, {"rows": [3, 5]}]
+
+
+@pytest.mark.parametrize("model", ["ideal", "latching"])
+@pytest.mark.parametrize(
+    "error",
+    [
+        {"kind": "offset", "size_deg": 20.0, "board": 1},
+        {"kind": "gain", "fraction": 0.05, "board": 0},
+        {"kind": "bit", "bit": 5, "size_deg": 10.0, "board": 1},
+        {"kind": "sense", "board": 0},
+        {"kind": "drift", "rate_deg_per_s": 1.0, "board": 1},
+        {"kind": "gain", "fraction": 0.05},
+        {"kind": "quadratic", "size_deg": 12.0},
+    ],
+    ids=str,
+)
+def test_a_fault_of_one_board_is_put_to_that_board_and_one_of_the_face_to_none(error, model):
+    keys = {"boards": BOARDS, "model": model, "errors": [error]}
+    sizes = {key: pytest.approx(size, rel=0.1) for key, size in error.items() if key in SIZES}
+    assert found_in(6, 8, out="twin.toml", **keys).errors == [error | sizes]
+    with Controller("twin.toml") as twin, Controller(make_rig(6, 8, bits=6, **keys)) as bank:
+        own, true = (each.steer(30, 60).error_deg for each in (twin, bank))
+    assert own == pytest.approx(true, rel=0.1, abs=0.01)
+
+
+def test_healthy_boards_have_no_fault():
+    assert found_in(6, 8, boards=BOARDS, model="latching").faults == []

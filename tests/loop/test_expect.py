@@ -1,13 +1,22 @@
 """Judging someone else's controller by the beams that it sends."""
 
 import json
+import struct
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
-from controller import Controller, Referee, Schedule, load_rig, read_record, write_report
+from controller import (
+    Controller,
+    InputError,
+    Referee,
+    Schedule,
+    load_rig,
+    read_record,
+    write_report,
+)
 from hwsim import running_bank
 from tests.loop.their_controller import Link, codes_for, play
 from tests.support.commands import read_rows, start
@@ -237,3 +246,95 @@ def test_the_summary_is_also_json(serve):
 def test_options_that_cannot_work_are_refused(cli, options, why):
     done = cli("sim", "--rig", "phaser", *options)
     assert (done.status, why in done.err) == (2, True)
+
+
+def test_a_referee_gives_one_verdict():
+    referee = refereed(None)
+    referee.check()
+    with pytest.raises(InputError, match="one run"), running_bank(referee=referee):
+        pass
+    referee = Referee(*write_inputs())
+    with running_bank(referee=referee) as bank:
+        play(bank.link, "scan.csv")
+        referee.check()
+        play(bank.link, "scan.csv", "sign")
+    with pytest.raises(InputError, match="after the verdict"):
+        referee.check()
+
+
+def test_a_schedule_with_nothing_in_reach_is_no_gate():
+    with pytest.raises(InputError, match="no dwell is in reach"):
+        Referee("bench-8", Schedule.of(180, 0))
+
+
+@pytest.mark.parametrize("through", ["gate", "file"])
+@pytest.mark.parametrize(("code", "loss_db"), [(0, 0), (4, 2), (20, 10)])
+def test_attenuators_that_all_take_too_much_are_a_loss(through, code, loss_db):
+    rig = make_rig(1, 8, attenuator={"bits": 6, "step_db": 0.5})
+    schedule = Schedule.of([0], [90])
+    np.savez("c.npz", phase=np.zeros((1, 8), int), attenuator=np.full((1, 8), code))
+    referee = Referee(rig, schedule)
+    with running_bank(referee=referee) as bank, Controller(rig, bank.link) as array:
+        rows = array.run(schedule, codes="c.npz")
+    (row,) = referee.results() if through == "gate" else rows
+    assert row.gain_loss_db == pytest.approx(loss_db, abs=0.01)
+    assert (row.status, row.flags) == (("fail", "gain") if loss_db > 3 else ("pass", ""))
+
+
+@pytest.mark.parametrize("in_step", [True, False])
+def test_boards_must_hold_each_beam_together(serve, in_step):
+    rig, scan = write_inputs("[[boards]]\nrows = [0, 1]\n[[boards]]\nrows = [2, 3]\n")
+    sim = serve("sim", "--rig", rig, "--expect", scan, "--out", "r.csv")
+    links = [Link(sim.link, 9), Link(sim.process.stdout.readline().split()[-1], 9)]
+    turns = [(dwell, board) for dwell in range(12) for board in (0, 1)]
+    for link in links:
+        link.hello()
+    for dwell, board in turns if in_step else sorted(turns, key=lambda turn: turn[1]):
+        links[board].commit(dwell, codes_for(AZ[dwell], EL[dwell])[12 * board :][:12])
+    for link in links:
+        link.ask(4)
+    sim.process.communicate(timeout=30)
+    flags = [row["flags"] for row in read_rows("r.csv")]
+    assert (sim.process.returncode, flags) == (
+        (0, [""] * 12) if in_step else (1, [*["split"] * 11, ""])
+    )
+
+
+def test_a_wrong_tuning_a_wrong_unit_of_time_and_a_restart_are_all_told():
+    referee = Referee(*write_inputs("switch_s = 0.002\n"))
+    with running_bank(referee=referee) as bank:
+        link = Link(bank.link)
+        link.hello()
+        link.ask(7, struct.pack("<Q", 9 * 10**9))
+        for dwell in (0, 1):
+            link.commit(dwell, codes_for(AZ[dwell], EL[dwell]))
+        link.ask(4)
+        link.token = 0
+        link.hello()
+        link.commit(1, codes_for(AZ[1], EL[1]))
+    first, second, *_ = referee.results()
+    assert (first.flags, first.status, "hurried" in second.flags) == ("mistuned", "pass", True)
+    assert "Dwells that came again after a new handshake: 1." in referee.findings()
+
+
+def test_a_gate_that_cannot_start_leaves_no_earlier_report(cli):
+    Path("other.xml").write_text("<?xml?>")
+    assert cli("run", "bench-sweep", "--rig", "bench-8", "--junit", "j.xml").status == 0
+    for name in ("j.xml", "other.xml"):
+        assert cli("run", "absent.csv", "--rig", "bench-8", "--junit", name).status == 2
+    assert [path.name for path in Path().glob("*.xml")] == ["other.xml"]
+
+
+def test_codes_that_must_miss_fail_though_no_phases_are_read(cli):
+    cli(
+        "plan",
+        "bench-sweep",
+        "--rig",
+        "bench-8",
+        "--set",
+        "shifter.sense=advance",
+        "--out",
+        "c.csv",
+    )
+    done = cli("run", "bench-sweep", "--rig", "bench-8", "--codes", "c.csv", "--readback-every", 0)
+    assert (done.status, "18 fail, 1 unverified" in done.out) == (1, True)

@@ -26,6 +26,7 @@ BAD = {
     b'{"az_deg": 1}': "both az_deg and el_deg",
     b'{"az": 1, "el": 2}': "Did you mean az_deg?",
     b'{"az_deg": "1", "el_deg": 40}': "finite number",
+    b'{"az_deg": 1e300, "el_deg": 40}': "finite number",
     b'{"az_deg": true, "el_deg": 40}': "finite number",
     b'{"az_deg": NaN, "el_deg": 40}': "finite number",
     b'{"az_deg": 1, "az_deg": 2, "el_deg": 40}': "twice",
@@ -207,7 +208,12 @@ def test_a_bad_line_ends_the_run_and_keeps_the_dwells_before_it():
 
 @pytest.mark.parametrize(
     ("text", "more", "why"),
-    [("", [], "nothing in it"), ("1,2\n", [], "no header"), ("", ["--resample", 1], "in a file")],
+    [
+        ("", [], "nothing in it"),
+        ("1,2\n", [], "no header"),
+        ("", ["--resample", 1], "in a file"),
+        ('{"az_deg": 0, "el_deg": 45, "nulls": [[30, 20]]}\n', [], "no nulls"),
+    ],
 )
 def test_a_pipe_that_cannot_be_played_is_refused(text, more, why):
     status, printed = piped(text, *more)

@@ -41,7 +41,8 @@ def codes_for(az_deg, el_deg, bug=None):
 
 
 class Link:
-    def __init__(self, address):
+    def __init__(self, address, size=18):
+        self.size = size  # of a beam, in bytes
         self.token = self.sequence = self.beams = 0
         if "://" in address:
             import zmq
@@ -72,7 +73,7 @@ class Link:
 
     def commit(self, dwell, codes):
         self.beams += 1
-        packed = sum(code << BITS * k for k, code in enumerate(codes)).to_bytes(18, "little")
+        packed = sum(code << BITS * k for k, code in enumerate(codes)).to_bytes(self.size, "little")
         self.ask(2, struct.pack("<BIIqI", 0x05, self.beams, dwell, dwell * 10**6, 0) + packed)
 
 

@@ -67,7 +67,23 @@ skip_unreachable = click.option(
 require_verified = click.option(
     "--require-verified", is_flag=True, help="A dwell that is unverified or marginal is a failure."
 )
-junit = click.option("--junit", type=FILE, help="Write JUnit XML, with a test case for each dwell.")
+
+
+def _withdrawn(context: click.Context, option: click.Parameter, path: Path | None) -> Path | None:
+    if path is not None and not context.resilient_parsing:
+        from controller.report.junit import withdraw
+
+        withdraw(path)
+    return path
+
+
+junit = click.option(
+    "--junit",
+    type=FILE,
+    callback=_withdrawn,
+    is_eager=True,
+    help="Write JUnit XML, with a test case for each dwell.",
+)
 exact_codes = click.option(
     "--exact-codes", is_flag=True, help="A dwell whose codes are not just ours is a failure."
 )

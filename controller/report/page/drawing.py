@@ -87,6 +87,7 @@ def draw_pairs(pairs: list[dict[str, Any]]) -> Iterator[bytes]:
                     axes.plot(*np.transpose(own), linestyle="", label=label, **mark)
             axes.axline((0, 0), slope=int(across != "index"), color="#777777", linewidth=1)
             axes.set(xlabel=titles[0], ylabel=titles[1])
+            axes.locator_params("x", integer=across == "index")
         yield picture.getvalue()
 
 

@@ -90,6 +90,7 @@ def dwells_of(block: Block, time_s: Floats | None, utc_s: Floats | None) -> Dwel
             f"Name it az_deg in {block.source.columns_option}, if it is an azimuth."
         )
     az = block.numbers("az") if "az" in block else 0.0 - block.numbers("phi")
+    block.refuse(np.abs(az) > 1e15, "az" if "az" in block else "phi", "That is no angle.")
     role = next(role for role in _ELEVATIONS if role in block)
     el = block.numbers(role)
     if role in ("zenith", "theta"):

@@ -44,7 +44,7 @@ class Naming:
         self._held = self._stuck_codes()
 
     def faults(self) -> list[Named]:
-        return [*self._gross(), *self._of_the_shifters(), *self._of_the_aperture(), *self._levels()]
+        return [*self._gross(), *self._of_the_shifters(), *self._of_the_aperture()]
 
     def own_nature(self) -> Named | None:
         """What healthy ferrites do too."""
@@ -112,7 +112,7 @@ class Naming:
             )
         for code in np.unique(self._held[following.stuck]).tolist():
             yield self._stuck(code, following.stuck & (self._held == code))
-        if len(dead := np.flatnonzero(~following.live)):
+        if len(dead := np.flatnonzero(self._trials.dead)):
             yield Named(
                 "dead",
                 {"kind": "dead", "elements": self._sites(dead)},
@@ -280,8 +280,8 @@ class Naming:
             named.doubts["period_elements"] = round(2 * fixed.frequency_sigma / frequency**2, 5)
             yield named
 
-    def _levels(self) -> Iterator[Named]:
-        levels_db, live = self._trials.levels_db, self._trials.live
+    def levels(self, live: np.ndarray) -> Iterator[Named]:
+        levels_db = self._trials.levels_db
         # In a chain, each shifter's small loss adds to those of the shifters before it.
         depth = float(self._feed.totals(np.ones(len(live))).max())
         if (

@@ -12,10 +12,8 @@ from controller.files.output import check_outputs, check_suffix
 from controller.rig.rig import Rig
 from controller.run.controller import Controller
 from controller.tools.calibration.findings import Progress
-from controller.tools.diagnosis.fixed import Fixed
-from controller.tools.diagnosis.following import Following
-from controller.tools.diagnosis.moving import Moving
-from controller.tools.diagnosis.naming import Named, Naming
+from controller.tools.diagnosis.accounts import account_of
+from controller.tools.diagnosis.naming import Named
 from controller.tools.diagnosis.shares import Shares
 from controller.tools.diagnosis.trials import Trials, take_trials
 from controller.tools.diagnosis.twin import write_twin
@@ -104,21 +102,18 @@ def diagnose_against(
     raw = rig.calibrated_by(None)
     with array.measuring() as station:
         trials = take_trials(station, raw, duration_s, on_progress or (lambda done, planned: None))
-    following = Following(raw, trials, array.link)
-    moving = Moving(raw, trials, following)
-    fixed = Fixed(raw.arrangement.places, following, moving)
-    naming = Naming(raw, trials, following, moving, fixed)
-    named, nature = naming.faults(), naming.own_nature()
+    account = account_of(raw, trials, array.link)
+    named, nature = [*account.faults, *account.levels], account.nature
     causes = _causes(raw, [*named, *filter(None, [nature])])
-    residual_deg = math.degrees(math.hypot(moving.residual, fixed.residual))
+    residual_deg = math.degrees(account.residual)
     found = Diagnosis(
         [each.table for each in named if each.table is not None],
-        following.wiring(),
+        account.wiring,
         round(residual_deg, 4),
         round(math.degrees(trials.noise), 4),
         sorted(causes[: len(named)], key=lambda cause: -(cause.eq37_deg or 0.0)),
         causes[len(named) :],
-        naming.shifter_table(),
+        account.shifter,
         len(trials.history),
         "simulated" if array.shifter_model else "measured",
         _notes(rig, trials, [*named, *filter(None, [nature])], residual_deg),

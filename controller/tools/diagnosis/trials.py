@@ -30,6 +30,7 @@ class Trials(NamedTuple):
     phases: Floats
     bit_phases: Floats  # the change that each bit makes by itself, with all shifters alike
     live: Marks
+    dead: Marks  # An element that is neither is left out.
     levels_db: Floats | None  # each element's mean, against what the rig expects
     noise: float
 
@@ -82,6 +83,7 @@ def take_trials(station: Station, rig: Rig, span_s: float | None, progress: Prog
         phases[len(alike) :],
         switched[::2] - switched[1::2],
         live,
+        ~live,
         20 * np.log10(np.where(live, fields / np.median(fields[live]), 1.0)) if levelled else None,
         float(np.sqrt(scatter.var(axis=0, ddof=1).mean())),
     )

@@ -5,14 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.antenna.columns import Marks
+from controller.antenna.columns import Marks, cells
+from controller.antenna.loss import loss_db
 from controller.errors import InputError
 from controller.rig.plan import Plan
 from controller.rig.rig import Rig
 from controller.schedule.schedule import Schedule
 from controller.steering.encoder import Codes
 from controller.verify.foreign.suspects import suspects_of
-from controller.verify.result import Results
+from controller.verify.result import Results, predicted_to_miss
 
 _SAMPLED = 16  # dwells that differ, and as many that do not; or up to twice that
 _LISTED = 8
@@ -44,13 +45,15 @@ class Ledger:
                 "Leave out --exact-codes."
             )
         self._rig, self._schedule, self._exact = rig, schedule, exact
-        self.came, self.repeated, self.extra, self.out_of_order = (
-            np.zeros(len(schedule), np.bool_) for _ in range(4)
-        )
+        marks = np.zeros((7, len(schedule)), np.bool_)
+        self.came, self.repeated, self.extra, self.split = marks[:4]
+        self.out_of_order, self.hurried, self.mistuned = marks[4:]
         self.strays: list[int] = []  # the first few numbers that the schedule lacks
         self.notes: list[str] = []
         self._reachable = np.zeros(len(schedule), np.bool_)
         self._differ = np.full(len(schedule), -1, np.int32)
+        # What their attenuators take from the strongest element, and from all, beyond ours.
+        self._dimmed_db = np.zeros((len(schedule) * bool(rig.encoder.attenuator), 2), np.float32)
         self._by_code = np.zeros(rig.encoder.planes.width, np.int64)
         self._most_steps, self._first = 0, ""
         self._samples = _Sample(), _Sample()
@@ -67,25 +70,38 @@ class Ledger:
         kept = np.flatnonzero(self.came[dwells])
         theirs = codes_of(dwells[kept].tolist())
         self._compare(dwells[kept].tolist(), theirs, plan.codes[kept])
+        if (attenuator := self._rig.encoder.attenuator) is not None and len(kept):
+            split = self._rig.encoder.planes.split
+            ours, own = (
+                attenuator.field_of(split(each)["attenuator"].astype(np.intp))
+                for each in (plan.codes[kept], self._usable(theirs))
+            )
+            ratios = [own.max(1) / ours.max(1), own.sum(1) / ours.sum(1)]
+            self._dimmed_db[dwells[kept]] = loss_db(np.transpose(ratios))
         rows = [plan.rows[place] for place in kept]
         return plan._replace(rows=rows, wanted=plan.wanted.rows(kept), codes=self._usable(theirs))
 
     def amended(self, results: Results) -> Results:
         dwells = np.array(results["index"], np.intp)
         came, reachable, differ = self.came[dwells], self._reachable[dwells], self._differ[dwells]
+        results, weak = self._dimmed(results, dwells)
         faults: dict[str, Marks] = {
+            "gain": weak,
+            "codes": (differ > 0) & _predicted_to_miss(results),
             "missing": reachable & ~came,
             "repeated": self.repeated[dwells],
             "extra": self.extra[dwells] | (came & ~reachable),
+            "split": self.split[dwells],
             "wrong-codes": (differ > 0) & self._exact,
         }
-        marks = faults | {"out-of-order": self.out_of_order[dwells]}
+        marks = faults | {
+            "out-of-order": self.out_of_order[dwells],
+            "hurried": self.hurried[dwells],
+            "mistuned": self.mistuned[dwells],
+        }
         statuses, flags = results["status"].copy(), results["flags"].copy()
         for row in np.flatnonzero(np.any([*marks.values(), differ > 0], axis=0)).tolist():
-            own = (
-                "codes" if word == "rounding" and differ[row] else word
-                for word in flags[row].split()
-            )
+            own = _as_theirs(flags[row].split()) if differ[row] > 0 else flags[row].split()
             flags[row] = " ".join(dict.fromkeys([*own, *(k for k in marks if marks[k][row])]))
             statuses[row] = "fail" if any(each[row] for each in faults.values()) else statuses[row]
         counts = [None if count < 0 else count for count in differ.tolist()]
@@ -94,6 +110,17 @@ class Ledger:
             .replaced("flags", flags)
             .replaced("codes_differ", counts)
         )
+
+    def _dimmed(self, results: Results, dwells: np.ndarray) -> tuple[Results, Marks]:
+        """No readback shows a loss that all elements share, but their codes do."""
+        if not len(self._dimmed_db):
+            return results, np.zeros(len(dwells), np.bool_)
+        common_db, whole_db = self._dimmed_db[dwells].astype(float).round(4).T
+        seen_db = np.array(results["gain_loss_db"], float)
+        total_db = np.fmax(seen_db + common_db, whole_db)
+        (known,) = cells([np.where(np.isnan(seen_db), np.nan, total_db)], 9)
+        weak = total_db > self._rig.settings.verify.max_gain_loss_db
+        return results.replaced("gain_loss_db", known), weak
 
     @cached_property
     def findings(self) -> list[str]:
@@ -176,3 +203,17 @@ class Ledger:
             if count := states.get(name):
                 np.minimum(own, count - 1, out=own)
         return codes
+
+
+def _predicted_to_miss(results: Results) -> Marks:
+    """It is their codes that are on trial, and those are known with no readback."""
+    if "unverified" not in results["status"]:
+        return np.zeros(len(results), np.bool_)
+    return np.array(list(map(predicted_to_miss, results.rows())))
+
+
+def _as_theirs(flags: list[str]) -> list[str]:
+    """With codes that are far off, chance picks the replica, which is no fault of the bank's."""
+    if "rounding" in flags and {"off-model", "invisible", "grating-lobe"} & {*flags}:
+        flags = [word for word in flags if word != "hardware"]
+    return ["codes" if word == "rounding" else word for word in flags]

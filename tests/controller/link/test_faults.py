@@ -101,8 +101,10 @@ def test_a_board_that_is_deaf_prints_a_banner_and_loses_its_codes():
         running_bank(8, 8, sim=sim, listen="pty") as bank,
         Controller(rig, bank.link, trace=traffic.append) as array,
     ):
-        assert array.run(Schedule.of(*directions(8))) == play(rig, "sim", 8)[0]
+        rows = array.run(Schedule.of(*directions(8)))
         assert array.link_counts["lost_sessions"] == 1
+    with running_bank(8, 8, sim={"shifter": sim["shifter"]}) as sound:
+        assert rows == play(rig, sound.link, 8)[0]
     assert [beam.dwell for beam in bank.beams] == [0, 1, 2, 3, 3, 4, 5, 6, 7]
     assert sum("simulated bank" in line for line in traffic) == 2
 

@@ -131,7 +131,7 @@ def test_the_demo_replaces_only_its_own_page(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     page = Path("beamsteer-demo.html")
     for _ in range(2):
-        assert cli("demo").out.splitlines()[-1] == f"Report: {page}"
+        assert f"Report: {page}" in cli("demo").out.splitlines()
     page.write_text("mine")
     assert cli("demo", "--out", page).status == 2
     assert "simulated" in Path(cli("demo", "--json").json["report"]).read_text(encoding="utf-8")
