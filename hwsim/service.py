@@ -93,7 +93,8 @@ class Service:
         Boards all switch at the same moments, so one that watched the clock would hold up the rest.
         """
         boards = any(server.bank.spec.place is not None for server in self._banks)
-        jobs = [partial(server.serve, 0.0 if boards else _AWAKE_S) for server in self._banks]
+        awake_s = 0.0 if boards else _AWAKE_S
+        jobs: list[Callable[[], None]] = [partial(each.serve, awake_s) for each in self._banks]
         if len(jobs) == 1 and not self._others and until is None:
             jobs[0]()
             return

@@ -92,7 +92,8 @@ def shape_schedule(
         own = (None, None) if any(logs) else (attitude_columns, attitude_select)
         options = Options(*own, date_order, units, zone, "--attitude-")
         log = None if file is None else read_attitude(Path(file), options)
-        logs.append(log and log.aligned(first, attitude_offset_s or 0.0, attitude_gap_s, notes))
+        offset_s = attitude_offset_s or 0.0
+        logs.append(log.aligned(first, offset_s, attitude_gap_s, notes) if log else None)
         sources += [log.path] if log else []
     believed, true = logs
     if believed is not None and first.attitude_deg is not None:

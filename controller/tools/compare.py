@@ -73,8 +73,16 @@ def _rows(record: RunRecord, summary: Summary) -> Iterator[Result]:
 
 def _described(path: Path, own: About, summary: Summary) -> dict[str, Any]:
     figures = summary.as_dict()
-    keys = ("dwells", "pass", "fail", "unverified", "unreachable", "evidence")
-    keys += ("worst_error_deg", "rms_error_deg")
+    keys = (
+        "dwells",
+        "pass",
+        "fail",
+        "unverified",
+        "unreachable",
+        "evidence",
+        "worst_error_deg",
+        "rms_error_deg",
+    )
     facts = {"file": str(path), "rig": own.rig_name, "started_utc": own.started_utc}
     return facts | {key: figures[key] for key in keys}
 
@@ -163,7 +171,7 @@ def _is_missing(row: Result | None) -> bool:
 
 def _foreseen_move_deg(a: Result | None, b: Result | None) -> float:
     """Where an error was not measured, its prediction stands in."""
-    before, after = (row and (row.error_deg or row.predicted_deg) for row in (a, b))
+    before, after = ((row.error_deg or row.predicted_deg) if row else None for row in (a, b))
     return 0.0 if before is None or after is None else after - before
 
 

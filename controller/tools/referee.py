@@ -71,7 +71,7 @@ class Referee:
         check_playable(rig, self._schedule)
         self.bank_spec, self._lock = rig.bank_spec, threading.Lock()
         self._ledger = Ledger(rig, self._schedule, exact_codes)
-        places = [board.place for board in rig.boards] or [None]
+        places: list[int | None] = [board.place for board in rig.boards] or [None]
         self._banks = {place: _Bank(rig, place, len(self._schedule)) for place in places}
         self._hertz, self._final, self.longest_gap_s = self._surveyed()
         safe, side = rig.safe_beam(), rig.settings.shifter.approach

@@ -96,7 +96,7 @@ def command(
         service = stack.enter_context(closing(Service(security_of(keys, allow, open_to_all))))
         with listening():
             lines = _start(service, rig, _addresses(rig, listen, board), rate, control, turntable)
-            watch = referee and service.watched_by(referee)
+            watch = service.watched_by(referee) if referee else None
         if log:
             beams = stack.enter_context(closing(BeamLog(rig, log, events=control is not None)))
             service.on_beams(

@@ -14,8 +14,10 @@ def _gather(arguments: dict[str, Any], name: str = "schedule", piped: bool = Fal
     from controller.files.source import Options
     from controller.schedule.live import LiveSchedule
     from controller.schedule.reading import read_schedule
+    from controller.schedule.schedule import Schedule
 
     given, file = reading.taken(arguments), arguments[name]
+    schedule: Schedule | None
     if file is None or (piped and file == "-"):
         own = given if file is None else {"select": given["select"]}
         if flags := [*shaping.taken(arguments), *(f"--{k}" for k, v in own.items() if v)]:

@@ -43,7 +43,7 @@ class Fixed:
     def __init__(self, places: Floats, following: Following, moving: Moving) -> None:
         self._places, self._spans, self._following = places, np.ptp(places, axis=1), following
         count, steers = places.shape[1], self._spans > 0
-        held = following.across(following.stuck * 1.0) > 0
+        held = following.across(following.stuck.astype(float)) > 0
         self._seen = seen = following.live & ~following.erratic & ~held
         across = 2 * (places.T - places.min(axis=1))[:, steers] / self._spans[steers] - 1
         self.shapes = {
@@ -94,7 +94,7 @@ class Fixed:
             for each in order[1:]:
                 own[each] = own[parents[each]] + wrapped(own[each] - own[parents[each]])
             values[heads] = own
-        return values
+        return np.asarray(values)
 
     def _sine(self, frequency: Floats) -> Floats:
         return np.asarray(np.sin(2 * np.pi * frequency @ self._places))

@@ -70,7 +70,7 @@ class Following:
     def nominal(self, codes: States, shifters: States | None = None) -> Floats:
         """What the rig expects of those codes."""
         shifters = self.feed.shifters if shifters is None else shifters
-        return self._base.delay_of(codes, shifters).astype(float) * RADIANS_PER_WORD
+        return np.asarray(self._base.delay_of(codes, shifters) * RADIANS_PER_WORD, float)
 
     def _gross_of(self, codes: States) -> Floats:
         found = np.zeros(codes.shape)

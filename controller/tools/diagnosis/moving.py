@@ -77,15 +77,15 @@ class Moving:
         added = np.zeros(codes.shape)
         for bit, size in self.bits.items():
             added += size.value * (codes >> bit & 1)
-        for degree, size in zip(_BENDS, self.bends, strict=False):
-            added += size * self._bend(codes, degree)
+        for degree, bend in zip(_BENDS, self.bends, strict=False):
+            added += bend * self._bend(codes, degree)
         return added
 
     def by_history(self, history: States, memory: Memory | None = None) -> Floats:
         """For beams × shifters, in the order sent."""
         if (memory := memory or self.memory) is None:
             return np.zeros(history.shape)
-        asked_deg = history * (360 / (1 << self._rig.encoder.bits))
+        asked_deg = history.astype(float) * (360 / (1 << self._rig.encoder.bits))
         side = self._rig.settings.shifter.approach
         if side != "direct":
             asked_deg = asked_deg.repeat(2, axis=0)

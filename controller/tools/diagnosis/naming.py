@@ -143,7 +143,9 @@ class Naming:
         kinds, misses = ("offset", "ramp", "quadratic", "periodic"), {}
         delays = moving.fixed - following.between(self._fixed.aperture(*kinds))
         settled = moving.by_history(np.outer([0, 1, 1, 1], codes))[-1] + moving.by_code(codes)
-        for element in np.flatnonzero(following.live & (following.across(unseen * 1.0) > 0)):
+        for element in np.flatnonzero(
+            following.live & (following.across(unseen.astype(float)) > 0)
+        ):
             for shifter in (each for each in following.stretch(int(element)) if unseen[each]):
                 own = following.way * following.nominal(codes, np.array(shifter)) + settled
                 own += moving.gains[shifter] * moving.travel(codes)

@@ -1,6 +1,7 @@
 """Looking for a sine across the aperture. Its frequency is in turns a spacing, along x and y."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import fft, ndimage, optimize
@@ -38,17 +39,13 @@ def refined(misfit: Callable[[Floats], float], starts: list[Floats], spans: Floa
         frequency[axes] = some
         return frequency
 
+    def cost(some: Floats, /, *unused: Any, **named: Any) -> float:
+        return misfit(whole(some)) if _possible(whole(some), spans) else 1e300
+
     steps = np.diag(0.15 / (spans[axes] + 1))
-    found = optimize.minimize(
-        lambda some: misfit(whole(some)) if _possible(whole(some), spans) else 1e300,
-        start[axes],
-        method="Nelder-Mead",
-        options={
-            "initial_simplex": [start[axes], *(start[axes] + steps)],
-            "xatol": 1e-5,
-            "fatol": 1e9,
-        },
-    )
+    simplex = np.vstack([start[axes], start[axes] + steps])
+    options: Any = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e9}
+    found = optimize.minimize(cost, start[axes], method="Nelder-Mead", options=options)
     return whole(found.x)
 
 

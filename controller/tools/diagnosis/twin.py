@@ -19,7 +19,7 @@ _HEAD = """\
 
 
 def write_twin(path: Path, rig: Rig, sim: dict[str, Any]) -> None:
-    document = copy.deepcopy(rig.document) | {"sim": sim}
+    document: dict[str, Any] = copy.deepcopy(rig.document) | {"sim": sim}
     for table in ("link", "bench"):
         document.pop(table, None)
     if (chips := rig.document.get("link", {}).get("adar1000")) is not None:

@@ -77,8 +77,7 @@ def write_matlab(table: CodeTable, path: Path) -> None:
     arrays |= {
         name: np.array(value, float) for name, value in (sizes | {"index": arrays["index"]}).items()
     }
-    with path.open("wb") as file:
-        savemat(file, arrays, oned_as="column")
+    savemat(str(path), arrays, appendmat=False, oned_as="column")
 
 
 def _about(table: CodeTable) -> list[str]:

@@ -35,7 +35,7 @@ _COMMENTS = re.compile(r"/\*.*?\*/|//[^\n]*", re.DOTALL)
 class Rows(NamedTuple):
     """Beams, with the dwell's number for each if the file has those. The codes are not checked."""
 
-    index: NDArray[Any] | None
+    dwells: NDArray[Any] | None
     codes: NDArray[Any]
     in_channels: bool = False
 
@@ -49,7 +49,7 @@ def rows_in(path: Path, rig: Rig) -> Iterator[Rows]:
 
 def _joined(path: Path, rig: Rig, arrays: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
     """Whole beams, from an array for each plane."""
-    planes, parts = rig.encoder.planes.named, []
+    planes, parts = rig.encoder.planes.named, list[NDArray[Any]]()
     for name, plane in planes.items():
         if name not in arrays:
             raise InputError(f"{path}: has no {name} codes, and this rig's beams have them.")

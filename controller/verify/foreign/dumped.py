@@ -42,8 +42,8 @@ class DumpedCodes:
             numbers = np.where(
                 places < len(dwells), np.append(dwells, 0)[places.clip(0, len(dwells))], past
             )
-            if rows.index is not None:
-                whole_numbers(path, numbers := rows.index, 2**32 - 1, "its index", count)
+            if rows.dwells is not None:
+                whole_numbers(path, numbers := rows.dwells, 2**32 - 1, "its index", count)
             for number, codes in zip(numbers.tolist(), self._checked(rows, count), strict=True):
                 self._add(int(number), codes)
             count += len(rows.codes)

@@ -144,7 +144,8 @@ class Ledger:
         return [*lines, *self.notes]
 
     def _causes(self) -> list[str]:
-        planes = self._rig.encoder.planes.split(self._by_code)
+        named = self._rig.encoder.planes.named.items()
+        planes = {name: self._by_code[plane.columns] for name, plane in named}
         lines = [
             f"{counts.sum():,} of those are {name} codes."
             for name, counts in planes.items()
@@ -158,8 +159,8 @@ class Ledger:
         if few:
             lines.append(f"Only these differ: {', '.join(map(self._named, elements.tolist()))}.")
         theirs = self._usable(np.array(codes))
-        named = suspects_of(self._rig, self._schedule, dwells, theirs, loosely=not few)
-        return [*lines, *(named or ["They fit none of the usual bugs."] * (not few))]
+        bugs = suspects_of(self._rig, self._schedule, dwells, theirs, loosely=not few)
+        return [*lines, *(bugs or ["They fit none of the usual bugs."] * (not few))]
 
     def _compare(self, dwells: list[int], theirs: Codes, ours: Codes) -> None:
         encoder, apart = self._rig.encoder, theirs != ours
