@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from controller.tools.design.budget import error_budget
     from controller.tools.design.figures import design_figures
     from controller.tools.diagnosis.procedure import diagnose
+    from controller.tools.fitting.planning import ferrite_sweep, measure_ferrite
+    from controller.tools.fitting.procedure import fit_ferrite
     from controller.tools.referee import Referee
     from controller.tools.sweep.run import run_sweep
     from controller.verify.farfield.cut_file import verify_cuts
@@ -50,8 +52,11 @@ __all__ = [
     "design_figures",
     "diagnose",
     "error_budget",
+    "ferrite_sweep",
+    "fit_ferrite",
     "load_rig",
     "measure_beams",
+    "measure_ferrite",
     "read_record",
     "read_schedule",
     "run_sweep",
@@ -80,6 +85,9 @@ _HOMES = {
     "calibrate_from": "tools.calibration.imported.procedure",
     "compare_records": "tools.compare",
     "diagnose": "tools.diagnosis.procedure",
+    "ferrite_sweep": "tools.fitting.planning",
+    "measure_ferrite": "tools.fitting.planning",
+    "fit_ferrite": "tools.fitting.procedure",
     "Referee": "tools.referee",
     "measure_beams": "tools.bench.measuring",
     "verify_cuts": "verify.farfield.cut_file",

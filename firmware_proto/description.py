@@ -31,6 +31,7 @@ class Ability(IntEnum):
     PHASES = 0x004
     AMPLITUDES = 0x008
     POWER = 0x010
+    RECEIVE = 0x080
     RAMP = 0x100
     WATCHDOG = 0x200
     TUNE = 0x400

@@ -198,7 +198,8 @@ class Device:
             self._staged = b""
             self._stop_queue()
         elif kind == Kind.TUNE:
-            return self._tune(U64.unpack(body)[0]), b""
+            signed = self._about.offers(Ability.RECEIVE)
+            return self._tune(int.from_bytes(body, "little", signed=signed)), b""
         elif kind == Kind.WATCHDOG:
             return self._arm(U32.unpack(body)[0]), b""
         elif kind == Kind.OPEN:

@@ -4,7 +4,7 @@ import struct
 from enum import IntEnum
 from typing import NamedTuple, Self
 
-from firmware_proto.description import Description
+from firmware_proto.description import Ability, Description
 from firmware_proto.framing import OVERHEAD
 from firmware_proto.messages import PROGRESS
 
@@ -44,7 +44,7 @@ class Opening(NamedTuple):
     def entry(self, about: Description) -> struct.Struct:
         """Its marks; any due time, frequency, and dwell and time; and a ramp or the codes."""
         due = "I" if self.form & Form.TIMED else ""
-        hertz = "Q" if self.form & Form.TUNED else ""
+        hertz = "Qq"[about.offers(Ability.RECEIVE)] if self.form & Form.TUNED else ""
         label = "Iq" if self.form & Form.LABELS else ""
         size = 8 if self.form & Form.RAMPS else about.beam_size
         return struct.Struct(f"<B{due}{hertz}{label}{size}s")

@@ -15,6 +15,7 @@ from hwsim.errors import Conditions, Dead, Error, Level
 from hwsim.faults import Faults
 from hwsim.feeds import lines_before, through_feed
 from hwsim.ferrite import Ideal, ShifterBank
+from hwsim.fitted import FittedModel, FittedShifters
 from hwsim.layout import Codes, Values, single
 from hwsim.measured import MeasuredModel, MeasuredShifters, PerfectLines, Spectrum
 from hwsim.spec import BankSpec
@@ -72,7 +73,7 @@ class SimulatedBank:
         )
         self._switch_ns = round(sim.shifter.switch_s * 1e9)
         self._detuning = 0.0
-        self.tuned_hz = 0  # the frequency of readbacks, or 0 for the design's
+        self.tuned_hz = 0  # the frequency of readbacks, negative to receive; or 0 for the design's
         self._measurement, self._phases_read, self._powers_read = 0, False, 0
         self.description = self._described(table)
         self._commit: Commit | None = None
@@ -86,6 +87,11 @@ class SimulatedBank:
         """And the table that they follow, if any."""
         spec, model = self.spec, self.spec.sim.shifter
         table = spec.states
+        if isinstance(model, FittedModel):
+            if spec.fit is None or spec.frequency_hz is None:
+                raise ValueError("fitted shifters need a rig file, to name their model")
+            random = self._random(_UNITS)
+            return FittedShifters(model, spec.fit, self._layout, random, spec.frequency_hz), None
         if not isinstance(model, MeasuredModel):
             if spec.delay_step_s is None:
                 return model.build(self._layout, self._random(_UNITS)), None
@@ -104,7 +110,7 @@ class SimulatedBank:
         if spec.to_probe is not None and sim.readback in ("phases", "power"):
             abilities |= Ability.POWER
         if spec.frequency_hz and (table is None or table.has_band):
-            abilities |= Ability.TUNE | Ability.HOPS
+            abilities |= Ability.TUNE | Ability.HOPS | Ability.RECEIVE
         uneven = spec.injectable or any(isinstance(error, Dead | Level) for error in sim.errors)
         if (uneven or self._shifters.lossy or spec.attenuator) and sim.readback == "phases":
             abilities |= Ability.AMPLITUDES
@@ -277,17 +283,17 @@ class SimulatedBank:
 
     def tune(self, frequency_hz: int) -> None:
         design_hz = self.spec.frequency_hz or 0.0
-        if frequency_hz and not design_hz / _BAND <= frequency_hz <= design_hz * _BAND:
+        hertz = abs(frequency_hz) or design_hz
+        if not design_hz / _BAND <= hertz <= design_hz * _BAND:
             raise ValueError("the frequency is out of band")
         if frequency_hz == self.tuned_hz:
             return
         self.tell()
-        self.tuned_hz = frequency_hz
-        self._detuning = frequency_hz / design_hz - 1 if frequency_hz else 0.0
-        if isinstance(self._shifters, MeasuredShifters):
-            self._shifters.tune(frequency_hz or design_hz)
+        self.tuned_hz, self._detuning = frequency_hz, hertz / design_hz - 1
+        if isinstance(self._shifters, MeasuredShifters | FittedShifters):
+            self._shifters.tune(hertz)
         if self._attenuators is not None:
-            self._attenuators.tune(frequency_hz or design_hz)
+            self._attenuators.tune(hertz)
             self._attenuate()
 
     def radiated(self, commits: Sequence[Commit | None] = (None,)) -> Radiated:
@@ -319,7 +325,11 @@ class SimulatedBank:
 
     def _aperture_units(self) -> NDArray[np.uint32]:
         now, layout = self._now, self._layout
-        delay_deg = self._shifters.phase_deg(now.warming_c)
+        delay_deg, codes = self._shifters.phase_deg(now.warming_c), self._codes
+        if self.tuned_hz < 0 and self.spec.sim.shifter.reciprocal is False:
+            # The wave sees the opposite remanence, as if each code counted from the other end.
+            delay_deg = self._shifters.both_ends_deg(now.warming_c) - delay_deg
+            codes = np.uint16((1 << layout.bits) - 1) - codes
         if self._detuning:
             delay_deg = delay_deg * (
                 1 + getattr(self.spec.sim.shifter, "dispersion", 0.0) * self._detuning
@@ -327,11 +337,11 @@ class SimulatedBank:
         if now.gain:
             step_s = self.spec.delay_step_s
             step_deg = layout.step_deg if step_s is None else 360 * self._turns(step_s)
-            delay_deg = delay_deg + self._codes * np.float32(now.gain * step_deg)
+            delay_deg = delay_deg + codes * np.float32(now.gain * step_deg)
         if (layout.sign < 0) != now.backward:
             delay_deg = -delay_deg
         for bit, size_deg in now.bit_deg:
-            delay_deg = delay_deg + (self._codes >> bit & 1) * np.float32(size_deg)
+            delay_deg = delay_deg + (codes >> bit & 1) * np.float32(size_deg)
         if self._faults:
             delay_deg = delay_deg + now.shifter_deg
         if self._detuning:
@@ -348,14 +358,16 @@ class SimulatedBank:
         return units
 
     def _turns(self, delay_s: float) -> float:
-        return delay_s * (self.tuned_hz or self.spec.frequency_hz or 0.0)
+        return delay_s * (abs(self.tuned_hz) or self.spec.frequency_hz or 0.0)
 
     def _probe_db(self, rows: Sequence[int]) -> list[float]:
         """Against the design's peak, with shifters of nominal loss."""
         spec, probe, losses_db = self.spec, self.spec.sim.probe, self._losses_db().astype(float)
         assert spec.to_probe is not None
         turn_deg = spec.stand.angle_deg() if spec.stand else 0.0
-        to_probe = spec.to_probe(np.nan_to_num(turn_deg), self.tuned_hz or spec.frequency_hz or 0)
+        to_probe = spec.to_probe(
+            np.nan_to_num(turn_deg), abs(self.tuned_hz) or spec.frequency_hz or 0
+        )
         delays = np.radians((self._aperture_units() & 0xFFFFFF) / _UNITS_PER_DEG)
         levels_db, again = [], [self._powers_read] * bool(self._powers_read)
         for row in rows:

@@ -11,6 +11,7 @@ from typing import Annotated, Literal, Protocol
 import numpy as np
 from pydantic import Field
 
+from hwsim.fitted import FittedModel
 from hwsim.layout import BankLayout, Codes, Values, single
 from hwsim.measured import MeasuredModel
 from hwsim.section import Section
@@ -37,6 +38,9 @@ class ShifterBank(Protocol):
     def phase_deg(self, warming_c: Values | float) -> Values:
         """How far each shifter turns the phase, in the sense of its codes."""
 
+    def both_ends_deg(self, warming_c: Values | float) -> Values | float:
+        """Twice the phase at mid-range, where a toroid is the same in both directions."""
+
     def excess_loss_db(self) -> Values:
         """Each shifter's loss less the nominal loss, which the feed makes up."""
 
@@ -44,6 +48,7 @@ class ShifterBank(Protocol):
 class Ideal(Section):
     model: Literal["ideal"] = "ideal"
     switch_s: float = Field(0.0, ge=0, le=1)
+    reciprocal: bool | None = None
 
     def build(self, layout: BankLayout, random: np.random.Generator) -> ShifterBank:
         return _IdealShifters(layout)
@@ -61,6 +66,7 @@ class Latching(_Ferrite):
 
     model: Literal["latching"] = "latching"
     switch_s: float = Field(5e-6, ge=0, le=1)
+    reciprocal: bool = False
     dispersion: float = Field(-0.3, ge=-20, le=20)
     saturation_deg: float = Field(600.0, ge=380, le=3600)
     hysteresis_deg: float = Field(1.0, ge=0, le=60)
@@ -75,6 +81,7 @@ class ReggiaSpencer(_Ferrite):
 
     model: Literal["reggia-spencer"] = "reggia-spencer"
     switch_s: float = Field(2e-4, ge=0, le=1)
+    reciprocal: bool = True
     dispersion: float = Field(2.0, ge=-20, le=20)
     saturation_deg: float = Field(480.0, ge=380, le=3600)
     hysteresis_deg: float = Field(10.0, ge=0, le=60)
@@ -85,7 +92,7 @@ class ReggiaSpencer(_Ferrite):
 
 
 ShifterModel = Annotated[
-    Latching | ReggiaSpencer | Ideal | MeasuredModel, Field(discriminator="model")
+    Latching | ReggiaSpencer | Ideal | MeasuredModel | FittedModel, Field(discriminator="model")
 ]
 
 
@@ -113,6 +120,9 @@ class _IdealShifters:
 
     def phase_deg(self, warming_c: Values | float) -> Values:
         return self._phase_deg
+
+    def both_ends_deg(self, warming_c: Values | float) -> float:
+        return 360.0
 
     def excess_loss_db(self) -> Values:
         return np.zeros_like(self._phase_deg)
@@ -182,6 +192,11 @@ class _LatchingShifters(_FerriteShifters):
             phase_deg *= 1 + self._settings.span_per_c * warming_c
         return phase_deg
 
+    def both_ends_deg(self, warming_c: Values | float) -> Values:
+        return np.asarray(
+            360 * self._span * (1 + self._settings.span_per_c * warming_c), np.float32
+        )
+
 
 class _ReggiaSpencerShifters(_FerriteShifters):
     """Play operators (Prandtl-Ishlinskii) under a curve that is flat, steep, then saturating.
@@ -223,6 +238,9 @@ class _ReggiaSpencerShifters(_FerriteShifters):
 
     def phase_deg(self, warming_c: Values | float) -> Values:
         return self._phase_deg * self._span + self._settings.deg_per_c * warming_c
+
+    def both_ends_deg(self, warming_c: Values | float) -> Values:
+        return np.asarray(360 * self._span + 2 * self._settings.deg_per_c * warming_c, np.float32)
 
 
 def _toward(start: Values, goal: Values, share: float) -> Values:

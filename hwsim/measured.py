@@ -47,6 +47,7 @@ class MeasuredModel(Section):
     table_columns: str | None = None
     table_select: str | None = None
     switch_s: float = 0.0
+    reciprocal: bool | None = None
 
     @field_validator("switch_s")
     @classmethod
@@ -60,7 +61,7 @@ class MeasuredShifters:
     """A code past the end of the table holds its last state."""
 
     def __init__(self, layout: BankLayout, spectrum: Spectrum, frequency_hz: float) -> None:
-        self._sign, self._spectrum = layout.sign, spectrum
+        self._sign, self._spectrum, self._step_deg = layout.sign, spectrum, layout.step_deg
         rows, count = self.tune(frequency_hz).delay_deg.shape
         self._first = layout.own(np.arange(layout.face.count)) * count * (rows > 1)
         self._last_code = count - 1
@@ -85,6 +86,10 @@ class MeasuredShifters:
 
     def phase_deg(self, warming_c: Values | float) -> Values:
         return np.asarray(self._phase_deg.take(self._places), np.float32)
+
+    def both_ends_deg(self, warming_c: Values | float) -> Values:
+        first, last = (self._phase_deg.take(self._first + code) for code in (0, self._last_code))
+        return np.asarray(first + last + self._step_deg, np.float32)
 
     def excess_loss_db(self) -> Values:
         return np.asarray(self._loss_db.take(self._places), np.float32)

@@ -89,7 +89,7 @@ class Watch:
             fields.reshape(len(dwells), -1),
             np.array(bank.shares[-len(dwells) :]) < 1,
             np.abs(np.where(hertz, hertz, bank.spec.frequency_hz or 0) - tuned_hz) * bool(tuned_hz)
-            > _SAME * tuned_hz,
+            > _SAME * abs(tuned_hz),
         )
         self._referee.hear(heard)
 

@@ -13,6 +13,7 @@ from firmware_proto.framing import MAX_FRAME, MIN_FRAME
 from hwsim.attenuators import AttenuatorSpec
 from hwsim.errors import AnyError, Error, Thermal
 from hwsim.ferrite import Ideal, Latching, ShifterModel
+from hwsim.fitted import Fit
 from hwsim.layout import BankLayout, FacePlan
 from hwsim.measured import MeasuredModel, Spectrum
 from hwsim.section import Section
@@ -74,6 +75,7 @@ class BankSpec:
     subarrays: SubarraySpec | None = None
     place: int | None = None  # of that board, among the face's
     stand: Stand | None = None
+    fit: Fit | None = None  # for fitted shifters
     injectable: bool = False  # It then always reads amplitudes, since an element may yet die.
 
     @property
@@ -92,6 +94,8 @@ class BankSpec:
         """Why an error that is injected would change nothing."""
         if isinstance(error, Thermal) and isinstance(self.sim.shifter, Ideal | MeasuredModel):
             return f"{self.sim.shifter.model} shifters feel no heat. Try a gain or a drift"
+        if isinstance(error, Thermal) and self.fit is not None and not self.fit.delay_deg_per_c:
+            return "the model was fitted at one temperature, so it feels no heat"
         return None
 
     def board(self, place: int, members: NDArray[np.intp], shape: tuple[int, int]) -> "BankSpec":

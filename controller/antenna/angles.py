@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from controller.antenna.columns import Floats
 from controller.errors import InputError
@@ -38,3 +38,10 @@ def checked_frequency(frequency_hz: Any) -> float | None:
     if hertz.ndim or hertz <= 0:
         raise InputError("frequency_hz must be one number of hertz, above 0.")
     return float(hertz)
+
+
+def receives(tx_rx: ArrayLike) -> NDArray[np.bool_]:
+    words = np.asarray(tx_rx, object)
+    if not np.isin(words, ("tx", "rx")).all():
+        raise InputError('tx_rx is "tx" to transmit, or "rx" to receive.')
+    return np.asarray(words == "rx")

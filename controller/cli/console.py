@@ -73,13 +73,13 @@ def progress(total: int | None, noun: str) -> Iterator[Callable[[int], None]]:
 class Bars:
     """A new bar for each plan, since a method learns as it goes how much there is to do."""
 
-    def __init__(self, stack: ExitStack) -> None:
-        self._stack, self._last = stack, (0, 0)
+    def __init__(self, stack: ExitStack, noun: str = "measurements") -> None:
+        self._stack, self._noun, self._last = stack, noun, (0, 0)
 
     def show(self, done: int, planned: int) -> None:
         if (done - 1, planned) != self._last:
             self._stack.close()
-            self._advance = self._stack.enter_context(progress(planned, "measurements"))
+            self._advance = self._stack.enter_context(progress(planned, self._noun))
             self._advance(done - 1)
         self._advance(1)
         self._last = done, planned

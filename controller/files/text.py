@@ -2,9 +2,10 @@
 
 import codecs
 import io
+import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from controller.errors import InputError
 
@@ -78,3 +79,22 @@ def numbered_lines(path: Path, max_bytes: int) -> Iterator[tuple[int, str]]:
             if "\0" in text:
                 raise InputError(f"{path}, line {number}: is not text. Save it as CSV or xlsx.")
             yield number, text
+
+
+def json_document(path: Path, max_bytes: int, whose: str, fix: str) -> Any:
+    """A file that this program wrote, and that an editor may have saved since."""
+    with open_text(path, max_bytes) as file:
+        text = file.read().replace("\u00a0", " ").rstrip("\x1a\0")
+    try:
+        return json.loads(text, object_pairs_hook=_once_each)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not {whose} JSON: {error}. {fix}") from None
+
+
+def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table and table[key] != value:
+            raise ValueError(f"{key} has two values")
+        table[key] = value
+    return table

@@ -61,6 +61,9 @@ class DrivenLink(Link):
             self.close()
             raise
 
+    def restarts(self) -> int:
+        return self.counts["retries"]
+
     def stage(self, beam: Block) -> None:
         self._recovery.persist(lambda: self._stage(beam.codes[0]))
 

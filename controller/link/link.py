@@ -66,6 +66,7 @@ class Link(ABC):
     counts: Counter[str]  # requests, and each cause of trouble
     takes_ramps = False  # whether it pays to give a block its `psi`
     tunes = False  # whether it can read a beam back at that beam's own frequency
+    receives = False  # whether it can read one back as it receives, for a negative frequency
     shares_scale = False  # whether its amplitudes are on the scale of a face's other boards
     numbered = False  # whether it says which board of a face it is
     applied_s = 0.0  # when the last beam that was `set` reached the device
@@ -78,6 +79,10 @@ class Link(ABC):
     def tally(self) -> Counter[str]:
         """`counts`, which a link that is made of others adds up."""
         return Counter(dict(self.counts))
+
+    def restarts(self) -> int:
+        """How often the device may have lost power, or have switched to a beam a second time."""
+        return self.counts["lost_sessions"]
 
     def check_band(self, hertz: Sequence[int]) -> None:  # noqa: B027
         """Raise InputError, before any beam moves, if it `tunes` but not to all of these."""

@@ -36,6 +36,12 @@ class Readings(NamedTuple):
     skew_s: Column = np.nan  # between the first of several boards to switch, and the last
     levels_guessed: Column = False  # Some boards' amplitudes are only those that were expected.
     untuned: Column = False  # Its phases were of another frequency, and so are left out.
+    one_way: Column = False  # The same, for phases that were measured on transmit.
+    remembered: Words | None = None  # what a ferrite's history is expected to add at each element
+    reset: Column = False  # The ferrites were driven to both ends before it, to know their state.
+    state_lost: Column = False  # Its codes were chosen for a state that they may not have had.
+    hurried: Column = False  # It followed the last beam sooner than the shifters switch.
+    turned: Column = False  # They had to switch between transmit and receive for it.
 
     def rows(self, rows: Rows | int) -> "Readings":
         """Some of the beams or, for a plain number, a lone one."""

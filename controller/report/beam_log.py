@@ -53,7 +53,7 @@ class BeamLog:
         A `board`'s rows are of the beam that its own elements make.
         """
         design_hz = self._rig.settings.array.frequency_hz
-        rig = self._rig.read_at(tuned_hz or design_hz)
+        rig = self._rig.read_at(abs(tuned_hz) or design_hz)
         aperture, element, count = rig.observed, rig.element, len(commits)
         if board is not None:
             aperture = self._parts[board].scaled(rig.readback_hz / design_hz)
@@ -84,7 +84,7 @@ class BeamLog:
                 *((commit.dwell, commit.time_ns / 1e9) if commit else ("", "")),
                 *values,
                 " ".join([*(word for word, marked in marks.items() if marked[row]), *flags]),
-                tuned_hz or "",
+                abs(tuned_hz) or "",
                 *[board] * (board is not None),
                 *self._no_event,
             ]

@@ -5,7 +5,7 @@ from array import array
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import compress
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from controller.report.wording import (
     bank_line,
     degrees,
     describe,
+    switching_text,
 )
 from controller.run.pace import Timing
 from controller.verify.result import Result, Results, predicted_to_miss
@@ -63,6 +64,9 @@ class Summary:
     flags: Counter[str] = field(default_factory=Counter)
     link_counts: dict[str, int] = field(default_factory=dict)
     approach_s: float | None = None
+    switch_s: float | None = None
+    turnarounds: int = 0  # between transmit and receive
+    _way: str | None = None
     shifter_model: str | None = None
     timing: Timing | None = None
     worst: Result | None = None
@@ -82,6 +86,9 @@ class Summary:
         for name, spread in self.spreads.items():
             spread.add(results[name])  # A dwell that was not sent has none of these.
         self._lateness_s.extend(each for each in results["lateness_s"] if each is not None)
+        if ways := [*filter(None, [self._way, *compress(results["tx_rx"], sent)])]:
+            self.turnarounds += sum(one != other for one, other in pairwise(ways))
+            self._way = ways[-1]
         rows = results.rows()
         self.predicted_misses += sum(map(predicted_to_miss, rows))
         self.worst = max(
@@ -135,6 +142,8 @@ class Summary:
             "lateness_s": self.lateness_s(),
             "timed_by": self.timing.by if self.timing else None,
             "approach_s": self.approach_s,
+            "switch_s": self.switch_s,
+            "turnarounds": self.turnarounds,
             "link": self.link_counts,
             "shifter_model": self.shifter_model,
             "predicted_misses": self.predicted_misses,
@@ -201,6 +210,8 @@ class Summary:
             lines.append(("Skew", f"worst  {worst['skew_s'] * 1e3:.3f} ms between the boards"))
         if self.timing and self._lateness_s:
             lines.append(("Timed by", self.timing.how))
+        if self.switch_s is not None:
+            lines.append(("Switching", switching_text(self.switch_s, self.turnarounds)))
         if self.approach_s is not None:
             lines.append(("Approach", f"{self.approach_s * 1e3:.3f} ms more for each beam"))
         if self.predicted_misses:

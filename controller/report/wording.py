@@ -32,8 +32,14 @@ ADVICE = {
         "number that the schedule lacks"
     ),
     "hurried": (
-        "its time is nearer to the last beam's than the shifters take to switch; a commit's time "
-        "is in nanoseconds"
+        "its time is nearer to the last beam's than the shifters take to switch; space the dwells "
+        "out, or check the unit of their times"
+    ),
+    "one-way": "it receives, and the device reads phases only on transmit",
+    "reset": "two beams went before it, at the top code and at 0, to learn the ferrites' state",
+    "state-lost": (
+        "after a reboot or a beam that was dropped, its codes may have been chosen for another "
+        "state than the ferrites had"
     ),
     "mistuned": "the controller had tuned the bank to another frequency than the dwell's",
     "out-of-order": "it came after a later dwell",
@@ -144,6 +150,12 @@ def bank_line(shifter_model: str) -> tuple[str, str]:
     return "Bank", f"simulated, with the shifter model {shifter_model}"
 
 
+def switching_text(switch_s: float, turnarounds: int) -> str:
+    text = f"{switch_s * 1e6:,.6g} µs for each beam"
+    text = text if switch_s else "taken to be at once, unless shifter.switch_s says otherwise"
+    return text + f"; {turnarounds:,} turns between transmit and receive" * bool(turnarounds)
+
+
 def describe(result: Result) -> str:
     label = f" {result.label!r}" if result.label else ""
     label += f" on {result.face}" if result.face else ""
@@ -169,6 +181,8 @@ def dwell_lines(result: Result, shifter_model: str | None = None) -> list[tuple[
         lines.append(("Face", result.face))
     if result.frequency_hz:
         lines.append(("Frequency", f"{result.frequency_hz:.9g} Hz"))
+    if result.tx_rx == "rx":
+        lines.append(("Way", "receive"))
     if result.gain_loss_db is not None:
         direction = "" if result.epsilon_deg is None else f" toward ε = {result.epsilon_deg:.1f}°"
         doubt = "" if result.uncertainty_deg is None else f" ± {degrees(result.uncertainty_deg)}"

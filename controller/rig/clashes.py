@@ -18,6 +18,16 @@ def clashes(settings: Settings) -> Iterator[tuple[Key, str]]:
             ("shifter", "approach"),
             "radiates another beam before each, so it cannot honour steering.keep_out",
         )
+    shifter = settings.shifter
+    rivals = {
+        "table": shifter.table,
+        "delay_step_s": shifter.delay_step_s,
+        "approach": shifter.approach != "direct",
+    }
+    for key in (key for key, given in rivals.items() if given and shifter.model):
+        yield ("shifter", key), "cannot go with shifter.model, which takes its place. Remove one"
+    if shifter.delay_step_s and not shifter.reciprocal:
+        yield ("shifter", "reciprocal"), "a delay line is the same both ways. Remove the key"
     if settings.steering.closed_loop and settings.verify.readback_every != 1:
         yield ("verify", "readback_every"), "must be 1 with steering.closed_loop"
     for place, face in enumerate(settings.faces):

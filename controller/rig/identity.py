@@ -10,6 +10,7 @@ from controller.rig.settings import ELEMENTS
 # A file may move, so long as its contents stay.
 FILE_KEYS = (
     *("shifter.table", "shifter.calibration", "sim.shifter.table"),
+    *("shifter.model", "sim.shifter.file"),
     *("array.positions", "array.element_patterns", "attenuator.table"),
 )
 _LINKS = {"link", "safe", "boards", "bench", "firmware"}

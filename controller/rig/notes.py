@@ -24,6 +24,8 @@ def notes_on(
             f"Warning: the states of shifter.table span only {span_deg:.0f}° of the 360° that "
             "steering needs. Check that it has a row or a file for each state of one shifter."
         )
+    for caveat in parts.model.caveats if parts.model else ():
+        yield f"Of shifter.model: {caveat}"
     if limits.max_null_db is not None and not settings.steering.nulls:
         yield "Warning: verify.max_null_db is set, and there is no null for it to judge."
     for place, board in enumerate(boards):

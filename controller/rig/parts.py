@@ -15,6 +15,7 @@ from controller.rig.calibration.blend import Calibration
 from controller.rig.calibration.file import made_for, read_calibration
 from controller.rig.calibration.point import Point, attenuator_of, response_of, uncalibrated
 from controller.rig.complaints import Misfit
+from controller.rig.ferrite_file import FerriteModel, read_model
 from controller.rig.files import source_of
 from controller.rig.origin import Origin
 from controller.rig.settings import Settings
@@ -23,10 +24,16 @@ from controller.rig.state_table import StateTable, fields_of
 from controller.steering.attenuator import Attenuator
 from controller.steering.delay_lines import Subarrays
 from controller.steering.encoder import Encoder
+from controller.steering.ferrite import Ferrite
 from controller.steering.response import Response
 
 # In turns of the design frequency. Outside these, a delay's unit is surely wrong.
 _FINEST_STEP, _COARSEST_STEP = 1e-6, 10.0
+_HOW_WARM = (
+    "is for {:g} to {:g} °C. Say how warm the shifters are, with --temperature or "
+    "shifter.temperature_c"
+)
+_MOST_FITTED = 64  # frequencies at which a ferrite is kept worked out
 
 
 class Parts:
@@ -42,6 +49,11 @@ class Parts:
             self.table = self.read_shifters(
                 "shifter.table", shifter.table_columns, shifter.table_select
             )
+        self.model = self.read_model("shifter.model") if shifter.model else None
+        self._fitted: dict[float, tuple[Ferrite, Response]] = {}
+        self._unfitted = False  # whether the model has been used outside its range
+        if self.model and self.model.delay_deg_per_c and shifter.temperature_c is None:
+            raise Misfit("shifter.model", _HOW_WARM.format(*self.model.temperature_range_c or ()))
         if (attenuator := settings.attenuator) and attenuator.table:
             key = "attenuator.table"
             source = source_of(
@@ -64,17 +76,17 @@ class Parts:
                 len(known_c := self.calibration.temperatures_c) > 1
                 and shifter.temperature_c is None
             ):
-                raise Misfit(
-                    "shifter.calibration",
-                    f"is for {known_c[0]:g} to {known_c[-1]:g} °C. Say how warm the shifters are, "
-                    "with --temperature or shifter.temperature_c",
-                )
+                raise Misfit("shifter.calibration", _HOW_WARM.format(known_c[0], known_c[-1]))
         self._outside = False  # whether it has been used outside its range
 
     def read_calibration(self, path: Path) -> Calibration:
         levels = self.attenuator(self.design_hz)
         sizes = self.uncalibrated(self.design_hz).states, levels.states if levels else 0
         return read_calibration(path, self.made_for(), self._arrangement.count, *sizes)
+
+    def read_model(self, key: str) -> FerriteModel:
+        self.files.append(path := self._origin.file(key))
+        return read_model(path, self._settings.shifter.bits)
 
     def read_shifters(self, key: str, columns: str | None, select: str | None) -> StateTable:
         shifter, source = (
@@ -85,8 +97,9 @@ class Parts:
         return self._noted(read_shifter_table(source, self.design_hz, *size, shifter.delay_step_s))
 
     def made_for(self) -> dict[str, Any]:
-        parts = self._tabled(self.design_hz), self.attenuator(self.design_hz)
-        return made_for(self._settings, self._arrangement, *parts)
+        table = None if self.model else self._tabled(self.design_hz)
+        keys = made_for(self._settings, self._arrangement, table, self.attenuator(self.design_hz))
+        return keys | ({"shifter.model": self.model.digest()} if self.model else {})
 
     def uncalibrated(self, frequency_hz: float) -> Response:
         """Each phase code's delay."""
@@ -133,7 +146,21 @@ class Parts:
             self._subarrays and self._subarrays.scaled(ratio),
             feed_delays,
             patterns,
+            self._ferrite(self.model, frequency_hz)[0] if self.model else None,
         )
+
+    def _ferrite(self, model: FerriteModel, frequency_hz: float) -> tuple[Ferrite, Response]:
+        shifter = self._settings.shifter
+        if not self._unfitted and (gap := model.lacks(frequency_hz, shifter.temperature_c)):
+            self._unfitted = True
+            warnings.warn(f"shifter.model {gap}, so it may be far off there.", stacklevel=1)
+        key = frequency_hz * bool(model.delay_deg_per_ghz)
+        if key not in self._fitted:
+            if len(self._fitted) >= _MOST_FITTED:
+                self._fitted.clear()
+            ferrite = model.at(shifter.bits, frequency_hz, shifter.temperature_c)
+            self._fitted[key] = ferrite, model.response(ferrite)
+        return self._fitted[key]
 
     def _point(self, calibration: Calibration, frequency_hz: float) -> Point:
         conditions = frequency_hz, self._settings.shifter.temperature_c
@@ -145,6 +172,8 @@ class Parts:
     def _tabled(self, frequency_hz: float) -> Response | None:
         if self.table is not None:
             return self.table.response(frequency_hz)
+        if self.model is not None:
+            return self._ferrite(self.model, frequency_hz)[1]
         turns = self._line_turns(frequency_hz)
         return None if turns is None else Response(to_words(2 * np.pi * turns))
 

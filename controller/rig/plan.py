@@ -12,6 +12,7 @@ from controller.antenna.words import Words
 from controller.errors import InputError
 from controller.rig.aim import Aim
 from controller.rig.rig import SAME_FREQUENCY, Rig
+from controller.schedule.dwells import Dwells
 from controller.schedule.schedule import Batch, Schedule
 from controller.steering.encoder import Codes
 from controller.steering.wanted import Wanted
@@ -28,13 +29,10 @@ class Plan(NamedTuple):
     wanted: Wanted
     codes: Codes
     allowed_for: Words | None = None  # In closed loop, the errors that the codes make up for.
-    hops: bool = False  # Its dwells have their own frequencies, which `wanted.geometry` may lack.
-
-    @property
-    def carriers_hz(self) -> Floats:
-        """Each beam's, in a plan that hops."""
-        assert self.batch.dwells.frequency_hz is not None
-        return self.batch.dwells.frequency_hz[self.rows]
+    # Each beam's, as `Rig.at` takes them, unless all transmit at the design frequency. Then
+    # `wanted.geometry` may not be theirs.
+    tunings: Floats | None = None
+    foreign: bool = False  # Its codes are someone else's.
 
     def part(self, start: int, stop: int) -> "Plan":
         """Those beams, each with the unreachable dwells after it; the first, before it too."""
@@ -50,7 +48,8 @@ class Plan(NamedTuple):
             self.wanted.rows(beams),
             self.codes[beams],
             None if self.allowed_for is None else self.allowed_for[beams],
-            self.hops,
+            None if self.tunings is None else self.tunings[beams],
+            self.foreign,
         )
 
 
@@ -58,8 +57,18 @@ def off_design(rig: Rig, hertz: Floats) -> Marks:
     return np.abs(hertz / rig.settings.array.frequency_hz - 1) > SAME_FREQUENCY
 
 
+def tunings_of(rig: Rig, dwells: Dwells) -> Floats | None:
+    """Each dwell's frequency, negative if it receives; or None, as a `Plan` has them."""
+    hertz = dwells.frequency_hz
+    if dwells.receives is not None and dwells.receives.any():
+        return np.where(dwells.receives, -1.0, 1.0) * (
+            rig.parts.design_hz if hertz is None else hertz
+        )
+    return hertz if hertz is not None and off_design(rig, hertz).any() else None
+
+
 def by_carrier(rig: Rig, hertz: Floats) -> Iterator[tuple[Rig, NDArray[np.intp]]]:
-    """The rig at each of those frequencies, and their places."""
+    """The rig at each of those tunings, and their places."""
     order = np.argsort(hertz, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(hertz[order])) + 1) if len(order) else ():
         yield rig.at(float(hertz[rows[0]])), rows
@@ -79,14 +88,14 @@ def aim_of(rig: Rig, batch: Batch) -> Aim:
 
 
 def plan_of(rig: Rig, batch: Batch, aim: Aim | None = None, *, encode: bool = True) -> Plan:
-    """Without `encode`, the codes are all 0, for a closed loop to choose as it goes."""
-    dwells, hertz = batch.dwells, batch.dwells.frequency_hz
-    hops = hertz is not None and bool(off_design(rig, hertz).any())
-    if aim is None and len(dwells) == 1:
+    """Without `encode`, the codes are all 0, to be chosen as the beams are sent."""
+    dwells, hertz = batch.dwells, tunings_of(rig, batch.dwells)
+    lone = aim is None and len(dwells) == 1
+    if lone:
         rig = rig if hertz is None else rig.at(hertz.item())
         attitude_deg = None if dwells.attitude_deg is None else dwells.attitude_deg[0]
         aim = rig.aim(dwells.az_deg.item(), dwells.el_deg.item(), attitude_deg, batch.nulls_deg)
-        wanted, rows, hertz = Wanted.of(rig.aperture, aim.t, aim.nulls), [0], None
+        wanted, rows = Wanted.of(rig.aperture, aim.t, aim.nulls), [0]
         if aim.obstacle:
             wanted, rows = wanted.rows(slice(0)), []
     else:
@@ -94,25 +103,28 @@ def plan_of(rig: Rig, batch: Batch, aim: Aim | None = None, *, encode: bool = Tr
         reached = np.flatnonzero(aim.reachable)
         nulls = None if aim.nulls is None else aim.nulls[reached]
         wanted, rows = Wanted.of(rig.aperture, aim.t[reached], nulls), reached.tolist()
-    if encode and not (hops and hertz is not None):
-        return Plan(batch, aim, rows, wanted, rig.encoder.codes(wanted), None, hops)
+    tunings = None if hertz is None else hertz[rows]
+    if encode and (lone or tunings is None):
+        return Plan(batch, aim, rows, wanted, rig.encoder.codes(wanted), None, tunings)
     codes = np.zeros((len(rows), rig.encoder.planes.width), np.uint16)
-    for tuned, beams in by_carrier(rig, hertz[rows]) if hops and hertz is not None else ():
+    for tuned, beams in () if lone or tunings is None else by_carrier(rig, tunings):
         some = wanted.rows(beams)
         own = Wanted.of(tuned.aperture, some.t, some.nulls)
         wanted.delays[beams] = own.delays
         if encode:
             codes[beams] = tuned.encoder.codes(own)
-    return Plan(batch, aim, rows, wanted, codes, None, hops)
+    return Plan(batch, aim, rows, wanted, codes, None, tunings)
 
 
 def check_playable(rig: Rig, schedule: Schedule) -> Floats:
     """Refuse times that the wire cannot hold, and frequencies that the rig cannot steer at.
 
-    Gives some of those frequencies, the lowest and the highest among them.
+    Gives some of those frequencies, the lowest and the highest among them; and first, if any
+    dwell receives, the tuning for that at the design frequency.
     """
-    found = np.empty(0)
+    found, receives = np.empty(0), False
     for batch in schedule.batches(1 << 16, rig.settings.steering.dwell_s):
+        receives |= batch.dwells.receives is not None and bool(batch.dwells.receives.any())
         if batch.dwells.frequency_hz is not None:
             found = np.union1d(found, batch.dwells.frequency_hz)
             found = found[
@@ -123,11 +135,11 @@ def check_playable(rig: Rig, schedule: Schedule) -> Floats:
             check_carriers(face, found)
     except InputError as error:
         raise InputError(f"{schedule.name}: {error}") from None
-    return found
+    return np.append([-rig.parts.design_hz] * receives, found)
 
 
 def check_carriers(rig: Rig, hertz: Floats) -> None:
-    hertz = hertz[off_design(rig, hertz)]
+    hertz = np.abs(hertz[off_design(rig, np.abs(hertz))])
     for each in hertz.tolist():
         rig.at(each)
     if not len(hertz):

@@ -4,11 +4,12 @@ import copy
 import warnings
 from collections import OrderedDict
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.antenna.angles import are_plain, checked_frequency, finite_columns
+from controller.antenna.angles import are_plain, checked_frequency, finite_columns, receives
 from controller.antenna.columns import Column, Complexes, Floats, no, parts, rows_of, smaller, where
 from controller.antenna.coupling import Embedded
 from controller.antenna.elements import Element, MeasuredCut
@@ -78,6 +79,8 @@ class Rig:
         self._nulls = [ground_vector(null.az_deg, null.el_deg) for null in settings.steering.nulls]
         self._warned: set[str] = set()  # shared with the rig at every other frequency
         self._calibration = self.parts.calibration
+        self._receiving: Rig | None
+        self.reader: Encoder
         self._carriers: OrderedDict[float, Rig] = OrderedDict()
         self._tune(array.frequency_hz, settings.verify.frequency_hz or array.frequency_hz)
         check_channels("wiring.channels", settings.wiring.channels, count)
@@ -104,7 +107,12 @@ class Rig:
         return bool(self.settings.steering.element_correction or lines)
 
     def at(self, frequency_hz: float | None) -> "Rig":
-        """The same rig, steering at this frequency, and read there unless it names another."""
+        """The same rig, steering at this frequency, and read there unless it names another.
+
+        A **tuning** is a frequency, made negative for a dwell that receives. This takes those too.
+        """
+        if frequency_hz is not None and frequency_hz < 0:
+            return self.at(-frequency_hz).receiving()
         design_hz = self.settings.array.frequency_hz
         if frequency_hz is None or abs(frequency_hz / self.carrier_hz - 1) <= SAME_FREQUENCY:
             return self
@@ -120,6 +128,16 @@ class Rig:
             other._tune(frequency_hz, self.settings.verify.frequency_hz or frequency_hz)
             self._carriers[frequency_hz] = other
         return other
+
+    def receiving(self) -> "Rig":
+        if self.settings.shifter.reciprocal:
+            return self
+        if self._receiving is None:
+            other = copy.copy(self)
+            other.encoder = self.encoder.mirrored()
+            other.reader = self.reader.mirrored() if self.detuning else other.encoder
+            self._receiving = other._receiving = other
+        return self._receiving
 
     def read_at(self, frequency_hz: float) -> "Rig":
         """The same rig, with its phases read at this frequency."""
@@ -145,6 +163,7 @@ class Rig:
 
     def _read(self, frequency_hz: float) -> None:
         self.readback_hz, self.detuning = frequency_hz, frequency_hz / self.carrier_hz - 1
+        self._receiving = None
         own = self.aperture, self._steered_element, self.encoder
         self.observed, self.element, self.reader = (
             self._there(frequency_hz) if self.detuning else own
@@ -218,12 +237,13 @@ class Rig:
         pitch_deg: ArrayLike = 0.0,
         roll_deg: ArrayLike = 0.0,
         frequency_hz: float | None = None,
+        tx_rx: Literal["tx", "rx"] = "tx",
     ) -> Codes:
         """Every shifter's code, in element order: nx × ny, after any axes of the directions.
 
         Raises InputError if a direction is unreachable.
         """
-        beams = self.beams(az_deg, el_deg, (heading_deg, pitch_deg, roll_deg), frequency_hz)
+        beams = self.beams(az_deg, el_deg, (heading_deg, pitch_deg, roll_deg), frequency_hz, tx_rx)
         return beams[..., : self.aperture.count].reshape(*beams.shape[:-1], *self.shape)
 
     def planes(
@@ -235,9 +255,10 @@ class Rig:
         pitch_deg: ArrayLike = 0.0,
         roll_deg: ArrayLike = 0.0,
         frequency_hz: float | None = None,
+        tx_rx: Literal["tx", "rx"] = "tx",
     ) -> dict[str, Codes]:
         """`codes` as "phase"; with those of any "attenuator", and of each subarray's "delay"."""
-        beams = self.beams(az_deg, el_deg, (heading_deg, pitch_deg, roll_deg), frequency_hz)
+        beams = self.beams(az_deg, el_deg, (heading_deg, pitch_deg, roll_deg), frequency_hz, tx_rx)
         return self.shaped(beams)
 
     def shaped(self, beams: Codes) -> dict[str, Codes]:
@@ -252,9 +273,11 @@ class Rig:
         el_deg: ArrayLike,
         attitude_deg: tuple[ArrayLike, ArrayLike, ArrayLike] = (0.0, 0.0, 0.0),
         frequency_hz: float | None = None,
+        tx_rx: str = "tx",
     ) -> Codes:
         """All of each direction's codes, as one row."""
         rig = self.alone().at(checked_frequency(frequency_hz))
+        rig = rig.receiving() if tx_rx != "tx" and receives([tx_rx]).item() else rig
         if are_plain(az_deg, el_deg, *attitude_deg):
             turned = np.array(attitude_deg, float) if any(attitude_deg) else None
             if (aim := rig.aim(az_deg, el_deg, turned)).reachable:

@@ -160,6 +160,9 @@ class ShifterSettings(Section):
     temperature_c: float | None = Field(None, ge=-273.15, le=1000)
     approach: Literal["direct", "below", "above"] = "direct"
     delay_step_s: float | None = Field(None, gt=0)
+    model: str | None = Field(None, min_length=1)
+    reciprocal: bool = True
+    switch_s: float | None = Field(None, ge=0, le=1)
 
 
 class AttenuatorSettings(Section):

@@ -15,6 +15,7 @@ from controller.rig.section import optional_section
 from controller.rig.settings import Settings
 from hwsim.attenuators import AttenuatorSpec
 from hwsim.ferrite import Ideal
+from hwsim.fitted import FittedModel
 from hwsim.layout import FacePlan
 from hwsim.measured import MeasuredModel
 from hwsim.spec import BankSpec, SimSettings, SubarraySpec
@@ -32,6 +33,8 @@ def simulation_clashes(settings: RigFile) -> Iterator[tuple[Key, str]]:
     measured = isinstance(sim.shifter, MeasuredModel)
     if isinstance(sim.shifter, MeasuredModel) and not (sim.shifter.table or settings.shifter.table):
         yield ("sim", "shifter", "model"), "needs a table, here or under [shifter]"
+    if isinstance(sim.shifter, FittedModel) and not (sim.shifter.file or settings.shifter.model):
+        yield ("sim", "shifter", "model"), "needs a model: give file here, or model under [shifter]"
     perfect = isinstance(sim.shifter, Ideal) and not sim.shifter.switch_s
     if lines and "shifter" in sim.model_fields_set and not (measured or perfect):
         yield (
@@ -56,10 +59,18 @@ def bank_spec_of(rig: Rig, sim: SimSettings) -> BankSpec:
     check_wiring("sim.wiring", sim.wiring, rig.boards)
     if sim.wiring is None:
         sim = sim.model_copy(update={"wiring": settings.wiring.channels})
+    if settings.shifter.model and "shifter" not in sim.model_fields_set:
+        sim = sim.model_copy(update={"shifter": FittedModel.model_validate({})})
     if settings.shifter.delay_step_s and "shifter" not in sim.model_fields_set:
         model = MeasuredModel if rig.table else Ideal
         sim = sim.model_copy(update={"shifter": model.model_validate({})})
-    states = None
+    states = fit = None
+    unsaid: dict[str, object] = {"reciprocal": settings.shifter.reciprocal}
+    if isinstance(sim.shifter, FittedModel):
+        fit = rig.parts.read_model("sim.shifter.file") if sim.shifter.file else rig.parts.model
+        unsaid["temperature_c"] = settings.shifter.temperature_c
+    unsaid = {key: value for key, value in unsaid.items() if getattr(sim.shifter, key) is None}
+    sim = sim.model_copy(update={"shifter": sim.shifter.model_copy(update=unsaid)})
     if isinstance(sim.shifter, MeasuredModel):
         how = sim.shifter.table_columns, sim.shifter.table_select
         states = (
@@ -87,6 +98,7 @@ def bank_spec_of(rig: Rig, sim: SimSettings) -> BankSpec:
         if lines and encoder.subarrays
         else None,
         stand=stand,
+        fit=fit,
     )
     try:
         spec.layout.face.check_each("it", getattr(sim.shifter, "spans", None))
@@ -95,6 +107,8 @@ def bank_spec_of(rig: Rig, sim: SimSettings) -> BankSpec:
     for place, error in enumerate(sim.errors):
         try:
             error.check(spec.layout)
+            if fit is not None and (why := spec.deaf_to(error)):
+                raise ValueError(why)
         except ValueError as fault:
             raise Misfit(f"sim.errors.{place}", str(fault)) from None
     return spec

@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
-from typing import Self, TypedDict, Unpack
+from typing import Literal, Self, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.antenna.angles import checked_frequency, finite_columns
+from controller.antenna.angles import checked_frequency, finite_columns, receives
 from controller.antenna.columns import Floats
 from controller.errors import InputError, LinkError
 from controller.link.connect import connect
@@ -19,7 +19,7 @@ from controller.link.driver import Driver
 from controller.link.readings import Readings
 from controller.rig.clashes import too_many_nulls
 from controller.rig.loader import load_rig
-from controller.rig.plan import check_playable
+from controller.rig.plan import check_playable, tunings_of
 from controller.rig.rig import Rig
 from controller.run.bench import Readback, checked_codes, readback_of
 from controller.run.face import Face
@@ -129,6 +129,11 @@ class Controller:
         count = sum(face.approaches for face in self._faces)
         return sum(face.approach_s for face in self._faces) / count if count else None
 
+    @property
+    def switch_s(self) -> float | None:
+        """How long the shifters take to switch, where that is held against the schedule."""
+        return max((face.switch_s for face in self._faces if face.times_switches), default=None)
+
     def steer(
         self,
         az_deg: float,
@@ -141,6 +146,7 @@ class Controller:
         roll_deg: float = 0.0,
         frequency_hz: float | None = None,
         nulls: ArrayLike | None = None,
+        tx_rx: Literal["tx", "rx"] | None = None,
     ) -> Result:
         """Set one beam and verify it. Calls count as dwells, `dwell_s` apart by default.
 
@@ -151,17 +157,19 @@ class Controller:
         dwell = lone_batch(az_deg, el_deg, time_s, label, (heading_deg, pitch_deg, roll_deg))
         if (hertz := checked_frequency(frequency_hz)) is not None:
             dwell = dwell._replace(dwells=replace(dwell.dwells, frequency_hz=np.array([hertz])))
+        if tx_rx is not None:
+            dwell = dwell._replace(dwells=replace(dwell.dwells, receives=receives([tx_rx])))
         nulls_deg = None if nulls is None else _checked_nulls(self.rig, nulls)
+        tunings = tunings_of(self.rig, dwell.dwells)
         with self._owner.between("steer"):
-            for each in self._faces if hertz else ():
-                each.admit(hertz or 0.0)
+            if tunings is not None:
+                for each in self._faces:
+                    each.admit(tunings.item())
             batch = Batch(self._steered, dwell.time_s, dwell.dwells, None, nulls_deg)
             ((face, plan),) = plans_for(self._faces, [batch])
-            trimmed = face.trimmed(plan, 0) if plan.rows else None
-            readings = face.play_one(face.block(plan), 0, trimmed) if plan.rows else Readings(0)
+            trimmed, readings = face.play_alone(plan) if plan.rows else (None, Readings(0))
             self._steered += 1
-        # A beam whose settling was cut short by a stop is set, but was not read.
-        played = Played.of(face, plan, readings or Readings(1), [trimmed] if trimmed else [])
+        played = Played.of(face, plan, readings, [trimmed] if trimmed else [])
         return played.judged().rows()[0]
 
     def run(self, schedule: ScheduleLike, **options: Unpack[RunOptions]) -> list[Result]:

@@ -4,12 +4,13 @@ import math
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.antenna.columns import Floats
+from controller.antenna.columns import Floats, Singles
 from controller.antenna.grid import Grid
 from controller.antenna.loss import alive
 from controller.antenna.words import Words
@@ -19,20 +20,26 @@ from controller.link.readings import NOTHING, Readings, averaged
 from controller.rig.aim import Aim
 from controller.rig.plan import Plan, check_carriers, off_design, plan_of
 from controller.rig.rig import Rig
+from controller.run.history import History, encoded
+from controller.run.switching import Switching
 from controller.schedule.schedule import Batch
 from controller.steering.encoder import Codes
 from controller.steering.feedback import Feedback
 
 _MOST_ADMITTED = 256
+_QUICK_BATCH, _SEARCHED_BATCH = 512, 32
+_MOST_RESETS = 3
+_NEAR_0_TURNS = 0.02
 _LONGEST_NAP_S = 0.2  # A wait for a beam to settle notices a stop this soon.
 
 
 class Trimmed(NamedTuple):
-    """A closed loop's codes for one beam, and the errors that they make up for."""
+    """One beam's codes, chosen just before it; and the errors that a closed loop allows for."""
 
     codes: Codes
     allowed_for: Words
     expected: Words  # the delays that the codes should give
+    feedback: Feedback | None
 
 
 class Face:
@@ -60,9 +67,14 @@ class Face:
         plain = plain and not (settings.steering.closed_loop or settings.steering.nulls)
         self._may_ramp = self._ramps = plain and settings.link.ramp and link.takes_ramps
         self._admitted: set[float] = set()
-        self._hops = False  # whether the present run has dwells off the design frequency
+        self._hops = False  # whether the present run has dwells that receive, or are off design
+        self.switch_s = settings.shifter.switch_s or link.capabilities.switch_s
+        self.history = History(rig, link) if rig.encoder.ferrite else None
+        shifter = settings.shifter
+        self.times_switches = bool(shifter.model or shifter.switch_s or not shifter.reciprocal)
         # A readback at a frequency of the rig's own choosing does not follow the dwells'.
         self._follows = settings.verify.frequency_hz is None
+        self._receives = self._follows and link.receives
         needs = {
             "steering.closed_loop": settings.steering.closed_loop,
             "shifter.approach": self._preset is not None,
@@ -73,9 +85,23 @@ class Face:
         self.tended_by = next((key for key, need in needs.items() if need), None)
         self.start_run()
 
-    def check_carriers(self, hertz: Floats) -> bool:
-        """Before dwells at such frequencies, which rise. Gives whether any is off the design's."""
-        hertz = hertz[off_design(self.rig, hertz)]
+    def check_carriers(self, tunings: Floats) -> bool:
+        """Before dwells with such tunings, which rise. Gives whether any is not the design's."""
+        if receives := bool((tunings < 0).any()):
+            self._check_receiving()
+        hertz = np.abs(tunings)
+        return self._check_hops(hertz[off_design(self.rig, hertz)]) or receives
+
+    def _check_receiving(self) -> None:
+        if self._receives or not self.reads_phases:
+            return
+        why = f"{self.link.name} does not read phases on receive"
+        if self.rig.settings.shifter.reciprocal:
+            warnings.warn(f"{why}, so shifter.reciprocal is taken on trust.", stacklevel=4)
+        elif self._feedback is not None:
+            raise InputError(f"{self.rig.path}: {why}, so steering.closed_loop cannot receive.")
+
+    def _check_hops(self, hertz: Floats) -> bool:
         if len(hertz) and self._feedback is not None and not self._follows:
             raise InputError(f"{self.rig.path}: to hop in closed loop, remove verify.frequency_hz.")
         if not (len(hertz) and self._follows):
@@ -84,12 +110,12 @@ class Face:
             why = f"{self.link.name} reads phases only at the design frequency"
             if self._feedback is not None:
                 raise InputError(f"{self.rig.path}: {why}, so steering.closed_loop cannot hop.")
-            warnings.warn(f"{why}, so dwells at others are unverified.", stacklevel=3)
+            warnings.warn(f"{why}, so dwells at others are unverified.", stacklevel=4)
         self.link.check_band([round(each) for each in hertz[[0, -1]].tolist()])
         return True
 
     def admit(self, frequency_hz: float) -> None:
-        """Before a dwell that no schedule foretold. Each frequency is checked once."""
+        """Before a dwell that no schedule foretold. Each tuning is checked once."""
         if frequency_hz not in self._admitted:
             check_carriers(self.rig, hertz := np.array([frequency_hz]))
             self.check_carriers(hertz)
@@ -101,13 +127,33 @@ class Face:
 
     def start_run(self) -> None:
         self._fresh = True
-        closed = self.rig.settings.steering.closed_loop
-        self._feedback = Feedback(self.rig.feed, self.rig.encoder.bits) if closed else None
+        self._feedback: tuple[Feedback, Feedback] | None
+        self._switching: Switching | None
+        settings = self.rig.settings
+        self._feedback = self._switching = None
+        if settings.steering.closed_loop:  # one to transmit, and one to receive
+            encoder = self.rig.encoder
+            ends = encoder.ferrite.midline[[0, -1]] if encoder.ferrite else np.zeros(2)
+            at_0 = bool(np.abs(ends - ends.round()).max() < _NEAR_0_TURNS)
+            loops = [Feedback(self.rig.feed, encoder.bits, wraps_at_0=at_0) for _ in range(2)]
+            self._feedback = loops[0], loops[not settings.shifter.reciprocal]
+        if self.times_switches:
+            self._switching = Switching(self.switch_s, settings.shifter.reciprocal)
+        if self.history is not None:
+            self.history.lose(None)
+
+    @property
+    def batch(self) -> int:
+        """A ferrite's codes are chosen between the beams, so only a few at a time."""
+        if self.history is None:
+            return self.rig.batch
+        quick = self.rig.encoder.streams and not (self.rig.has_nulls or self._hops)
+        return min(self.rig.batch, _QUICK_BATCH if quick else _SEARCHED_BATCH)
 
     @property
     def stages_ahead(self) -> bool:
         """Not if a beam's codes wait on the last readback, or another beam must go before it."""
-        return self._feedback is None and self._preset is None
+        return self._feedback is None and self._preset is None and self.history is None
 
     @property
     def has_memory(self) -> bool:
@@ -126,18 +172,70 @@ class Face:
         link_s = (beams + self._readbacks - 1) * (queue or self.link).beam_s + self._settle_s
         return {
             "the link": link_s,
-            "switching the shifters": beams * self.link.capabilities.switch_s,
+            "switching the shifters": beams * self.switch_s,
         }
 
     def plan(self, batch: Batch, aim: Aim | None = None) -> Plan:
-        return plan_of(self.rig, batch, aim, encode=self._feedback is None)
+        return plan_of(self.rig, batch, aim, encode=self._feedback is None and self.history is None)
+
+    def state(self, plan: Plan, place: int) -> Singles | None:
+        """That of any ferrites, for that beam to start from, once no other is on its way."""
+        if (history := self.history) is None:
+            return None
+        for _ in range(_MOST_RESETS):
+            if history.known:
+                return history.ahead()
+            if history.lost_in:
+                warnings.warn(
+                    f"the ferrites' state was lost in {history.lost_in}, so they are reset.",
+                    stacklevel=1,
+                )
+            matrix, row = plan.aim.matrix, plan.rows[place]
+            self.radiated(round(plan.batch.time_s[row] * 1e9))
+            for codes in history.resets(matrix if matrix.ndim == 2 else matrix[row]):
+                self.radiate_codes(codes, read=False)
+                time.sleep(self.switch_s)
+            history.was_reset()
+        raise LinkError(f"{self.link.name} keeps restarting, so the ferrites' state is not known.")
+
+    def steered(self, plan: Plan, start: int, plays: Singles | None) -> Plan:
+        """With its codes from that beam on, where they depend on a `state`."""
+        return plan if plays is None or plan.foreign else encoded(self.rig, plan, start, plays)
+
+    def witnessed(
+        self, plan: Plan, start: int, readings: Readings, trimmed: Trimmed | None = None
+    ) -> Readings:
+        """Those of a plan's beams from `start` on, with all that follows from the earlier ones."""
+        if self._switching is None or not readings.beams:
+            return readings
+        beams = slice(start, start + readings.beams)
+        tunings = None if plan.tunings is None else plan.tunings[beams]
+        readings = self._switching.witnessed(plan.batch.time_s[plan.rows[beams]], tunings, readings)
+        if self.history is None:
+            return readings
+        codes = plan.codes[beams] if trimmed is None else trimmed.codes
+        return self.history.witnessed(codes, tunings, readings)
+
+    @contextmanager
+    def in_doubt(self) -> Iterator[None]:
+        """While beams are on their way. If that is cut short, nobody knows which have switched."""
+        try:
+            yield
+        except BaseException:
+            self._lose_state()
+            raise
+
+    def _lose_state(self) -> None:
+        if self.history is not None:
+            self.history.lose("a beam that was cut short")
 
     def block(self, plan: Plan) -> Block:
         first, every = plan.batch.first, self.rig.settings.verify.readback_every
         times_s, dwells = plan.batch.time_s.tolist(), [first + row for row in plan.rows]
-        hops, tunes_hz = plan.hops or self._hops, None
+        hops, tunes_hz = plan.tunings is not None or self._hops, None
         if hops and self._follows:
-            hertz = plan.carriers_hz if plan.hops else np.zeros(len(dwells))
+            hertz = np.zeros(len(dwells)) if plan.tunings is None else plan.tunings
+            hertz = hertz if self._receives else np.abs(hertz)
             tunes_hz = (np.rint(hertz) * off_design(self.rig, hertz)).astype(int).tolist()
         return Block(
             self.rig.wiring.to_channels(plan.codes),
@@ -150,11 +248,17 @@ class Face:
         )
 
     def evidence(self, plan: Plan, readings: Readings) -> Readings:
-        """Phases that were read at the design frequency say nothing of a dwell at another."""
-        if not (plan.hops and self._follows and self.reads_phases) or self.link.tunes:
+        """Phases say nothing of a dwell at another frequency, or of one that goes the other way."""
+        if plan.tunings is None or not self.reads_phases:
             return readings
-        untuned = off_design(self.rig, plan.carriers_hz)
-        return readings._replace(read=np.where(untuned, NOTHING, readings.read), untuned=untuned)
+        untuned = off_design(self.rig, np.abs(plan.tunings)) & (
+            self._follows and not self.link.tunes
+        )
+        one_way = (plan.tunings < 0) & (
+            not (self._receives or self.rig.settings.shifter.reciprocal)
+        )
+        read = np.where(untuned | one_way, NOTHING, readings.read)
+        return readings._replace(read=read, untuned=untuned, one_way=one_way)
 
     def sending(self, block: Block) -> Block:
         """Note that some of this block may be radiated from now on."""
@@ -174,13 +278,25 @@ class Face:
                 yield readings
 
     def trimmed(self, plan: Plan, place: int) -> Trimmed | None:
-        """In closed loop, one of a plan's beams, by all that the loop has learnt until now."""
-        if self._feedback is None:
+        """One of a plan's beams, by all that a closed loop or a ferrite's history tells by now."""
+        plays = self.state(plan, place)
+        if self._feedback is None and (plays is None or plan.foreign):
             return None
-        encoder = self.rig.at(float(plan.carriers_hz[place]) if plan.hops else None).encoder
+        tuning = None if plan.tunings is None else float(plan.tunings[place])
+        encoder = self.rig.at(tuning).encoder
         wanted = plan.wanted.rows(slice(place, place + 1))._replace(geometry=encoder.geometry)
-        codes = encoder.codes(wanted, self._feedback.trim(wanted.delays[0]))
-        return Trimmed(codes, self._feedback.error()[None], encoder.delays(codes)[0])
+        if self._feedback is None:
+            nothing = np.zeros_like(wanted.delays)
+            return Trimmed(encoder.codes(wanted, None, plays), nothing, nothing[0], None)
+        feedback, before = (
+            self._feedback[(tuning or 0) < 0],
+            None if plays is None else plays.copy(),
+        )
+        codes = encoder.codes(wanted, feedback.trim(wanted.delays[0]), plays)
+        expected = encoder.delays(codes)
+        if before is not None:
+            expected += encoder.remembered(codes, before)
+        return Trimmed(codes, feedback.error()[None], expected[0], feedback)
 
     def play_one(self, block: Block, place: int, trimmed: Trimmed | None) -> Readings | None:
         """One beam, with all that the host does for it. None if that was cut short."""
@@ -189,30 +305,45 @@ class Face:
             beam = beam._replace(codes=self.rig.wiring.to_channels(trimmed.codes))
         if self.stages_ahead and place + 1 < len(block.dwells):
             ahead = block.part(place + 1, place + 2)
-        readings = self._radiate(beam, ahead)
+        if (readings := self._radiate(beam, ahead)) is None:
+            self._lose_state()
         if readings is None or readings.delays is None:
             return readings
         if self._readbacks > 1:
             readbacks = [readings]
             while len(readbacks) < self._readbacks:
                 if self._interrupted():
+                    self._lose_state()
                     return None
                 readbacks.append(self.link.read(afresh=True))
             readings = averaged(readbacks, self.rig.settings.verify.phase_noise_deg)
-        if self._feedback is not None and trimmed is not None:
+        if trimmed is not None and trimmed.feedback is not None:
             live = None
             if readings.amplitudes is not None:
                 levels = self.rig.encoder.against_design(readings.amplitudes[0])
                 live = alive(levels, self.rig.aperture.weights)
-            self._feedback.learn(trimmed.expected, readings.words()[0], live)
+            trimmed.feedback.learn(trimmed.expected, readings.words()[0], live)
         return readings
 
-    def radiate_codes(self, codes: Codes, tunes_hz: list[int] | None = None) -> Readings | None:
+    def play_alone(self, plan: Plan) -> tuple[Trimmed | None, Readings]:
+        """A plan's only beam. If a stop cuts its settling short, it is set, but not read."""
+        with self.in_doubt():
+            trimmed = self.trimmed(plan, 0)
+            readings = self.play_one(self.block(plan), 0, trimmed) or Readings(1)
+        return trimmed, self.witnessed(plan, 0, readings, trimmed)
+
+    def radiate_codes(
+        self, codes: Codes, tunes_hz: list[int] | None = None, *, read: bool = True
+    ) -> Readings | None:
         """A beam that is no dwell of a schedule. It leaves the schedule's time where it was."""
         self._extra_beams += 1
         channels, dwell = self.rig.wiring.to_channels(codes), -self._extra_beams & 0xFFFFFFFF
-        beam = Block(channels[None], [dwell], [self._time_ns], [True], tunes_hz=tunes_hz)
-        return self._radiate(beam)
+        beam = Block(channels[None], [dwell], [self._time_ns], [read], tunes_hz=tunes_hz)
+        with self.in_doubt():
+            readings = self._radiate(beam)
+        if self.history is not None and self.history.known:
+            self.history.witnessed(codes[None], None, readings or Readings(1))
+        return readings
 
     def park(self) -> None:
         """Set the safe beam, if the rig has one."""
@@ -241,7 +372,7 @@ class Face:
             preset = beam.codes.copy()
             preset[:, : self.rig.aperture.count] = self._preset
             self.link.set(beam._replace(codes=preset, read=[False], psi=None))
-            time.sleep(self.link.capabilities.switch_s)
+            time.sleep(self.switch_s)
             self.approaches += 1
             self.approach_s += time.perf_counter() - started_s
             beam = beam._replace(fresh=False)

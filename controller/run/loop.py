@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 from operator import itemgetter
@@ -38,12 +38,18 @@ class Played(NamedTuple):
     @classmethod
     def of(cls, face: Face, plan: Plan, readings: Readings, trims: Sequence[Trimmed]) -> "Played":
         if trims:
-            codes, allowed_for, _ = map(np.concatenate, zip(*trims, strict=True))
-            plan = plan._replace(codes=codes, allowed_for=allowed_for)
+            codes, allowed_for, *_ = zip(*trims, strict=True)
+            plan = plan._replace(
+                codes=np.concatenate(codes), allowed_for=np.concatenate(allowed_for)
+            )
         return cls(face, plan, readings)
 
     def judged(self) -> Results:
-        return judge(self.face.rig, self.plan, self.face.evidence(self.plan, self.readings))
+        plan, remembered = self.plan, self.readings.remembered
+        if remembered is not None:
+            allowed_for = remembered if plan.allowed_for is None else remembered + plan.allowed_for
+            plan = plan._replace(allowed_for=allowed_for)
+        return judge(self.face.rig, plan, self.face.evidence(plan, self.readings))
 
 
 def plans_for(faces: Sequence[Face], batches: Iterable[Batch]) -> Iterator[tuple[Face, Plan]]:
@@ -106,38 +112,62 @@ class Player:
 
     def _queued(self, face: Face, plans: Iterator[Plan]) -> Iterator[Played]:
         """The bank is held until its queue is empty, so that nothing else meets a queued beam."""
+        waiting = deque[Plan]()
+
+        def in_turn() -> Iterator[Plan]:
+            while (plan := waiting.popleft() if waiting else next(plans, None)) is not None:
+                yield plan
+
+        with self.owner.step(self.job), face.in_doubt():
+            while not self._halted() and (first := next(in_turn(), None)) is not None:
+                if face.history is not None and not first.rows:
+                    yield Played(face, first, Readings(0))
+                    continue
+                plays = face.state(first, 0)
+                waiting.appendleft(first)
+                steered = (face.steered(plan, 0, plays) for plan in in_turn())
+                waiting.extendleft(reversed((yield from self._filling(face, steered))))
+                if face.history is None:
+                    return
+
+    def _filling(self, face: Face, plans: Iterator[Plan]) -> Generator[Played, None, list[Plan]]:
+        """Until the codes in the queue prove to be for another state. Gives what is then left."""
         assert self.timetable is not None
         table, pace, sent = self.timetable, self.timetable.pace, deque[tuple[Plan, Block]]()
-        lead_s, start = face.link.beam_s, 0
+        lead_s, start, history = face.link.beam_s, 0, face.history
 
         def blocks() -> Iterator[Block]:
             for plan in plans:
                 sent.append((plan, face.sending(face.block(plan))))
                 yield sent[-1][1]
 
+        def halted() -> bool:
+            return self._halted() or (history is not None and history.stale)
+
         due = Deadlines(
             lambda times_s: table.deadline_s(times_s, lead_s), pace.late_s, pace.drop_late
         )
-        with self.owner.step(self.job):
-            for readings in self.queues[face].play(blocks(), due, self._halted):
-                taken = 0
-                while sent and (taken < readings.beams or not sent[0][0].rows):
-                    plan, block = sent[0]
-                    stop = min(len(plan.rows), start + readings.beams - taken)
-                    own = readings.between(taken, taken + stop - start)
-                    yield Played(face, plan.part(start, stop), own)
-                    taken, start = taken + own.beams, stop
-                    if own.beams:
-                        face.radiated(block.times_ns[stop - 1])
-                    if stop == len(plan.rows):
-                        start = 0
-                        sent.popleft()
+        for readings in self.queues[face].play(blocks(), due, halted):
+            taken = 0
+            while sent and (taken < readings.beams or not sent[0][0].rows):
+                plan, block = sent[0]
+                stop = min(len(plan.rows), start + readings.beams - taken)
+                own = face.witnessed(plan, start, readings.between(taken, taken + stop - start))
+                yield Played(face, plan.part(start, stop), own)
+                taken, start = taken + own.beams, stop
+                if own.beams:
+                    face.radiated(block.times_ns[stop - 1])
+                if stop == len(plan.rows):
+                    start = 0
+                    sent.popleft()
+        return [plan.part(start * (not k), len(plan.rows)) for k, (plan, _) in enumerate(sent)]
 
     def _stepped(self, face: Face, plan: Plan) -> Iterator[Played]:
         """The bank is let go between steps, and no beam is then on its way."""
         block, start, place, reported_s = face.block(plan), 0, 0, time.perf_counter()
         readings: list[Readings] = []
         trims: list[Trimmed] = []
+        singly, history = self.singly or self.timetable or face.tended_by, face.history
 
         def finished() -> Played:
             return Played.of(face, plan.part(start, place), gathered(readings), trims)
@@ -148,10 +178,15 @@ class Player:
                 start, readings, trims, reported_s = place, [], [], time.perf_counter()
                 continue
             try:
-                with self.owner.step(self.job):
-                    trimmed = face.trimmed(plan, place)
+                with self.owner.step(self.job), face.in_doubt():
+                    if self._halted():
+                        break
+                    trimmed = face.trimmed(plan, place) if singly else None
+                    if history and not singly and (not place or history.stale):
+                        plan = face.steered(plan, place, face.state(plan, place))
+                        block = face.block(plan)
                     for some in self._step(face, block, place, trimmed):
-                        readings.append(some)
+                        readings.append(face.witnessed(plan, place, some, trimmed))
                         trims += [trimmed] if trimmed else []
                         place += some.beams
             except BaseException:

@@ -10,7 +10,7 @@ from itertools import takewhile
 from typing import Any
 
 from controller.link.link import TimedQueue
-from controller.rig.plan import Plan
+from controller.rig.plan import Plan, tunings_of
 from controller.run.background import Ahead, prompt_interpreter
 from controller.run.face import Face
 from controller.run.loop import Played, Player, plans_for, quick_changes
@@ -194,11 +194,11 @@ class Run(Job):
     def _plans(self, first: int) -> Iterator[tuple[Face, Plan]]:
         faces, schedule = self._faces, self._schedule
         size, dwell_s = (
-            min(face.rig.batch for face in faces),
+            min(face.batch for face in faces),
             faces[0].rig.settings.steering.dwell_s,
         )
         for batch in schedule.played(size, dwell_s, first, lambda: self.halted):
-            if schedule.live and (hertz := batch.dwells.frequency_hz) is not None:
+            if schedule.live and (hertz := tunings_of(faces[0].rig, batch.dwells)) is not None:
                 with self._owner.step(self):
                     for face in faces:
                         face.admit(hertz.item())

@@ -64,6 +64,7 @@ def _between(block: Dwells, row: NDArray[np.intp], time_s: Floats) -> Dwells:
         None if one.utc_s is None else one.utc_s + elapsed,
         one.frequency_hz,
         actual,
+        one.receives,
     )
 
 

@@ -30,6 +30,7 @@ class Dwells:
     utc_s: Floats | None = None  # seconds since 1970, where the source has dates
     frequency_hz: Floats | None = None
     actual_deg: Floats | None = None  # the true attitude, if `attitude_deg` is only believed
+    receives: NDArray[np.bool_] | None = None
 
     def __len__(self) -> int:
         return len(self.az_deg)

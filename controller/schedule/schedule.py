@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.antenna.angles import are_plain, finite_columns
+from controller.antenna.angles import are_plain, finite_columns, receives
 from controller.antenna.columns import Floats, picked
 from controller.errors import InputError
 from controller.schedule.dwells import MAX_TIME_S, Dwells, check_time
@@ -68,6 +68,7 @@ class Schedule:
         pitch_deg: ArrayLike = 0.0,
         roll_deg: ArrayLike = 0.0,
         frequency_hz: ArrayLike | None = None,
+        tx_rx: ArrayLike | None = None,
     ) -> "Schedule":
         """A schedule from numbers or arrays of them."""
         columns = finite_columns(
@@ -75,11 +76,12 @@ class Schedule:
             el_deg=el_deg,
             time_s=0.0 if time_s is None else time_s,
             frequency_hz=1.0 if frequency_hz is None else frequency_hz,
+            tx_rx=0.0 if tx_rx is None else receives(tx_rx).astype(float),
             heading_deg=heading_deg,
             pitch_deg=pitch_deg,
             roll_deg=roll_deg,
         )
-        az, el, times, hertz, *attitude = (column.ravel() for column in columns)
+        az, el, times, hertz, ways, *attitude = (column.ravel() for column in columns)
         if (hertz <= 0).any():
             raise InputError("frequency_hz must be above 0.")
         if (np.diff(times) < 0).any() or (np.abs(times) > MAX_TIME_S).any():
@@ -93,6 +95,7 @@ class Schedule:
             None if label is None else np.array([str(text) for text in label], object),
             np.stack(attitude, axis=1) if np.any(attitude) else None,
             frequency_hz=None if frequency_hz is None else hertz,
+            receives=None if tx_rx is None else ways > 0,
         )
         return cls([dwells])
 
@@ -107,6 +110,7 @@ class Schedule:
         """A SHA-256 of the dwells' values, whichever file form and block size they came in."""
         names = "time_s", "az_deg", "el_deg", "attitude_deg", *["frequency_hz"] * frequencies
         names += ("actual_deg",) * any(block.actual_deg is not None for block in self.blocks())
+        names += ("receives",) * any(np.any(block.receives) for block in self.blocks())
         columns = {name: hashlib.sha256() for name in names}
         labels, first = hashlib.sha256(), 0
         for block in self.blocks():

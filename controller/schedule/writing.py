@@ -4,6 +4,8 @@ import csv
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from controller.files.dates import iso_utc
 from controller.files.output import as_cell, check_outputs, check_suffix, replacing
 from controller.schedule.dwells import Dwells
@@ -18,6 +20,7 @@ _COLUMNS = {
     "utc_s": ["utc"],
     "frequency_hz": ["frequency_hz"],
     "actual_deg": ["actual_heading_deg", "actual_pitch_deg", "actual_roll_deg"],
+    "receives": ["tx_rx"],
 }
 
 
@@ -44,6 +47,8 @@ def write_schedule(schedule: Schedule, path: Path) -> list[str]:
 
 def _cells(block: Dwells, name: str) -> list[list[Any]]:
     values = getattr(block, name)
+    if name == "receives":
+        return [["tx"] * len(block) if values is None else np.where(values, "rx", "tx").tolist()]
     if values is None:
         return [[0.0 if name.endswith("_deg") else ""] * len(block)] * len(_COLUMNS[name])
     if name == "label":

@@ -14,7 +14,7 @@ from controller.verify.result import Result
 MAX_BYTES, MAX_NULLS = 16 << 10, 16
 _NUMBERS = ("az_deg", "el_deg", "time_s", "heading_deg", "pitch_deg", "roll_deg", "frequency_hz")
 _LARGEST = 1e15
-_KEYS = (*_NUMBERS, "label", "utc", "nulls")
+_KEYS = (*_NUMBERS, "label", "utc", "nulls", "tx_rx")
 _EXAMPLE = '{"az_deg": 10, "el_deg": 40}'
 
 
@@ -83,6 +83,8 @@ def _checked(key: str, value: Any) -> Any:
     if key == "label":
         text = f"{value:.15g}" if type(value) is float else str(value)
         return text.encode(errors="replace").decode()
+    if key == "tx_rx":
+        return str(value)
     if key == "utc":
         try:
             return iso_utc(np.array([parse_date(str(value))]))[0]

@@ -80,13 +80,8 @@ class Tabled:
 
     def steps(self, setting: Setting) -> tuple[Words, Singles]:
         """In a chain this is a forecast: it holds if the next shifter can take the step back."""
-        own = self.response.delay_of(setting.states, self.feed.shifters)
-        below, _ = self.response.neighbours(own - np.uint32(1), self.feed.shifters)
-        _, above = self.response.neighbours(own, self.feed.shifters)
-        states = np.stack([below, above], 1)
-        delays = (
-            self.response.delay_of(states, self.feed.shifters) + (setting.delays - own)[:, None]
-        )
+        states, moves = self._beside(setting.states)
+        delays = setting.delays[:, None] + moves
         gains = self.response.gain_of(states, self.feed.shifters)
         if self.feed.chained:
             now = self.response.gain_of(setting.states, self.feed.shifters)
@@ -101,6 +96,14 @@ class Tabled:
         own = np.log(np.maximum(gains, _FAINT)) - self._mean_nepers
         before = self.feed.totals(own) - own
         return np.asarray(gains * np.exp(before - before.max(-1, keepdims=True)), np.float32)
+
+    def _beside(self, states: States) -> tuple[States, Words]:
+        """The state on either side of each, and how far its delay lies from that one's."""
+        response, shifters = self.response, self.feed.shifters
+        own = response.delay_of(states, shifters)
+        below, _ = response.neighbours(own - np.uint32(1), shifters)
+        others = np.stack([below, response.neighbours(own, shifters)[1]], 1)
+        return others, response.delay_of(others, shifters) - own[:, None]
 
     @cached_property
     def _mean_nepers(self) -> Singles:

@@ -3,7 +3,7 @@
 Arrays are dwells × elements. A beam's codes are one row, which holds each of its `planes` in turn.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -22,8 +22,10 @@ from controller.steering.choices import Choices, Nominal, Tabled
 from controller.steering.common_phase import common_phase
 from controller.steering.delay_lines import HeldLines, Lines, Subarrays, signed_turns
 from controller.steering.dither import draws_of
+from controller.steering.ferrite import Ferrite
 from controller.steering.nulls import conditions_of, nulled
 from controller.steering.pointing import point
+from controller.steering.remembering import Hysteresis, Remembering
 from controller.steering.response import Response, States
 from controller.steering.swing import Estimator, estimator_of
 from controller.steering.wanted import Wanted
@@ -34,6 +36,7 @@ Codes = NDArray[np.uint16]
 Rounding = Literal["nearest", "pointing", "dither"]
 
 _ELEMENTS_PER_PASS = 1 << 16  # bounds the memory of a search
+_WIDE_GAP = 15 / 360  # A ferrite's narrower one costs less than a search for a way round it.
 # What the pattern's slope at the beam counts for, beside the field in a null.
 _STEADINESS = {"nearest": 0.2, "dither": 0.2, "pointing": 1.0}
 
@@ -53,6 +56,7 @@ class Encoder:
     subarrays: Subarrays | None = None
     feed_delays: Words | None = None  # what a chain's own lines add, off the design frequency
     patterns: Embedded | None = None
+    ferrite: Ferrite | None = None  # if the `response` is only the midline of its loop
 
     @property
     def states(self) -> int:
@@ -70,8 +74,20 @@ class Encoder:
         """Whether a beam with no null is just each shifter's nearest nominal code."""
         return self.response is None and self.rounding == "nearest" and not self.planes.several
 
-    def codes(self, wanted: Wanted, trim: Words | None = None) -> Codes:
-        """`trim` is more delay wanted at each element."""
+    def mirrored(self) -> "Encoder":
+        """For receiving through shifters that are not reciprocal: each code then turns the phase
+        as far the other way from mid-range."""
+        if self.response is None:
+            return replace(self, sense="advance" if self.sense == "delay" else "delay")
+        step = (1 << 32 - self.bits) * (1 if self.sense == "delay" else -1)
+        ferrite = self.ferrite and self.ferrite.mirrored(step / 2**32)
+        return replace(self, response=self.response.mirrored(step), ferrite=ferrite)
+
+    def codes(
+        self, wanted: Wanted, trim: Words | None = None, plays: Singles | None = None
+    ) -> Codes:
+        """`trim` is more delay wanted at each element. With a ferrite's `plays`, the beams follow
+        each other from that state, and leave it as they would the shifters."""
         delays = wanted.delays if self.feed_delays is None else wanted.delays - self.feed_delays
         if self.plain and trim is None and wanted.nulls is None:
             return self._rounded(self._signed(delays))
@@ -79,7 +95,7 @@ class Encoder:
         codes = np.empty((len(delays), self.planes.width), np.uint16)
         size = max(1, _ELEMENTS_PER_PASS // self.geometry.count)
         for rows in (slice(start, start + size) for start in range(0, len(codes), size)):
-            planes = self._planes(wanted.rows(rows), delays[rows], trimmed=trim is not None)
+            planes = self._planes(wanted.rows(rows), delays[rows], plays, trimmed=trim is not None)
             codes[rows] = np.concatenate(planes, axis=1)
         return codes
 
@@ -121,6 +137,18 @@ class Encoder:
             total += to_words(2 * np.pi * self.subarrays.turns_of(planes["delay"].astype(np.intp)))
         return total
 
+    def remembered(self, codes: Codes, plays: Singles) -> Words:
+        """What their history adds to the `delays` of beams that follow each other from that state,
+        which they move."""
+        hysteresis = self._hysteresis
+        states = codes[:, : self.geometry.count].astype(np.intp) // hysteresis.response.stride
+        return self.feed.totals(hysteresis.added(states, hysteresis.ferrite.follow(plays, states)))
+
+    @cached_property
+    def streams(self) -> bool:
+        """Whether a ferrite's codes need no search, and so come quickly."""
+        return self.rounding == "nearest" and not self.feed.chained and self._hysteresis.smooth
+
     def amplitudes(self, codes: Codes) -> Singles | None:
         """The field that these codes should leave at each element, against its design value.
 
@@ -148,8 +176,10 @@ class Encoder:
             fields /= self.geometry.weights
         return fields
 
-    def _planes(self, wanted: Wanted, delays: Words, *, trimmed: bool) -> list[States]:
-        lines = []
+    def _planes(
+        self, wanted: Wanted, delays: Words, plays: Singles | None, *, trimmed: bool
+    ) -> list[States]:
+        lines, in_loop = [], trimmed
         if self.subarrays is not None:
             lines = [np.minimum(self.subarrays.codes(wanted.turns), (1 << self.subarrays.bits) - 1)]
             delays = delays - to_words(2 * np.pi * self.subarrays.turns_of(lines[0]))
@@ -158,12 +188,52 @@ class Encoder:
         if self.attenuator is not None:
             levels = channels.settle(delays, channels.weights).levels
             trimmed |= self.attenuator.delays is not None
+        if plays is not None:
+            states = self._from_state(wanted, channels, delays, levels, plays, in_loop)
+        else:
+            states = self._searched(wanted, channels, delays, levels, trimmed)
+        states *= self.response.stride if self.response else 1
+        return [states, *[levels] * (self.attenuator is not None), *lines]
+
+    def _searched(
+        self, wanted: Wanted, channels: Channels, delays: Words, levels: States, trimmed: bool
+    ) -> States:
+        """A null may change the `levels` too."""
         states = self._states(wanted, channels.bank, delays - channels.lag(levels), trimmed)
         for row in range(len(delays) if wanted.nulls is not None else 0):
             if (chosen := self._nulled(wanted, channels, delays, row)) is not None:
                 states[row], levels[row] = chosen.setting.states[0], chosen.levels[0]
-        states *= self.response.stride if self.response else 1
-        return [states, *[levels] * (self.attenuator is not None), *lines]
+        return states
+
+    def _from_state(
+        self,
+        wanted: Wanted,
+        channels: Channels,
+        delays: Words,
+        levels: States,
+        plays: Singles,
+        in_loop: bool,
+    ) -> States:
+        hysteresis = self._hysteresis
+        if self.streams and wanted.nulls is None:
+            _, aimed = hysteresis.first_aim(
+                delays - channels.lag(levels), plays if in_loop else None
+            )
+            return hysteresis.ferrite.reach(plays, aimed)
+        channels = channels._replace(
+            bank=Remembering(hysteresis.response, self.feed, hysteresis, plays, in_loop)
+        )
+        states = np.empty(delays.shape, np.intp)
+        for row in (slice(each, each + 1) for each in range(len(delays))):
+            states[row] = self._searched(wanted.rows(row), channels, delays[row], levels[row], True)
+            hysteresis.ferrite.follow(plays, states[row])
+        return states
+
+    @cached_property
+    def _hysteresis(self) -> Hysteresis:
+        assert self.ferrite is not None
+        assert self.response is not None
+        return Hysteresis(self.ferrite.strided(self.response.stride), self.response)
 
     def _channels(self, wanted: Wanted, delays: Words) -> tuple[Channels, Words]:
         """And the delays as the shifters are to make them, with any that all can share."""
@@ -180,7 +250,7 @@ class Encoder:
                 bank, delays = held, held.delays
             else:
                 bank = tabled = Tabled(response, self.feed)
-                if response.has_gap:
+                if self._hysteresis.gap_turns > _WIDE_GAP if self.ferrite else response.has_gap:
                     delays = delays + common_phase(self.geometry, tabled, delays)
             if response.gains is not None:
                 weakest = np.resize(response.gains.min(axis=1).astype(float), self.geometry.count)

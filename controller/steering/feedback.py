@@ -24,7 +24,7 @@ _FAR, _STILL, _DOUBTS = np.radians(60.0), np.radians(12.0), 2
 
 
 class Feedback:
-    def __init__(self, feed: Feed, bits: int) -> None:
+    def __init__(self, feed: Feed, bits: int, *, wraps_at_0: bool = True) -> None:
         self._feed, shape = feed, feed.shifters.shape
         self._error = np.zeros(shape)
         self._rate = np.zeros(shape)
@@ -36,7 +36,7 @@ class Feedback:
         self._margin = 2 * 2 * np.pi / 2**bits  # clear of the wrap, however codes are rounded
         # Steps of the golden ratio spread the waits evenly, with no two neighbours alike.
         self._patience = _WAIT * (feed.shifters * 0.618034 % 1)
-        self._may_wait = feed.follows & (self._margin < _WAIT / 2)
+        self._may_wait = feed.follows & (self._margin < _WAIT / 2 and wraps_at_0)
 
     @property
     def stuck(self) -> Marks:

@@ -1,7 +1,7 @@
 """What the controller believes each code does, where that is not the nominal delay."""
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -77,6 +77,11 @@ class Response:
             states[..., n] = self.nearest(wanted[..., n] - reached, shifters[..., n], draws[..., n])
             reached += self.delay_of(states[..., n], shifters[..., n])
         return states
+
+    def mirrored(self, step: int) -> "Response":
+        """As a wave sees it that travels the other way. `step` is a nominal code's delay."""
+        ends = self.delays[:, :1] + self.delays[:, -1:] + np.uint32(step * self.stride % 2**32)
+        return replace(self, delays=ends - self.delays)
 
     @cached_property
     def has_gap(self) -> bool:

@@ -14,7 +14,7 @@ from controller.errors import InputError
 from controller.link.readings import NOTHING, PHASES, Readings
 from controller.report.summary import Summary
 from controller.rig.loader import load_rig
-from controller.rig.plan import aim_of, check_playable, off_design, plan_of
+from controller.rig.plan import aim_of, check_playable, off_design, plan_of, tunings_of
 from controller.rig.rig import Rig
 from controller.schedule.reading import read_schedule
 from controller.schedule.schedule import Schedule
@@ -161,7 +161,7 @@ class Referee:
         rig, final, gap_s, last_s = self._rig, -1, 0.0, np.empty(0)
         hertz = np.full(len(self._schedule) + 1, round(rig.readback_hz) * bool(rig.detuning))
         for batch in self._schedule.batches(1 << 14, rig.settings.steering.dwell_s):
-            own = batch.dwells.frequency_hz
+            own = tunings_of(rig, batch.dwells)
             if own is not None and rig.settings.verify.frequency_hz is None:
                 hertz[batch.first : batch.first + len(own)] = np.rint(own) * off_design(rig, own)
             reached = np.flatnonzero(aim_of(rig, batch).reachable)
@@ -183,7 +183,8 @@ class Referee:
         parks = self._safe is not None and np.array_equal(codes, self._safe[bank.columns])
         self._excused["parked"] += parks and (again or not known) and not self.complete
         if not known:
-            if not (parks or bank.preset):
+            resets = self._rig.parts.model is not None and not np.ptp(codes[: len(bank.members)])
+            if not (parks or bank.preset or resets):
                 ledger.stray(dwell, bank.last)
         elif again and not (in_turn or resent):
             ledger.repeated[dwell] |= not parks

@@ -54,6 +54,7 @@ class Result:
     actual_heading_deg: float | None = None
     actual_pitch_deg: float | None = None
     actual_roll_deg: float | None = None
+    tx_rx: str | None = None
 
     def as_dict(self) -> dict[str, Any]:
         return dict(zip(COLUMNS, cells_of(self), strict=True))

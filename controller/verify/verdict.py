@@ -66,7 +66,9 @@ def judge(rig: Rig, plan: Plan, readings: Readings) -> Results:
     """A row for each dwell of the plan, given a reading for each of its beams."""
     count, sent = len(plan.batch.dwells), plan.rows
     columns = _dwell_columns(plan.batch)
-    found = (_judge_hops if plan.hops else _judge_beams)(rig, plan, readings) if sent else {}
+    found = (
+        (_judge_beams if plan.tunings is None else _judge_hops)(rig, plan, readings) if sent else {}
+    )
     if len(sent) == count:
         return Results(columns | found)
     columns |= {
@@ -100,13 +102,16 @@ def _dwell_columns(batch: Batch) -> dict[str, list[Any]]:
             columns |= zip(names, angles_deg.T.tolist(), strict=True)
     if dwells.frequency_hz is not None:
         columns["frequency_hz"] = dwells.frequency_hz.tolist()
+    if dwells.receives is not None:
+        columns["tx_rx"] = np.where(dwells.receives, "rx", "tx").tolist()
     return columns
 
 
 def _judge_hops(rig: Rig, plan: Plan, readings: Readings) -> dict[str, list[Any]]:
-    """`_judge_beams`, for each frequency in turn."""
+    """`_judge_beams`, for each tuning in turn."""
+    assert plan.tunings is not None
     columns: dict[str, list[Any]] = {}
-    for tuned, beams in by_carrier(rig, plan.carriers_hz):
+    for tuned, beams in by_carrier(rig, plan.tunings):
         own = plan._replace(
             rows=[plan.rows[beam] for beam in beams.tolist()],
             wanted=plan.wanted.rows(beams),
@@ -227,6 +232,10 @@ def _verdicts(
         "null-in-noise": blurred,
         "levels-unread": unlevelled,
         "untuned": readings.untuned,
+        "one-way": readings.one_way,
+        "reset": readings.reset,
+        "state-lost": readings.state_lost,
+        "hurried": readings.hurried,
         "marginal": abs(error - allowed) <= found.uncertainty_deg,
         "predicted-poor": poor & no(phases),
         "past-cut": past_cut,
@@ -237,7 +246,7 @@ def _verdicts(
         "split": readings.fate == SPLIT,
         "CODES": readings.read == CODES,
         "PHASES": phases,
-        "FAILS": astray | (phases & poor) | wrong_codes,
+        "FAILS": astray | (phases & poor) | wrong_codes | (readings.hurried & readings.turned),
         "PROVED": phases & no(unproved | blurred),
     }
     figures = {

@@ -32,9 +32,10 @@ def command(
     from controller.report.wording import ADVICE, PREDICTED_MISS
     from controller.tools.export.planning import plan_files, survey, write_plan
 
-    if rig.settings.steering.closed_loop or rig.settings.shifter.approach != "direct":
+    shifter = rig.settings.shifter
+    if rig.settings.steering.closed_loop or shifter.model or shifter.approach != "direct":
         raise InputError(
-            f"{rig.path}: a plan cannot hold what steering.closed_loop or "
+            f"{rig.path}: a plan cannot hold what steering.closed_loop, shifter.model or "
             "shifter.approach does in a run. Turn it off with --set."
         )
     files = plan_files(rig, out, skip_unreachable)

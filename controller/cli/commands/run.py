@@ -86,6 +86,7 @@ def command(
                 outcome.summary.link_counts = array.link_counts
                 outcome.summary.timing = run.timing
                 outcome.summary.approach_s = array.approach_s
+                outcome.summary.switch_s = array.switch_s
             outcome.summary.findings = dumped.ledger.findings if dumped else ()
             if ending.causes:
                 outcome.stopped = "interrupted"

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 @click.option("--heading", default=0.0, metavar="DEG", help="The platform's heading.")
 @click.option("--pitch", default=0.0, metavar="DEG", help="The platform's pitch, nose up.")
 @click.option("--roll", default=0.0, metavar="DEG", help="The platform's roll, right side down.")
+@click.option("--receive", is_flag=True, help="Set the beam to receive, and not to transmit.")
 @options.require_verified
 @options.as_json
 def command(
@@ -30,6 +31,7 @@ def command(
     heading: float,
     pitch: float,
     roll: float,
+    receive: bool,
     require_verified: bool,
     as_json: bool,
 ) -> int:
@@ -45,7 +47,13 @@ def command(
     note(*rig.notes())
     with connect(park=False) as array:
         result = array.steer(
-            az, el, heading_deg=heading, pitch_deg=pitch, roll_deg=roll, frequency_hz=carrier
+            az,
+            el,
+            heading_deg=heading,
+            pitch_deg=pitch,
+            roll_deg=roll,
+            frequency_hz=carrier,
+            tx_rx="rx" if receive else None,
         )
     if as_json:
         print_json(result.as_dict())

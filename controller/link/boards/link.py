@@ -52,6 +52,7 @@ class BoardsLink(Link):
             or None,
         )
         self.tunes = all(link.tunes for link in self.links)
+        self.receives = all(link.receives for link in self.links)
         scales = [link.shares_scale for link in self.links]
         self.merger = Merger([board.members for board in boards], scales, expected)
         self._last = Block(np.zeros((1, planes.width), np.uint16), [0], [0], [False])
@@ -60,6 +61,9 @@ class BoardsLink(Link):
 
     def tally(self) -> Counter[str]:
         return sum((link.tally() for link in self.links), Counter[str]())
+
+    def restarts(self) -> int:
+        return sum(link.restarts() for link in self.links)
 
     def check_band(self, hertz: Sequence[int]) -> None:
         self._crew.each(lambda board: self.links[board].check_band(hertz))

@@ -139,7 +139,7 @@ class Lease:
         if timeout_ms or session.fault:
             self.exchange.ask(session, Request(Kind.WATCHDOG, U32.pack(timeout_ms)))
         if self._readback_hz:
-            self.exchange.ask(session, Request(Kind.TUNE, U64.pack(self._readback_hz)))
+            self.exchange.ask(session, Request(Kind.TUNE, U64.pack(self._readback_hz % 2**64)))
 
     def _failure(self, error: Exception, waited_s: float) -> LinkError:
         if isinstance(error, Busy):
@@ -154,7 +154,7 @@ class Lease:
         hertz = self._rest_hz if frequency_hz is None else frequency_hz
         if hertz == self.tuned_hz:
             return
-        request = Request(Kind.TUNE, U64.pack(hertz))
+        request = Request(Kind.TUNE, U64.pack(hertz % 2**64))
         self.tuned_hz = None
         self.persist(lambda: self.exchange.ask(self.session, request))
         self.tuned_hz = self._readback_hz = hertz

@@ -46,6 +46,7 @@ class NativeLink(Link):
         # Elsewhere than on a slow line, a ramp would cost the device more than it saves.
         self.takes_ramps = about.offers(Ability.RAMP) and self._byte_s > 0
         self.tunes, self.shares_scale = about.offers(Ability.TUNE), about.shared_scale
+        self.receives = about.offers(Ability.TUNE | Ability.RECEIVE)
         self.numbered = about.board is not None
         self._fits: dict[int, bool] = {}  # by its form, whether a queue holds a beam
         self._timed: dict[int, TimedFeeder] = {}

@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError
 
 from controller.errors import InputError
 from controller.files.output import replacing
-from controller.files.text import open_text
+from controller.files.text import json_document
 from controller.rig.arrangement import Arrangement
 from controller.rig.calibration.blend import Calibration
 from controller.rig.calibration.point import Point
@@ -141,12 +141,7 @@ def _misfit(found: Point, phase_bits: int, count: int, states: int, attenuator_s
 
 
 def _parse(path: Path, design_hz: float) -> _File:
-    with open_text(path, _MAX_BYTES) as file:
-        text = file.read().replace("\u00a0", " ").rstrip("\x1a\0")
-    try:
-        document = json.loads(text, object_pairs_hook=_once_each)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not a calibration's JSON: {error}. {_AGAIN}") from None
+    document = json_document(path, _MAX_BYTES, "a calibration's", _AGAIN)
     if not isinstance(document, dict) or "made_for" not in document:
         raise InputError(f"{path}: is no calibration. Give the --out of beamsteer calibrate.")
     if isinstance(version := document.get("format"), int) and version > FORMAT:
@@ -157,15 +152,6 @@ def _parse(path: Path, design_hz: float) -> _File:
         first = failure.errors()[0]
         key = ".".join(map(str, first["loc"]))
         raise InputError(f"{path}: {key}: {first['msg'].lower()}. {_AGAIN}") from None
-
-
-def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in table and table[key] != value:
-            raise ValueError(f"{key} has two values")
-        table[key] = value
-    return table
 
 
 def _shown(value: Any) -> str:

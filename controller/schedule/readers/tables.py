@@ -54,13 +54,14 @@ SCHEDULE = Layout(
         *ATTITUDE,
         *(Role(name, f"true {name.partition('_')[2]}", name, ANGLE) for name in _ACTUAL),
         FREQUENCY,
+        Role("way", "direction of travel", "tx_?rx|rx_?tx|t_r"),
         LABEL,
     ),
     needs=(("az", "phi"), _ELEVATIONS),
     timed=True,
     titled=True,
     strict=False,
-    may_be_empty=(_ATTITUDE, _ACTUAL, ("frequency",)),
+    may_be_empty=(_ATTITUDE, _ACTUAL, ("frequency",), ("way",)),
     headerless=(
         Headerless(_RADAR, _is_radar, ("label", "az_deg", "el_deg", "-")),
         Headerless(
@@ -104,7 +105,16 @@ def dwells_of(block: Block, time_s: Floats | None, utc_s: Floats | None) -> Dwel
         block.refuse(hertz <= 0, "frequency", "Write a frequency above 0.")
     label = np.array(block.texts("label"), object) if "label" in block else None
     attitude, actual = (_attitude_of(block, roles) for roles in (_ATTITUDE, _ACTUAL))
-    return Dwells(az, el, time_s, label, attitude, utc_s, hertz, actual)
+    receives = None
+    if "way" in block:
+        receives = np.array(block.each(block.plan["way"], block.cells("way"), _receives))
+    return Dwells(az, el, time_s, label, attitude, utc_s, hertz, actual, receives)
+
+
+def _receives(cell: str) -> bool:
+    if (word := cell.strip().lower()) not in ("tx", "t", "transmit", "rx", "r", "receive"):
+        raise ValueError("Write tx or rx.")
+    return word[0] == "r"
 
 
 def _attitude_of(block: Block, roles: tuple[str, ...]) -> Floats | None:

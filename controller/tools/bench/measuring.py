@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.antenna.frames import ground_vector, to_array
 from controller.errors import InputError
-from controller.rig.plan import check_playable, plan_of
+from controller.rig.plan import check_playable, plan_of, tunings_of
 from controller.rig.rig import Rig
 from controller.run.controller import Controller, ScheduleLike
 from controller.run.record import measurement_record
@@ -81,10 +81,11 @@ class Bench:
             self._positioner.turn(0.0)
 
     def _beam(self, batch: Batch, on_reading: OnReading) -> Judged:
-        hertz = batch.dwells.frequency_hz
+        hertz = tunings_of(self._station.rig, batch.dwells)
         station = self._station.at(None if hertz is None else hertz.item())
         if not (plan := plan_of(self._station.rig, batch)).rows:
             return not_sent(self._station.rig, plan)
+        plan = station.steered(self._station.rig, plan)
         expected, simulated = Expected(station.rig, plan), station.shifter_model is not None
         self._meter.tune(station.rig.readback_hz)
         how = station.rig.carrier_hz, int(simulated)
@@ -123,6 +124,11 @@ def planned(rig: Rig, schedule: Schedule | None) -> Planned:
             "would do nothing. Turn it off with --set."
         )
     if settings.bench.positioner is None:
+        if settings.shifter.model:
+            raise InputError(
+                f"{rig.path}: with shifter.model, a beam's codes depend on the last, so it cannot "
+                "be swept past a horn. Give --positioner."
+            )
         if schedule is not None:
             raise InputError(
                 "with no positioner, only the beam toward the probe can be measured. Give "
@@ -131,9 +137,9 @@ def planned(rig: Rig, schedule: Schedule | None) -> Planned:
         if to_array(rig.mount, ground_vector(*probe_deg))[2] < 0.1:
             raise InputError("the probe is not in front of the array. Check --probe and [mount].")
     schedule = schedule or Schedule.of(*probe_deg)
-    frequencies = check_playable(rig, schedule).tolist()
+    frequencies = [each for each in check_playable(rig, schedule).tolist() if each > 0]
     for batch in _dwells(rig, schedule):
-        attitude_deg, hertz = batch.dwells.attitude_deg, batch.dwells.frequency_hz
+        attitude_deg, hertz = batch.dwells.attitude_deg, tunings_of(rig, batch.dwells)
         if attitude_deg is not None and np.any(attitude_deg):
             raise InputError(
                 f"{schedule.name}: has a platform's attitude, and a bench has none. Skip those "

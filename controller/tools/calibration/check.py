@@ -56,6 +56,7 @@ def worst_error(
     for batch in directions.batches(rig.batch, rig.settings.steering.dwell_s):
         plan = plan_of(rig, batch)
         if station is not None:
+            plan = station.steered(rig, plan)
             readings = gathered([station.radiate(beam) for beam in plan.codes])
         else:
             readings = _predicted(model, plan.codes)

@@ -76,6 +76,8 @@ def by_readback(station: Station, average: int, progress: Progress) -> Findings:
     repeats, sweep = 3 + 128 // count, len(codes) * len(sides) * average
     bench.planned = repeats + sweep
 
+    if station.rig.encoder.ferrite is not None:  # Its midline counts from the major loop's ends.
+        station.radiate(np.full(count, base.states - 1, np.uint16))
     rest = np.array([bench.read(zeros, sides[0]) for _ in range(repeats)])
     live = bench.levels > DEAD_BELOW * bench.levels.max()
     if not live.any():

@@ -67,6 +67,9 @@ class Naming:
         moving, rig = self._moving, self._rig
         if rig.table is not None:
             return {"model": "measured"}
+        if rig.parts.model is not None:
+            spans = np.clip(1 + moving.gains - (moving.gain.value if moving.gain else 0.0), 0, 4)
+            return {"model": "fitted", "spans": spans.round(5).tolist(), "offset_spread_deg": 0.0}
         if rig.settings.shifter.delay_step_s or not (moving.memory or moving.spread):
             return {"model": "ideal"}
         table: dict[str, Any] = {"model": "latching", "hysteresis_deg": 0.0}

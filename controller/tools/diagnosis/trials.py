@@ -43,6 +43,11 @@ def take_trials(station: Station, rig: Rig, span_s: float | None, progress: Prog
     beams = min(_MOST_RANDOM, max(_FEWEST_RANDOM, _MOST_PHASES // count))
     codes = np.random.default_rng(0).integers(states, size=(beams, count))
     history = np.vstack([np.tile(alike[:, None], count), codes])
+    remembered = np.zeros(history.shape)
+    if (ferrite := rig.encoder.ferrite) is not None:
+        history[0] = states - 1
+        words = rig.encoder.remembered(history.astype(np.uint16), ferrite.at_bottom(count))
+        remembered += words * RADIANS_PER_WORD
     simulated = station.shifter_model is not None
     times_s = np.linspace(0, SPAN_S * simulated if span_s is None else span_s, beams)
     times_s, started_s = np.append(np.zeros(len(alike)), times_s), time.perf_counter()
@@ -56,7 +61,7 @@ def take_trials(station: Station, rig: Rig, span_s: float | None, progress: Prog
         reading = station.radiate(beam, time_s=float(times_s[row]))
         if reading.delays is None:
             raise LinkError(f"{station.link} gave no usable phases for a beam.")
-        phases[row] = reading.delays[0] * (2 * np.pi / 65536) - lag
+        phases[row] = reading.delays[0] * (2 * np.pi / 65536) - lag - remembered[row]
         if reading.amplitudes is None or reading.levels_guessed:
             levelled = False
         elif row >= len(alike):

@@ -14,9 +14,9 @@ from controller.rig.rig import Rig
 from controller.tools.export.table import CodeTable
 
 _ANGLES = ("az_deg", "el_deg", "heading_deg", "pitch_deg", "roll_deg")
-_WORDS = "index, time, az, el, heading, pitch, roll, frequency, psi_x, psi_y"
+_WORDS = "index, time, az, el, heading, pitch, roll, frequency, psi_x, psi_y, receive"
 _INPUTS = (
-    f"Made by beamsteer plan. Each dwell has ten words of 32 bits: {_WORDS}.",
+    f"Made by beamsteer plan. Each dwell has eleven words of 32 bits: {_WORDS}.",
     "The time is in microseconds, the frequency in kHz, and each angle in 2**-32 turn.",
 )
 _MOST_BYTES = 1 << 31  # of one of MATLAB's variables
@@ -30,12 +30,15 @@ def inputs_of(rig: Rig, plan: Plan) -> dict[str, NDArray[Any]]:
         np.zeros((len(dwells), 3)) if dwells.attitude_deg is None else dwells.attitude_deg
     )
     psi = to_words(plan.wanted.t * rig.aperture.d_r * (hertz[:, None] / design_hz))
+    receives = np.zeros(len(dwells), np.bool_) if dwells.receives is None else dwells.receives
+    turned = (receives & (not rig.settings.shifter.reciprocal)) ^ (rig.encoder.sense != "delay")
     return {
         "index": plan.batch.first + np.array(plan.rows, np.int64),
         "time_s": plan.batch.time_s[plan.rows],
         **dict(zip(_ANGLES, (dwells.az_deg, dwells.el_deg, *attitude_deg.T), strict=True)),
         "frequency_hz": hertz,
-        "psi": psi if rig.encoder.sense == "delay" else -psi,
+        "psi": np.where(turned[:, None], -psi, psi),
+        "receive": receives.astype(np.uint8),
     }
 
 
@@ -105,6 +108,7 @@ def _input_words(table: CodeTable) -> Iterator[list[str]]:
             *(to_words(np.radians(inputs[name] % 360)) for name in _ANGLES),
             np.rint(inputs["frequency_hz"] / 1e3),
             *inputs["psi"].T,
+            inputs["receive"],
         ]
         for row in np.column_stack([each.astype(np.int64) for each in words]).tolist():
             yield [f"{word & 0xFFFFFFFF:08x}" for word in row]

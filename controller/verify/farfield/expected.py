@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.antenna.columns import Column, Floats
+from controller.antenna.columns import Column, Floats, picked
 from controller.antenna.excitation import Excitation
 from controller.antenna.frames import ground_angles, ground_vector, to_array, to_ground
 from controller.antenna.sidelobes import radiator
@@ -24,7 +24,9 @@ class Expected:
     def __init__(self, rig: Rig, plan: Plan) -> None:
         self.rig, self.plan, self.aim, self.codes = rig, plan, plan.aim.rows(0), plan.codes[0]
         self.geometry = geometry = rig.observed
-        self.prediction = predict(rig, self.aim, plan.wanted.delays[0], self.codes, None)
+        self.prediction = predict(
+            rig, self.aim, plan.wanted.delays[0], self.codes, picked(plan.allowed_for, 0)
+        )
         self.limit_deg = float(allowed_deg(rig, self.aim.scan_deg))
         self.target_deg = float(plan.batch.dwells.az_deg[0]), float(plan.batch.dwells.el_deg[0])
         widths = [geometry.half_width(axis) if geometry.steers[axis] else 1.0 for axis in (0, 1)]

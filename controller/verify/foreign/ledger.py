@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.antenna.columns import Marks, cells
+from controller.antenna.columns import Marks, cells, picked
 from controller.antenna.loss import loss_db
 from controller.errors import InputError
 from controller.rig.plan import Plan
@@ -39,10 +39,10 @@ class Ledger:
     """First its marks are set, as the codes come. Then each plan and its results pass through."""
 
     def __init__(self, rig: Rig, schedule: Schedule, exact: bool) -> None:
-        if exact and rig.settings.steering.closed_loop:
+        if exact and (rig.settings.steering.closed_loop or rig.settings.shifter.model):
             raise InputError(
-                f"{rig.path}: in closed loop the codes follow the readback, so none are exact. "
-                "Leave out --exact-codes."
+                f"{rig.path}: in closed loop, or with shifter.model, the codes follow from earlier "
+                "beams, so none are exact. Leave out --exact-codes."
             )
         self._rig, self._schedule, self._exact = rig, schedule, exact
         marks = np.zeros((7, len(schedule)), np.bool_)
@@ -79,7 +79,8 @@ class Ledger:
             ratios = [own.max(1) / ours.max(1), own.sum(1) / ours.sum(1)]
             self._dimmed_db[dwells[kept]] = loss_db(np.transpose(ratios))
         rows = [plan.rows[place] for place in kept]
-        return plan._replace(rows=rows, wanted=plan.wanted.rows(kept), codes=self._usable(theirs))
+        tunings, wanted = picked(plan.tunings, kept), plan.wanted.rows(kept)
+        return Plan(plan.batch, plan.aim, rows, wanted, self._usable(theirs), None, tunings, True)
 
     def amended(self, results: Results) -> Results:
         dwells = np.array(results["index"], np.intp)

@@ -17,7 +17,7 @@ from controller.antenna.feed import Feed
 from controller.antenna.frames import ground_vector, mount_matrix, platform_matrix, to_array
 from controller.antenna.scatter import Scatter
 from controller.antenna.words import RADIANS_PER_WORD
-from controller.rig.plan import plan_of
+from controller.rig.plan import plan_of, tunings_of
 from controller.rig.rig import Rig
 from controller.schedule.dwells import Dwells, joined
 from controller.schedule.schedule import Batch, Schedule
@@ -113,9 +113,12 @@ class _Case:
             which = "before" if way < 0 else "after"
             said = f"each dwell has the codes of the one {which} it: they come one {words}"
             yield _Suspect(said, self._toward(self._around[way]))
-        level = Dwells(az, el, frequency_hz=own.frequency_hz)
+        level = Dwells(az, el, frequency_hz=own.frequency_hz, receives=own.receives)
         yield _Suspect("the platform's attitude is left out", self._toward(level))
-        yield _Suspect("each dwell's own frequency is left out", toward / self._ratios)
+        yield _Suspect("each dwell's own frequency is left out", toward / np.abs(self._ratios))
+        yield _Suspect(
+            "the codes to transmit are sent to receive too", toward * np.sign(self._ratios)
+        )
         orders: dict[str, Callable[[Codes], Codes]] = {
             "the elements are in reverse order": lambda codes: codes[:, ::-1],
             "the elements are in column order, and not in row order": (
@@ -243,11 +246,11 @@ class _Case:
         return "they differ only at ties, halfway between two codes, where we round up"
 
     def _ratios_of(self, dwells: Dwells) -> Floats:
-        design_hz = self._rig.settings.array.frequency_hz
-        hertz = (
-            np.full(len(dwells), design_hz) if dwells.frequency_hz is None else dwells.frequency_hz
-        )
-        return hertz[:, None] / design_hz
+        """Of each one's frequency to the design's; negative where its codes turn the other way."""
+        if (hertz := tunings_of(self._rig, dwells)) is None:
+            return np.ones((len(dwells), 1))
+        hertz = np.abs(hertz) if self._rig.settings.shifter.reciprocal else hertz
+        return hertz[:, None] / self._rig.parts.design_hz
 
     def _toward(
         self, dwells: Dwells, ground: Floats | None = None, mount: Floats | None = None
@@ -260,7 +263,7 @@ class _Case:
     def _phasors(self, codes: Codes) -> np.ndarray:
         design_hz = self._rig.settings.array.frequency_hz
         delays = [
-            self._rig.at(design_hz * ratio).encoder.delays(beam)
+            self._rig.at(design_hz * abs(ratio)).encoder.delays(beam)
             for (ratio,), beam in zip(self._ratios.tolist(), codes, strict=True)
         ]
         return np.asarray(np.exp(1j * RADIANS_PER_WORD * np.array(delays)))
