@@ -54,6 +54,11 @@ def beams(keys):
     return [(row.error_deg, row.gain_loss_db) for row in outcome(keys)[0]]
 
 
+def received(keys):
+    with Controller(load_rig("rig.toml", keys)) as array:
+        return array.steer(25, 70, tx_rx="rx")
+
+
 def traffic(keys):
     """The lines of traffic for a beam and on closing, and how many of them hold a ramp."""
     lines = []
@@ -144,6 +149,7 @@ def firmware(keys):
 Change = namedtuple("Change", "value given seen path", defaults=({}, outcome, None))
 Covered = namedtuple("Covered", "file test")
 
+FITTED = str(ROOT / "tests/samples/ferrite-format-1.json")
 COSINE, SERIES = {"array.element": "cosine"}, {"feed.kind": "series"}
 SECTOR = {"steering.keep_out": [{"az_deg": [50, 70]}]}
 SAFE = {"safe.beam_deg": [0, 60]}
@@ -285,6 +291,9 @@ KEYS = {
     ),
     "shifter.calibration": Change("bank.json"),
     "shifter.approach": Change("below"),
+    "shifter.model": Change(FITTED, {"shifter.temperature_c": 30}),
+    "shifter.reciprocal": Change(False, seen=received),
+    "shifter.switch_s": Change(0.5),
     "steering.rounding": Change("dither"),
     "steering.closed_loop": Change(True, WARM),
     "steering.element_correction": Change(True, COSINE),
@@ -396,6 +405,23 @@ for model, changes in MODELS.items():
     given = {"sim.shifter.model": model} | WARM | OFF_FREQUENCY
     for name, value in changes.items():
         KEYS[f"sim.shifter.{model}.{name}"] = Change(value, given, path=f"sim.shifter.{name}")
+OWN = {"sim.shifter.model": "fitted", "shifter.model": FITTED, "shifter.temperature_c": 30}
+for name, value in {
+    "temperature_c": 50,
+    "span_spread": 0.05,
+    "spans": [1.1] * 12,
+    "offset_spread_deg": 5,
+    "switch_s": 0.002,
+    "model": "ideal",
+    "file": "ferrite.json",
+}.items():
+    KEYS[f"sim.shifter.fitted.{name}"] = Change(value, OWN, path=f"sim.shifter.{name}")
+for model in (*MODELS, "fitted", "measured"):
+    given = OWN if model == "fitted" else {"sim.shifter.model": model}
+    given = given | {"sim.shifter.table": "band.csv"} if model == "measured" else given
+    KEYS[f"sim.shifter.{model}.reciprocal"] = Change(
+        model == "latching", given, received, "sim.shifter.reciprocal"
+    )
 MEASURED = {"sim.shifter.model": "measured", "shifter.table": "states.csv"}
 for name, value, seen in [
     ("model", "ideal", outcome),
@@ -461,6 +487,10 @@ def folder(tmp_path_factory):
     (folder / "rig.toml").write_text(RIG)
     (folder / "states.csv").write_text("code,delay_deg\n0,10\n1,190\n2,95\n3,285\n")
     (folder / "other.csv").write_text("code,delay_deg\n0,0\n1,170\n2,99\n3,260\n")
+    rows = (f"{k},{hertz},{k * 5.625}\n" for hertz in (1e10, 1.1e10) for k in range(64))
+    (folder / "band.csv").write_text("code,frequency_hz,delay_deg\n" + "".join(rows))
+    model = json.loads(Path(FITTED).read_text())
+    (folder / "ferrite.json").write_text(json.dumps(model | {"span_spread": 0.05}))
     both = {
         name: {
             "code": [0, 1, 2],

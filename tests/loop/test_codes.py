@@ -18,7 +18,7 @@ CROSSED = f"[wiring]\nchannels = {np.roll(range(24), 5).tolist()}\n"
 LIMITED = "[steering]\nmax_scan_deg = 22.0\n"
 BENCH = """
 module bench;
-  reg [31:0] inputs [0:119];
+  reg [31:0] inputs [0:131];
   reg [5:0] wanted [0:287], codes [0:287];
   reg [31:0] phase;
   integer k, wrong = 0;
@@ -26,7 +26,7 @@ module bench;
     $readmemh("v.inputs.mem", inputs);
     $readmemh("v.mem", wanted);
     for (k = 0; k < 288; k = k + 1) begin
-      phase = k % 24 / 6 * inputs[k / 24 * 10 + 8] + k % 6 * inputs[k / 24 * 10 + 9] + HALF;
+      phase = k % 24 / 6 * inputs[k / 24 * 11 + 8] + k % 6 * inputs[k / 24 * 11 + 9] + HALF;
       codes[k] = phase[31:26];
       wrong = wrong + (codes[k] !== wanted[k]);
     end
@@ -88,8 +88,8 @@ def test_the_inputs_and_psi_words_stand_beside_the_codes(cli):
     west = -np.cos(np.radians(EL)) * np.sin(np.radians(AZ))
     assert arrays["psi"][:, 1].astype(np.int32) / 2**32 == pytest.approx(-west / 2, abs=1e-9)
     body = Path("v.inputs.coe").read_text().partition("vector=")[2]
-    words = np.array([int(word, 16) for word in body.strip(";\n").split(",")]).reshape(12, 10)
-    assert np.array_equal(words[:, 8:], arrays["psi"])
+    words = np.array([int(word, 16) for word in body.strip(";\n").split(",")]).reshape(12, 11)
+    assert np.array_equal(words[:, 8:10], arrays["psi"])
     assert words[:, 2] / 2**32 * 360 == pytest.approx(arrays["az_deg"].ravel() % 360, abs=1e-6)
     assert (words[:, 0].tolist(), words[3, 1], words[0, 7]) == (list(range(12)), 3000, 10**7)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from controller import Controller, InputError, Pace, Schedule, load_rig
+from controller.link.native.lease import Lease
 from controller.run.pace import Timetable
 from tests.support.rigs import make_rig
 
@@ -107,7 +108,9 @@ def test_faces_take_their_turns_in_order(switches):
 
 
 @pytest.mark.parametrize(("step_s", "by"), [(0.012, "host"), (0.2, "device")])
-def test_faces_that_change_too_soon_for_their_queues_are_timed_by_the_host(step_s, by):
+def test_faces_that_change_too_soon_for_their_queues_are_timed_by_the_host(step_s, by, monkeypatch):
+    # An idle face's ping comes by the real clock, and its time on the line would move the held one.
+    monkeypatch.setattr(Lease, "_keep_alive", lambda lease: None)
     keys = {"array.nx": 4, "array.ny": 4, "sim.readback": "codes", "sim.wire.baud": 115_200}
     schedule = Schedule.of(np.arange(40) * 90.0, 40, time_s=step_s * np.arange(40))
     with Controller(load_rig("four-faces", keys)) as array:
