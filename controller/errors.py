@@ -15,3 +15,7 @@ class Tripped(LinkError):
 
 class OtherSense(InputError):
     """The bank differs from the rig only in the sense that it says its codes have."""
+
+
+class Restarted(LinkError):
+    """The device is back, and the beam that it may have lost was not sent again."""

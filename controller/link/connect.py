@@ -60,7 +60,8 @@ def connect(
     hurried: Callable[[], bool] = lambda: False,
 ) -> Link:
     """`link` wins over the rig's own, which wins over `sim`. Once `hurried`, recovery is brief."""
-    patience = Patience(rig.settings.link.recover_s, hurried)
+    stale_is_unsafe = rig.settings.shifter.model and rig.settings.steering.keep_out
+    patience = Patience(rig.settings.link.recover_s, hurried, resends=not stale_is_unsafe)
     if isinstance(link, Driver):
         if rig.settings.safe.watchdog_s:
             raise InputError(f"{rig.path}: a driver has no watchdog. Remove safe.watchdog_s.")

@@ -37,6 +37,7 @@ class DrivenLink(Link):
 
         A driver that keeps its own `counts` gives them here. Otherwise calls are counted.
         """
+        self._resends = patience.resends
         self.name, self.counts = driver.name, Counter() if counts is None else counts
         self._driver, self._planes, (self._design_hz, self._rest_hz) = driver, planes, hertz
         self.tunes = type(driver).tune is not Driver.tune
@@ -112,10 +113,12 @@ class DrivenLink(Link):
             with self._recovery.lock, suppress(OSError):
                 self._driver.close()
 
-    def _mend(self, trouble: Exception) -> None:
+    def _mend(self, trouble: Exception) -> bool:
         self._staged, self._in_place, self._tuned_hz = None, False, None
         self.counts["retries"] += 1
         self._driver.recover(trouble)
+        moved, self._radiated = self.applied_s > 0, self._radiated if self._resends else None
+        return moved
 
     def _stage(self, codes: Codes) -> None:
         if self._staged is None or not np.array_equal(codes, self._staged):

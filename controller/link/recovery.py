@@ -7,12 +7,16 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-from controller.errors import LinkError
+from controller.errors import LinkError, Restarted
 from controller.link.transports.transport import LinkDown, Silence
 from firmware_proto.session import SessionLost
 
 _LAST_CHANCE_S = 3.0  # Long enough for an Arduino to boot, and take the safe beam.
 _REOPEN_S = 0.1
+_RESTARTED = (
+    "restarted, which loses the ferrites' state. The same codes might then point into "
+    "steering.keep_out, so they were not sent again. Run again, or give --resume."
+)
 _T = TypeVar("_T")
 
 
@@ -21,6 +25,7 @@ class Patience(NamedTuple):
 
     recover_s: float
     hurried: Callable[[], bool] = lambda: False
+    resends: bool = True  # whether a device that has restarted is given the same codes again
 
     @property
     def limit_s(self) -> float:
@@ -37,12 +42,13 @@ class Recovery:
         self,
         name: str,
         patience: Patience,
-        mend: Callable[[Exception], None],
+        mend: Callable[[Exception], bool],
         checklist: str,
         heard_s: Callable[[], float] = lambda: math.inf,
     ) -> None:
-        """`mend` is given each trouble in turn. Patience counts from the first or, where the link
-        can tell, from when the device was last `heard`. A failure advises the `checklist`."""
+        """`mend` is given each trouble in turn, and says whether the device may have restarted.
+        Patience counts from the first or, where the link can tell,
+        from when the device was last `heard`. A failure advises the `checklist`."""
         self.lock = threading.RLock()
         self.closed = threading.Event()
         self.down_since_s: float | None = None
@@ -62,8 +68,10 @@ class Recovery:
                     if (trouble := self._trouble) is not None:
                         if not isinstance(trouble, Silence | SessionLost):
                             time.sleep(_REOPEN_S)
-                        self._mend(trouble)
-                        self._trouble = None
+                        restarted, self._trouble = self._mend(trouble), None
+                        if restarted and not self._patience.resends:
+                            self.down_since_s = None
+                            raise Restarted(f"{self._name} {_RESTARTED}")
                     outcome = attempt()
                 except (LinkDown, SessionLost, OSError) as error:
                     self._trouble = error

@@ -82,6 +82,11 @@ class FerriteModel(Section):
             raise ValueError(fault)
         return self
 
+    @property
+    def sense(self) -> str:
+        quarter = len(self.delay_deg) // 4
+        return "delay" if self.delay_deg[-1 - quarter] > self.delay_deg[quarter] else "advance"
+
     def digest(self) -> str:
         """Of all that bears on a delay."""
         text = self.model_dump_json(exclude={"made_utc", "held_out_rms_deg", "caveats"})

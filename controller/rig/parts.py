@@ -54,6 +54,13 @@ class Parts:
         self._unfitted = False  # whether the model has been used outside its range
         if self.model and self.model.delay_deg_per_c and shifter.temperature_c is None:
             raise Misfit("shifter.model", _HOW_WARM.format(*self.model.temperature_range_c or ()))
+        if self.model and (way := self.model.sense) != shifter.sense:
+            raise Misfit(
+                "shifter.model",
+                f'its codes {way} the phase, and shifter.sense is "{shifter.sense}". Correct that, '
+                "or else the sweep's sign, which would mirror every beam: S21's phase falls as the "
+                "delay grows",
+            )
         if (attenuator := settings.attenuator) and attenuator.table:
             key = "attenuator.table"
             source = source_of(

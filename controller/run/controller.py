@@ -164,7 +164,7 @@ class Controller:
         with self._owner.between("steer"):
             if tunings is not None:
                 for each in self._faces:
-                    each.admit(tunings.item())
+                    each.tuner.admit(tunings.item())
             batch = Batch(self._steered, dwell.time_s, dwell.dwells, None, nulls_deg)
             ((face, plan),) = plans_for(self._faces, [batch])
             trimmed, readings = face.play_alone(plan) if plan.rows else (None, Readings(0))

@@ -5,7 +5,6 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,22 +13,21 @@ from controller.antenna.columns import Floats, Singles
 from controller.antenna.grid import Grid
 from controller.antenna.loss import alive
 from controller.antenna.words import Words
-from controller.errors import InputError, LinkError, Tripped
+from controller.errors import InputError, LinkError, Restarted, Tripped
 from controller.link.link import Block, Halted, Link, TimedQueue
-from controller.link.readings import NOTHING, Readings, averaged
+from controller.link.readings import Readings, averaged
 from controller.rig.aim import Aim
-from controller.rig.plan import Plan, check_carriers, off_design, plan_of
+from controller.rig.plan import Plan, plan_of
 from controller.rig.rig import Rig
 from controller.run.history import History, encoded
 from controller.run.switching import Switching
+from controller.run.tuner import Tuner
 from controller.schedule.schedule import Batch
 from controller.steering.encoder import Codes
 from controller.steering.feedback import Feedback
 
-_MOST_ADMITTED = 256
 _QUICK_BATCH, _SEARCHED_BATCH = 512, 32
 _MOST_RESETS = 3
-_NEAR_0_TURNS = 0.02
 _LONGEST_NAP_S = 0.2  # A wait for a beam to settle notices a stop this soon.
 
 
@@ -66,15 +64,11 @@ class Face:
         plain = rig.encoder.plain and rig.wiring.straight and isinstance(rig.aperture, Grid)
         plain = plain and not (settings.steering.closed_loop or settings.steering.nulls)
         self._may_ramp = self._ramps = plain and settings.link.ramp and link.takes_ramps
-        self._admitted: set[float] = set()
-        self._hops = False  # whether the present run has dwells that receive, or are off design
+        self.tuner = Tuner(rig, link)
         self.switch_s = settings.shifter.switch_s or link.capabilities.switch_s
         self.history = History(rig, link) if rig.encoder.ferrite else None
         shifter = settings.shifter
         self.times_switches = bool(shifter.model or shifter.switch_s or not shifter.reciprocal)
-        # A readback at a frequency of the rig's own choosing does not follow the dwells'.
-        self._follows = settings.verify.frequency_hz is None
-        self._receives = self._follows and link.receives
         needs = {
             "steering.closed_loop": settings.steering.closed_loop,
             "shifter.approach": self._preset is not None,
@@ -85,60 +79,23 @@ class Face:
         self.tended_by = next((key for key, need in needs.items() if need), None)
         self.start_run()
 
-    def check_carriers(self, tunings: Floats) -> bool:
-        """Before dwells with such tunings, which rise. Gives whether any is not the design's."""
-        if receives := bool((tunings < 0).any()):
-            self._check_receiving()
-        hertz = np.abs(tunings)
-        return self._check_hops(hertz[off_design(self.rig, hertz)]) or receives
-
-    def _check_receiving(self) -> None:
-        if self._receives or not self.reads_phases:
-            return
-        why = f"{self.link.name} does not read phases on receive"
-        if self.rig.settings.shifter.reciprocal:
-            warnings.warn(f"{why}, so shifter.reciprocal is taken on trust.", stacklevel=4)
-        elif self._feedback is not None:
-            raise InputError(f"{self.rig.path}: {why}, so steering.closed_loop cannot receive.")
-
-    def _check_hops(self, hertz: Floats) -> bool:
-        if len(hertz) and self._feedback is not None and not self._follows:
-            raise InputError(f"{self.rig.path}: to hop in closed loop, remove verify.frequency_hz.")
-        if not (len(hertz) and self._follows):
-            return bool(len(hertz))
-        if self.reads_phases and not self.link.tunes:
-            why = f"{self.link.name} reads phases only at the design frequency"
-            if self._feedback is not None:
-                raise InputError(f"{self.rig.path}: {why}, so steering.closed_loop cannot hop.")
-            warnings.warn(f"{why}, so dwells at others are unverified.", stacklevel=4)
-        self.link.check_band([round(each) for each in hertz[[0, -1]].tolist()])
-        return True
-
-    def admit(self, frequency_hz: float) -> None:
-        """Before a dwell that no schedule foretold. Each tuning is checked once."""
-        if frequency_hz not in self._admitted:
-            check_carriers(self.rig, hertz := np.array([frequency_hz]))
-            self.check_carriers(hertz)
-            self._admitted = {frequency_hz, *islice(self._admitted, _MOST_ADMITTED)}
-
-    def expect(self, hertz: Floats, *, own_codes: bool = True) -> None:
-        """The next run has dwells at such frequencies."""
-        self._hops, self._ramps = self.check_carriers(hertz), self._may_ramp and own_codes
+    def expect(self, tunings: Floats, *, own_codes: bool = True) -> None:
+        """The next run has dwells with such tunings."""
+        self.tuner.expect(tunings)
+        self._ramps = self._may_ramp and own_codes and not self.tuner.hops
 
     def start_run(self) -> None:
-        self._fresh = True
-        self._feedback: tuple[Feedback, Feedback] | None
-        self._switching: Switching | None
-        settings = self.rig.settings
-        self._feedback = self._switching = None
-        if settings.steering.closed_loop:  # one to transmit, and one to receive
-            encoder = self.rig.encoder
-            ends = encoder.ferrite.midline[[0, -1]] if encoder.ferrite else np.zeros(2)
-            at_0 = bool(np.abs(ends - ends.round()).max() < _NEAR_0_TURNS)
-            loops = [Feedback(self.rig.feed, encoder.bits, wraps_at_0=at_0) for _ in range(2)]
-            self._feedback = loops[0], loops[not settings.shifter.reciprocal]
-        if self.times_switches:
-            self._switching = Switching(self.switch_s, settings.shifter.reciprocal)
+        self._fresh, reciprocal = True, self.rig.settings.shifter.reciprocal
+        self._feedback: tuple[Feedback, Feedback] | None = None  # to transmit, and to receive
+        if self.rig.settings.steering.closed_loop:
+            loops = [
+                Feedback(
+                    self.rig.feed, self.rig.encoder.bits, wraps_at_0=self.rig.encoder.wraps_at_0
+                )
+                for _ in range(2)
+            ]
+            self._feedback = loops[0], loops[not reciprocal]
+        self._switching = Switching(self.switch_s, reciprocal) if self.times_switches else None
         if self.history is not None:
             self.history.lose(None)
 
@@ -147,7 +104,7 @@ class Face:
         """A ferrite's codes are chosen between the beams, so only a few at a time."""
         if self.history is None:
             return self.rig.batch
-        quick = self.rig.encoder.streams and not (self.rig.has_nulls or self._hops)
+        quick = self.rig.encoder.streams and not (self.rig.has_nulls or self.tuner.hops)
         return min(self.rig.batch, _QUICK_BATCH if quick else _SEARCHED_BATCH)
 
     @property
@@ -164,7 +121,7 @@ class Face:
         """The device's, or else why the host must time each beam."""
         if self.tended_by:
             return f"{self.tended_by} needs it between beams"
-        return self.link.timed_queue(self._ramps and not self._hops, self._hops and self._follows)
+        return self.link.timed_queue(self._ramps, self.tuner.hops and self.tuner.follows)
 
     def needs_s(self, queue: TimedQueue | None) -> dict[str, float]:
         """The time that each part takes over a dwell."""
@@ -222,7 +179,8 @@ class Face:
         try:
             yield
         except BaseException:
-            self._lose_state()
+            if self.history is not None and self.history.known:
+                self._lose_state()
             raise
 
     def _lose_state(self) -> None:
@@ -232,33 +190,16 @@ class Face:
     def block(self, plan: Plan) -> Block:
         first, every = plan.batch.first, self.rig.settings.verify.readback_every
         times_s, dwells = plan.batch.time_s.tolist(), [first + row for row in plan.rows]
-        hops, tunes_hz = plan.tunings is not None or self._hops, None
-        if hops and self._follows:
-            hertz = np.zeros(len(dwells)) if plan.tunings is None else plan.tunings
-            hertz = hertz if self._receives else np.abs(hertz)
-            tunes_hz = (np.rint(hertz) * off_design(self.rig, hertz)).astype(int).tolist()
+        ramps = self._ramps and plan.tunings is None and plan.wanted.nulls is None
         return Block(
             self.rig.wiring.to_channels(plan.codes),
             [dwell & 0xFFFFFFFF for dwell in dwells],
             [round(times_s[row] * 1e9) for row in plan.rows],
             [every > 0 and dwell % every == 0 for dwell in dwells],
-            plan.wanted.psi if self._ramps and not hops and plan.wanted.nulls is None else None,
+            plan.wanted.psi if ramps else None,
             self._fresh,
-            tunes_hz,
+            self.tuner.tunes_hz(plan),
         )
-
-    def evidence(self, plan: Plan, readings: Readings) -> Readings:
-        """Phases say nothing of a dwell at another frequency, or of one that goes the other way."""
-        if plan.tunings is None or not self.reads_phases:
-            return readings
-        untuned = off_design(self.rig, np.abs(plan.tunings)) & (
-            self._follows and not self.link.tunes
-        )
-        one_way = (plan.tunings < 0) & (
-            not (self._receives or self.rig.settings.shifter.reciprocal)
-        )
-        read = np.where(untuned | one_way, NOTHING, readings.read)
-        return readings._replace(read=read, untuned=untuned, one_way=one_way)
 
     def sending(self, block: Block) -> Block:
         """Note that some of this block may be radiated from now on."""
@@ -327,10 +268,17 @@ class Face:
 
     def play_alone(self, plan: Plan) -> tuple[Trimmed | None, Readings]:
         """A plan's only beam. If a stop cuts its settling short, it is set, but not read."""
-        with self.in_doubt():
-            trimmed = self.trimmed(plan, 0)
-            readings = self.play_one(self.block(plan), 0, trimmed) or Readings(1)
-        return trimmed, self.witnessed(plan, 0, readings, trimmed)
+
+        def attempt() -> tuple[Trimmed | None, Readings]:
+            with self.in_doubt():
+                trimmed = self.trimmed(plan, 0)
+                readings = self.play_one(self.block(plan), 0, trimmed) or Readings(1)
+            return trimmed, self.witnessed(plan, 0, readings, trimmed)
+
+        try:
+            return attempt()
+        except Restarted:
+            return attempt()
 
     def radiate_codes(
         self, codes: Codes, tunes_hz: list[int] | None = None, *, read: bool = True
@@ -347,11 +295,17 @@ class Face:
 
     def park(self) -> None:
         """Set the safe beam, if the rig has one."""
-        if (safe := self._safe) is None:
+        if self._safe is None:
             return
+        safe = self._safe
+        if self.history is not None and self.history.known and not self.rig.has_nulls:
+            safe = self.history.safe_beam()
         before_s = self.link.applied_s
         try:
-            readings = self.radiate_codes(safe)
+            try:
+                readings = self.radiate_codes(safe)
+            except Restarted:
+                readings = self.radiate_codes(self._safe)
             holds = (readings or self.link.read()).holds_codes
         except Tripped:
             return

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from controller.antenna.columns import Floats, Singles
-from controller.antenna.frames import in_sector, to_ground
+from controller.antenna.frames import ground_angles, in_sector, to_ground
 from controller.antenna.words import Words
 from controller.errors import InputError
 from controller.link.link import Link
@@ -15,9 +15,11 @@ from controller.rig.aim import Aim
 from controller.rig.plan import Plan
 from controller.rig.rig import Rig
 from controller.steering.encoder import Codes
+from controller.steering.wanted import Wanted
 from controller.verify.measure import predict
 
 _AROUND_A_CONE = 720  # directions, for a line's beam
+_POLE_DEG = 5.0
 
 
 class History:
@@ -53,11 +55,12 @@ class History:
         levels = encoder.attenuator.nearest(faintest) if encoder.attenuator else None
         beams = encoder.with_rest(ends.repeat(rig.aperture.count, axis=1), levels)
         for codes in beams if rig.settings.steering.keep_out else ():
-            if _in_keep_out(rig, codes, matrix):
+            if len(barred := _in_keep_out(rig, codes, matrix)):
+                az_deg, el_deg = ground_angles(to_ground(matrix, barred[len(barred) // 2]))
                 raise InputError(
                     f"{rig.path}: to learn the ferrites' state, every shifter goes to code "
-                    f"{codes[0]}, and that beam is in steering.keep_out. Where that is safe, add "
-                    "--set 'steering.keep_out=[]'."
+                    f"{codes[0]}. That beam reaches az {az_deg:.0f}°, el {el_deg:.0f}°, which is "
+                    "in steering.keep_out. Narrow that sector, if that is safe."
                 )
         self._restarts = self._link.restarts()
         return beams
@@ -72,6 +75,15 @@ class History:
         assert self.plays is not None
         self._overtaken = False
         return self.plays.copy()
+
+    def safe_beam(self) -> Codes:
+        """From the present state."""
+        rig = self._rig
+        assert self.plays is not None
+        assert rig.settings.safe.beam_deg is not None
+        az_deg, el_deg = rig.settings.safe.beam_deg
+        wanted = Wanted.of(rig.aperture, rig.aim(az_deg, el_deg).t)
+        return np.asarray(rig.encoder.codes(wanted, None, self.plays.copy())[0])
 
     def witnessed(self, codes: Codes, tunings: Floats | None, readings: Readings) -> Readings:
         """Those beams were sent, and this came back."""
@@ -118,7 +130,8 @@ def _stretches(rig: Rig, tunings: Floats | None, count: int) -> Iterator[tuple[R
         yield rig.at(None if tunings is None else float(tunings[start])), slice(start, stop)
 
 
-def _in_keep_out(rig: Rig, codes: Codes, matrix: Floats) -> bool:
+def _in_keep_out(rig: Rig, codes: Codes, matrix: Floats) -> Floats:
+    """The directions of that beam that are, in the array's frame."""
     aperture, normal, t = rig.aperture, np.array([0.0, 0.0, 1.0]), np.zeros(2)
     aim = Aim(matrix, normal, t, 0.0, 0)
     peak_t = predict(rig, aim, aperture.delays(t), codes, None).designed.t
@@ -126,13 +139,11 @@ def _in_keep_out(rig: Rig, codes: Codes, matrix: Floats) -> bool:
     sides = np.column_stack([np.cos(angles), np.cos(angles), np.sin(angles)])
     beams = aperture.direction(np.tile(peak_t, (len(angles), 1)), sides)
     beams = beams[~np.isnan(beams).any(axis=1)]
-    return any(
-        np.any(
-            in_sector(
-                to_ground(matrix if each.frame == "ground" else rig.mount, beams),
-                each.az_deg,
-                each.el_deg,
-            )
-        )
-        for each in rig.settings.steering.keep_out
-    )
+    barred = np.zeros(len(beams), np.bool_)
+    for sector in rig.settings.steering.keep_out:
+        seen = to_ground(matrix if sector.frame == "ground" else rig.mount, beams)
+        # All azimuths meet at a pole, so a fan that passes over one is in no sector by that alone.
+        passing = aperture.linear and np.ptp(sector.el_deg) > 2 * _POLE_DEG
+        clear = passing & (np.abs(ground_angles(seen)[1]) > 90 - _POLE_DEG)
+        barred |= in_sector(seen, sector.az_deg, sector.el_deg) & ~clear
+    return np.asarray(beams[barred])

@@ -49,7 +49,7 @@ class Played(NamedTuple):
         if remembered is not None:
             allowed_for = remembered if plan.allowed_for is None else remembered + plan.allowed_for
             plan = plan._replace(allowed_for=allowed_for)
-        return judge(self.face.rig, plan, self.face.evidence(plan, self.readings))
+        return judge(self.face.rig, plan, self.face.tuner.evidence(plan, self.readings))
 
 
 def plans_for(faces: Sequence[Face], batches: Iterable[Batch]) -> Iterator[tuple[Face, Plan]]:

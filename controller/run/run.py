@@ -201,7 +201,7 @@ class Run(Job):
             if schedule.live and (hertz := tunings_of(faces[0].rig, batch.dwells)) is not None:
                 with self._owner.step(self):
                     for face in faces:
-                        face.admit(hertz.item())
+                        face.tuner.admit(hertz.item())
             for face, plan in plans_for(faces, [batch]):
                 yield face, self._dumped.recoded(plan) if self._dumped else plan
 

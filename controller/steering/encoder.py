@@ -149,6 +149,12 @@ class Encoder:
         """Whether a ferrite's codes need no search, and so come quickly."""
         return self.rounding == "nearest" and not self.feed.chained and self._hysteresis.smooth
 
+    @property
+    def wraps_at_0(self) -> bool:
+        """Whether a shifter goes from one end of its range to the other at about no delay."""
+        ends = self.ferrite.midline[[0, -1]] if self.ferrite else np.zeros(2)
+        return bool(np.abs(ends - ends.round()).max() < _WIDE_GAP / 2)
+
     def amplitudes(self, codes: Codes) -> Singles | None:
         """The field that these codes should leave at each element, against its design value.
 

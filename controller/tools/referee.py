@@ -183,8 +183,12 @@ class Referee:
         parks = self._safe is not None and np.array_equal(codes, self._safe[bank.columns])
         self._excused["parked"] += parks and (again or not known) and not self.complete
         if not known:
-            resets = self._rig.parts.model is not None and not np.ptp(codes[: len(bank.members)])
-            if not (parks or bank.preset or resets):
+            # A ferrite's reset gives all one code, and its safe beam has no fixed codes.
+            resets = not np.ptp(codes[: len(bank.members)])
+            excused = self._rig.parts.model and (
+                resets or (self._safe is not None and self.complete)
+            )
+            if not (parks or bank.preset or excused):
                 ledger.stray(dwell, bank.last)
         elif again and not (in_turn or resent):
             ledger.repeated[dwell] |= not parks

@@ -214,7 +214,8 @@ def _verdicts(
     blurred = phases & _noise_hides_nulls(rig, readings, quality.null_db)
     apart = abs(found.unpulled_deg - found.eq37_deg)
     marks |= {
-        "hardware": marks["hardware"] | wrong_codes,
+        "rounding": marks["rounding"] & no(readings.state_lost),
+        "hardware": marks["hardware"] & no(readings.state_lost) | wrong_codes,
         "gain": phases & weak,
         "wrong-codes": wrong_codes,
         "invisible": invisible,

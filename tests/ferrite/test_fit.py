@@ -84,7 +84,10 @@ def test_drives_in_any_order_and_a_falling_curve():
     write_table("s.csv", drive=currents, delay_deg=-Rods().swept(currents) % 360)
     found = fit_ferrite("s.csv", RIG, "m.json")
     assert (found.rms_deg < 0.5, any("mirrors" in each for each in found.caveats)) == (True, True)
-    with Controller(make_rig(bits=10, shifter__model="m.json", model="fitted")) as array:
+    keys = {"bits": 10, "shifter__model": "m.json", "model": "fitted"}
+    with pytest.raises(InputError, match="mirror every beam"):
+        make_rig(**keys)
+    with Controller(make_rig(shifter__sense="advance", **keys)) as array:
         assert max(row.error_deg for row in array.run(Schedule.of(AZ, EL))) < 0.05
 
 
@@ -138,6 +141,7 @@ BOTH_WAYS = np.linspace(-FULL_MA, FULL_MA, 101)
         ({"code": CODES // 4, "delay_deg": DELAYS}, "check shifter.bits"),
         ({"code": CODES * 2, "delay_deg": DELAYS}, "from 0 to 1023"),
         ({"code": CODES[:9], "delay_deg": DELAYS[:9]}, "Give from 16"),
+        ({"code": CODES, "delay_deg": np.append(DELAYS[1:], 9.91e37)}, "line 400.*no reading"),
         ({"code": CODES, "phase": DELAYS}, "delay"),
         ({"drive": BOTH_WAYS, "delay_deg": Rods().swept(abs(BOTH_WAYS))}, "over one side"),
         ({"code": CODES, "delay_deg": DELAYS, "temperature_c": 0 * CODES + 298}, "Give °C"),
@@ -220,3 +224,34 @@ def test_a_model_of_format_1_still_steers_the_rod():
     sample = str(ROOT / "tests/samples/ferrite-format-1.json")
     assert rms(steered(40.0, shifter__model=sample)[0]) < 1
     assert load_rig("bench-8", {"shifter.model": sample, "shifter.temperature_c": 30.0})
+
+
+@pytest.mark.parametrize("row", [10, 200, 305])
+@pytest.mark.parametrize("size_deg", [60, 170])
+def test_one_wild_reading_is_named_and_left_out(row, size_deg):
+    write_table("s.csv", code=CODES, delay_deg=(DELAYS + size_deg * (np.arange(399) == row)) % 360)
+    found = fit_ferrite("s.csv", RIG, "m.json")
+    assert (found.rms_deg < 0.6, f"1, as at s.csv, line {row + 2}." in found.caveats[0]) == (
+        True,
+        True,
+    )
+
+
+def test_no_measurement_is_written_over(cli):
+    before = Path("rod.csv").read_text()
+    plans = [
+        cli("fit", "--rig", "bench-8", "--plan", name).status
+        for name in ("p.csv", "p.csv", "rod.csv")
+    ]
+    assert (plans, Path("rod.csv").read_text()) == ([0, 0, 2], before)
+    for temperature_c in (25, 60):
+        cli("fit", "--rig", "bench-8", "--out", "m.json", "--temperature", temperature_c)
+    assert [read_rows(f"m.sweep-{k}.csv")[0]["temperature_c"] for k in (1, 2)] == ["25.0", "60.0"]
+
+
+def test_nor_does_a_sparse_sweep_bend_to_one():
+    currents = [*UP, *UP[::-1]]
+    write_table(
+        "s.csv", drive=currents, delay_deg=Rods().swept(currents) + 175 * (np.arange(120) == 40)
+    )
+    assert "line 42" in " ".join(fit_ferrite("s.csv", RIG, "m.json").caveats)

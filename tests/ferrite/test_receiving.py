@@ -62,6 +62,11 @@ def test_to_receive_each_code_counts_the_other_way():
     ids=lambda keys: "-".join(map(str, keys.values())),
 )
 def test_a_rig_that_knows_its_toroids_passes_both_ways(feed, sense, keys):
+    if sense == "advance":
+        model = json.loads(Path("rod.json").read_text())
+        Path("rod.json").write_text(
+            json.dumps(model | {"delay_deg": [-x for x in model["delay_deg"]]})
+        )
     codes, hertz = np.tile(np.arange(256), 2), np.repeat([9.375e9, 9.5e9], 256)
     write_table("states.csv", code=codes, frequency_hz=hertz, delay_deg=17 + codes * 1.45)
     keys = (

@@ -9,6 +9,7 @@ from benchmarks.ferrite import line_errors
 from controller import (
     Controller,
     InputError,
+    LinkError,
     Pace,
     Referee,
     Schedule,
@@ -85,7 +86,7 @@ def test_the_closed_form_gives_the_nearest_of_all_codes(trace):
         {"steering__closed_loop": True},
         {"steering__nulls": [{"az_deg": 0.0, "el_deg": 10.0}], "verify__max_null_db": -45.0},
         {"attenuator": {"bits": 6, "step_db": 0.5}, "array__taper": "hamming"},
-        {"wiring__channels": list(range(36))[::-1], "shifter__sense": "advance"},
+        {"wiring__channels": list(range(36))[::-1]},
     ],
     ids=lambda keys: "-".join(map(str, keys)),
 )
@@ -187,6 +188,8 @@ def test_the_state_is_kept_through_raw_codes_and_the_safe_beam(switches):
         array.set_codes(np.arange(36) * 28)
         rows.append(array.steer(200, 70))
         array.park()
+        steps_deg = wrapped(np.diff(array.read_back().delays_deg, axis=0))
+        assert steps_deg == pytest.approx(np.full((5, 6), 90), abs=1)  # 180° · cos 60°
         rows.append(array.steer(0, 61))
     assert (flagged(rows, "reset"), len(switches), worst(rows) < 0.03) == ([0], 7, True)
 
@@ -233,20 +236,56 @@ def test_a_resume_starts_from_a_reset():
     assert (flagged(rows, "reset"), worst(rows) < 0.05) == ([0, 10], True)
 
 
-def test_a_driver_that_was_opened_again_loses_the_state():
-    class Flaky(RodBank):
-        def commit(self):
-            super().commit()
-            if len(self.codes) == 8:
-                self.rods.drive(0)
-                raise OSError("unplugged")
+class Unplugged(RodBank):
+    """It loses power once, in place of its eighth commit."""
 
-    with (
-        Controller(rig := rig_of(), driver=Flaky(rig)) as array,
-        pytest.warns(UserWarning, match="lost"),
-    ):
+    plugged = True
+
+    def commit(self):
+        if len(self.codes) == 7 and self.plugged:
+            self.plugged = False
+            self.rods.drive(0)
+            raise OSError("unplugged")
+        super().commit()
+
+
+def test_a_driver_that_was_opened_again_loses_the_state():
+    with Controller(rig := rig_of(), driver=Unplugged(rig)) as array, pytest.warns(match="lost"):
         rows = array.run(SCAN)
     assert (flagged(rows, "state-lost"), flagged(rows, "reset")) == ([5], [0, 6])
+
+
+LOW = [{"el_deg": [0.0, 20.0]}]
+
+
+def test_with_keep_out_no_codes_for_a_lost_state_are_ever_sent():
+    rig = rig_of(steering__keep_out=LOW)
+    with Controller(rig, driver=Unplugged(rig)) as array, pytest.warns(match="restart"):
+        rows = [array.steer(*each) for each in zip(AZ[:9], EL[:9], strict=True)]
+    assert (flagged(rows, "state-lost"), flagged(rows, "reset"), worst(rows) < 0.2) == (
+        [],
+        [0, 5],
+        True,
+    )
+    with (
+        Controller(rig, driver=(bank := Unplugged(rig))) as array,
+        pytest.raises(LinkError, match="--resume"),
+    ):
+        array.run(SCAN)
+    assert len(bank.codes) == 7
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"on_dwell": id}, {"pace": Pace()}], ids=["blocks", "singly", "timed"]
+)
+def test_with_keep_out_a_reboot_ends_the_run_with_the_safe_beam(options, clock, switches):
+    keys = {"sim__wire": {"reboot_after": [12]}, "safe__beam_deg": [0.0, 60.0]}
+    with (
+        Controller(rig_of(steering__keep_out=LOW, **keys)) as array,
+        pytest.raises(LinkError, match="--resume"),
+    ):
+        array.run(SCAN, **options)
+    assert [dwell for dwell, _ in switches][2:] == [*range(10), 2**32 - 3]
 
 
 @pytest.mark.parametrize(
@@ -257,6 +296,7 @@ def test_a_driver_that_was_opened_again_loses_the_state():
         # A line's beam is a cone, which comes down to the horizon in the north and the south.
         ({"nx": 1}, {"az_deg": [170.0, 190.0], "el_deg": [0.0, 10.0]}, True),
         ({"nx": 1}, {"az_deg": [80.0, 100.0], "el_deg": [0.0, 10.0]}, False),
+        ({"nx": 1, "tilt": 90.0}, {"az_deg": [20.0, 40.0]}, False),
         # In a chain, code 0's delay of −106° is a step between neighbours: sin θ = 106 / 180.
         ({"nx": 1, "feed": "series"}, {"az_deg": [85.0, 95.0], "el_deg": [52.0, 56.0]}, True),
         ({"nx": 1, "feed": "series"}, {"az_deg": [265.0, 275.0], "el_deg": [52.0, 56.0]}, False),

@@ -1,4 +1,5 @@
 from contextlib import ExitStack
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -51,10 +52,10 @@ def command(
         raise InputError("give either --out MODEL.json, to fit; or only --plan FILE.csv.")
     if plan is not None or out is None:
         assert plan is not None
-        count = write_plan(rig, plan, drive_range)
-        click.echo(f"Wrote {count} steps to {plan}. Add s21_deg or delay_deg to each.", err=as_json)
+        steps = write_plan(rig, plan, drive_range)
+        click.echo(f"Wrote {steps} steps to {plan}. Add s21_deg or delay_deg to each.", err=as_json)
         if as_json:
-            print_json({"plan": str(plan), "steps": count})
+            print_json({"plan": str(plan), "steps": steps})
         return
     plot, written = plot or out.with_suffix(".png"), []
     check_fittable(rig, out, plot, list(files), drive_range)
@@ -63,7 +64,8 @@ def command(
     if not files:
         if drive_range or any(how.values()):
             raise InputError("--drive-range, --columns and --select are for a FILE.")
-        check_sweepable(rig, measured := out.with_suffix(".sweep.csv"))
+        names = (out.with_suffix(f".sweep-{number}.csv") for number in count(1))
+        check_sweepable(rig, measured := next(name for name in names if not name.exists()))
         with connect() as array, ExitStack() as bars:
             measure_ferrite(array, measured, on_progress=Bars(bars).show)
         simulated = ", which is simulated" * bool(array.shifter_model)

@@ -157,7 +157,7 @@ class Feeder:
             return stream
         if stream is not None:
             self._close_stream()
-        if self._held is not None and self._held.session is not session:
+        if self._lease.resends and self._held is not None and self._held.session is not session:
             self._restore(self._held.beam)
         stream = self._open()
         if not stream.depth or self._idle_openings > _MOST_IDLE_OPENINGS:

@@ -51,7 +51,7 @@ class Lease:
         clear_fault: bool = False,
         readback_hz: int = 0,
     ) -> None:
-        self.name = transport.name
+        self.name, self.resends = transport.name, patience.resends
         self._watchdog = watchdog
         self._rest_hz = self._readback_hz = readback_hz
         self.tuned_hz: int | None = readback_hz  # None after a queue has tuned the device
@@ -194,7 +194,7 @@ class Lease:
             raise self._failure(error, 0) from None
         return outcome
 
-    def _mend(self, trouble: Exception) -> None:
+    def _mend(self, trouble: Exception) -> bool:
         exchange = self.exchange
         if isinstance(trouble, SessionLost):
             self._lost, self._half_open = True, None
@@ -204,8 +204,9 @@ class Lease:
                 exchange.transport.open()
                 exchange.channel.counts["reconnects"] += 1
             exchange.channel.forget_timeouts()
-        if self._lost:
+        if lost := self._lost:
             self._start_again()
+        return lost
 
     def _start_again(self) -> None:
         """The device answers a session that is half set up, but with no watchdog and no tuning."""
@@ -246,7 +247,7 @@ class Lease:
 
     def _lost_beams(self) -> list[PackedBeam]:
         held = self.held
-        return [held.beam] if held and held.session is not self.session else []
+        return [held.beam] if self.resends and held and held.session is not self.session else []
 
     def _ping(self) -> None:
         """A bank that has lost its session is given the last beam again."""

@@ -12,7 +12,7 @@ from controller.antenna.columns import Floats
 from controller.antenna.frames import arc_deg, ground_vector, to_ground
 from controller.errors import InputError
 from controller.rig.loader import variant_of
-from controller.rig.plan import by_carrier, check_playable, plan_of
+from controller.rig.plan import by_carrier, check_playable, plan_of, tunings_of
 from controller.rig.rig import Rig
 from controller.run.controller import Controller
 from controller.schedule.reading import read_schedule
@@ -92,11 +92,8 @@ def _foreseen(rig: Rig, schedule: Schedule, band: float) -> Iterator[Floats]:
     """Rows of a dwell's index, limit, rounding, pull and squint, and its beam's ground vector."""
     for batch in schedule.batches(rig.batch, rig.settings.steering.dwell_s):
         whole = batch.dwells
-        hertz = (
-            np.full(len(whole), rig.carrier_hz)
-            if whole.frequency_hz is None
-            else whole.frequency_hz
-        )
+        hertz = tunings_of(rig, whole)
+        hertz = np.full(len(whole), rig.carrier_hz) if hertz is None else hertz
         for tuned, rows in by_carrier(rig, hertz):
             dwells = whole[rows]
             aim = tuned.aim(dwells.az_deg, dwells.el_deg, dwells.attitude_deg)

@@ -46,13 +46,10 @@ def of_the_steering(sweep: Sweep, model: FerriteModel, rig: Rig) -> Iterator[str
 
 
 def of_the_sweep(sweep: Sweep, model: FerriteModel, rig: Rig) -> Iterator[str]:
-    sense, rises = rig.settings.shifter.sense, signed_span_deg(model, rig) > 0
-    if rises != (sense == "delay"):
+    if model.sense != (sense := rig.settings.shifter.sense):
         yield (
-            f"The delay {'grows' if rises else 'falls'} with the drive, and shifter.sense is "
-            f'"{sense}". '
-            "The model decides, so check the column's sign: S21's phase falls as the delay grows, "
-            "and the wrong sign mirrors every beam."
+            f'Its codes {model.sense} the phase, and shifter.sense is "{sense}", so this rig will '
+            "refuse it. Check the column's sign, since the wrong one mirrors every beam."
         )
     if not model.delay_deg_per_c:
         yield "It has one temperature, so the model has no term for that."

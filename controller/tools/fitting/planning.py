@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from controller.antenna.loss import DEAD_BELOW
 from controller.antenna.words import RADIANS_PER_WORD
 from controller.errors import InputError, LinkError
 from controller.files.output import check_outputs, check_suffix, replacing
+from controller.files.sheets import head_of
+from controller.files.source import MAX_BYTES
 from controller.rig.rig import Rig
 from controller.run.controller import Controller
 from controller.tools.calibration.chains import Chains, fixed_delays
@@ -51,6 +54,12 @@ def write_plan(rig: Rig, path: Path, drive_range: Sequence[float] | None) -> int
     """Gives how many rows it has."""
     check_suffix(path, ".csv")
     check_outputs([path], rig.sources)
+    if (
+        path.is_file()
+        and path.stat().st_size
+        and re.search(r"\S[,;\t ]+\S", head_of(path, MAX_BYTES))
+    ):
+        raise InputError(f"{path}: holds more than a plan, and would be lost. Name another.")
     codes, top = ferrite_sweep(rig), (1 << rig.settings.shifter.bits) - 1
     if drive_range is None:
         _write(path, ["code"], codes[:, None].tolist())

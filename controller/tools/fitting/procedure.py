@@ -1,7 +1,7 @@
 """A whole fit: read the sweep, refuse what is no ferrite's, and only then write the model."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from controller.tools.fitting.solving import STAGES, Solution, solve
 
 File = str | os.PathLike[str]
 _LEAST_SPAN_DEG, _WORST_DEG, _OUTLIER_DEG = 45.0, 8.0, 6.0
+_MOST_BACK_DEG, _LISTED = 10.0, 3
 
 
 @dataclass(frozen=True)
@@ -72,16 +73,19 @@ def fit_ferrite(
             f"{where}: its phases span only {span_deg:.2g}°. Check that the part was driven; or, "
             "if they are radians, put _rad in the heading."
         )
-    progress, bits = on_progress or (lambda done, planned: None), rig.settings.shifter.bits
-    found = solve(sweep, bits, caveats.shows_memory(sweep), lambda done: progress(done, STAGES))
-    _check_follows(where, sweep, found, rig)
-    lasting = list(caveats.of_the_steering(sweep, found.model, rig))
-    model = FerriteModel.model_validate(dict(found.model) | {"caveats": lasting})
-    write_model(model_path, model)
+    progress = on_progress or (lambda done, planned: None)
+    found = solve(sweep, rig, caveats.shows_memory(sweep), lambda done: progress(done, STAGES))
     if picture is not None:
         from controller.tools.fitting.plot import draw_fit
 
         draw_fit(picture, sweep, found, ", ".join(path.name for path in paths))
+    if why := _unfit(sweep, found, rig):
+        raise InputError(
+            f"{where}: {why} No model was written{f'; see {picture}' * bool(picture)}."
+        )
+    lasting = [*caveats.of_the_steering(sweep, found.model, rig), *_outliers(sweep, found)]
+    model = FerriteModel.model_validate(dict(found.model) | {"caveats": lasting})
+    write_model(model_path, model)
     errors_deg = found.errors_deg[found.held_out]
     return FitReport(
         len(found.held_out),
@@ -97,7 +101,7 @@ def fit_ferrite(
         model.span_spread,
         model.temperature_range_c,
         model.drive_range,
-        [*lasting, *_outliers(sweep, found), *caveats.of_the_sweep(sweep, model, rig)],
+        [*lasting, *caveats.of_the_sweep(sweep, model, rig)],
         sweep.notes,
     )
 
@@ -115,37 +119,32 @@ def check_fittable(
     check_outputs([out, plot], [*inputs, *(each for each in rig.sources if each != in_use)])
 
 
-def _check_follows(where: str, sweep: Sweep, found: Solution, rig: Rig) -> None:
+def _unfit(sweep: Sweep, found: Solution, rig: Rig) -> str | None:
     if not (rms_deg := _rms(found.errors_deg[found.held_out])) <= _WORST_DEG:
-        raise InputError(
-            f"{where}: the phase does not follow the drive: a fit misses by {rms_deg:.0f}° rms. "
-            "Check the signal, that the rows are in the order measured, and that each part and "
-            "temperature is told apart by a column. Nothing was written."
+        return (
+            f"the phase does not follow the drive: a fit misses by {rms_deg:.0f}° rms. Check the "
+            "signal, that the rows are in the order measured, and that each part and temperature "
+            "is told apart by a column."
         )
-    midline_deg = 360 * found.model.at(8, rig.parts.design_hz, None).midline
-    if (
-        back_deg := (np.abs(np.diff(midline_deg)).sum() - abs(midline_deg[-1] - midline_deg[0])) / 2
-    ) > 10:
-        raise InputError(
-            f"{where}: the phase turns back by {back_deg:.0f}° as the drive grows, as a rod's does "
-            f"when its current changes sign. Sweep {sweep.drive_name} over one side. "
-            "Nothing was written."
+    steps_deg = 360 * np.diff(found.model.at(8, rig.parts.design_hz, None).midline)
+    if (back_deg := (np.abs(steps_deg).sum() - abs(steps_deg.sum())) / 2) > _MOST_BACK_DEG:
+        return (
+            f"the phase turns back by {back_deg:.0f}° as the drive grows, as a rod's does when its "
+            f"current changes sign. Sweep {sweep.drive_name} over one side."
         )
+    return None
 
 
-def _outliers(sweep: Sweep, found: Solution) -> list[str]:
-    sizes_deg = np.abs(found.errors_deg)
-    sizes_deg[np.cumsum([0, *(len(run.drives) for run in sweep.runs[:-1])])] = (
-        0  # of no known history
-    )
-    if not (far := sizes_deg > max(12 * float(np.median(sizes_deg)), _OUTLIER_DEG)).any():
-        return []
-    low, high = sweep.drive_range or (0.0, 2.0 ** (found.model.bits or 0) - 1)
-    drive = low + (high - low) * sweep.joined("drives")[sizes_deg.argmax()]
-    return [
-        f"Samples far off the fit: {far.sum():,}, by up to {sizes_deg.max():.1f}° at "
-        f"{sweep.drive_name} {drive:.4g}. A bad reading pulls the fit, so look at the picture."
-    ]
+def _outliers(sweep: Sweep, found: Solution) -> Iterator[str]:
+    where, sizes_deg = sweep.joined("where"), np.nan_to_num(np.abs(found.errors_deg))
+    if found.wild.any():
+        listed = "; ".join(Path(each).name for each in where[found.wild][:_LISTED])
+        yield f"Wild readings that were left out: {found.wild.sum():,}, as at {listed}."
+    if (far := sizes_deg > max(12 * float(np.median(sizes_deg)), _OUTLIER_DEG)).any():
+        yield (
+            f"Samples far off the fit: {far.sum():,}, by up to {sizes_deg.max():.1f}° at "
+            f"{Path(where[sizes_deg.argmax()]).name}. Look at the picture."
+        )
 
 
 def _rms(values: Floats) -> float:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from controller.antenna.columns import Floats
 from controller.errors import InputError
@@ -41,6 +42,7 @@ _LAYOUT = Layout(
 )
 _FEWEST, _MOST = 16, 200_000
 _SOAK_C = 3.0  # A step of temperature past this starts another run.
+_DENSE_DEG = 50.0
 _BAND, _MOST_FREQUENCIES = 0.15, 5
 _COVERED, _WIDEST_STEP = 0.9, 0.26  # of the driver's range
 
@@ -55,6 +57,7 @@ class Run(NamedTuple):
     temperatures_c: Floats
     frequency_hz: float
     first: bool  # of its part
+    where: np.ndarray  # each sample's file and line
 
 
 class Sweep(NamedTuple):
@@ -131,6 +134,14 @@ def _runs_of(block: Block, rig: Rig, limits: tuple[float, float]) -> Iterator[Ru
     if "temperature" in block:
         block.refuse((warmth_c < -273.15) | (warmth_c > 250), "temperature", "Give °C.")
     columns = drives.clip(0, 1), signed("delay", "s21"), signed("loss", "level"), warmth_c
+    for role in ("delay", "s21", "loss", "level"):
+        if role in block:
+            block.refuse(
+                np.abs(block.numbers(role)) > 1e6,
+                role,
+                "That is no reading. Measure it again, or give it that of the row before.",
+            )
+    where = np.array([block.where(row) for row in range(len(block))], object)
     parts = np.array(block.texts("part") if "part" in block else [""] * len(block))
     for frequency_hz in _frequencies(block, rig, hertz):
         tuned = np.isnan(hertz) | (hertz == frequency_hz)
@@ -144,7 +155,16 @@ def _runs_of(block: Block, rig: Rig, limits: tuple[float, float]) -> Iterator[Ru
                 )
             for place, own in enumerate(np.split(rows, soaks)):
                 drive, delay_deg, loss_db, temperature_c = (each[own] for each in columns)
-                yield Run(part, drive, delay_deg, loss_db, temperature_c, frequency_hz, not place)
+                yield Run(
+                    part,
+                    drive,
+                    delay_deg,
+                    loss_db,
+                    temperature_c,
+                    frequency_hz,
+                    not place,
+                    where[own],
+                )
 
 
 def _frequencies(block: Block, rig: Rig, hertz: Floats) -> list[float]:
@@ -169,7 +189,14 @@ def _unwrapped(runs: list[Run]) -> list[Run]:
     longest = max(runs, key=lambda run: len(np.unique(run.drives)))
     for run in runs:
         order, delays_deg = np.argsort(run.drives, kind="stable"), np.empty(len(run.drives))
-        delays_deg[order] = np.unwrap(run.delays_deg[order], period=360)
+        own_deg = run.delays_deg[order]
+        phasors = np.exp(1j * np.radians(own_deg))
+        steps_deg = np.abs(np.angle(phasors[1:] / phasors[:-1], deg=True))
+        if len(steps_deg) > _FEWEST and np.quantile(steps_deg, 0.9) < _DENSE_DEG:
+            phasors = ndimage.convolve1d(phasors, np.ones(5), mode="mirror")  # past a bad reading
+        about_deg = np.unwrap(np.angle(phasors, deg=True), period=360)
+        about_deg += 360 * np.rint((own_deg[0] - about_deg[0]) / 360)
+        delays_deg[order] = own_deg - 360 * np.rint((own_deg - about_deg) / 360)
         done.append(run._replace(delays_deg=delays_deg))
     guide = done[next(place for place, run in enumerate(runs) if run is longest)]
     order = np.argsort(guide.drives, kind="stable")

@@ -5,15 +5,18 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from controller.antenna.columns import Floats, Marks
 from controller.rig.ferrite_file import FerriteModel
+from controller.rig.rig import Rig
 from controller.tools.fitting.samples import Run, Sweep
 from controller.tools.fitting.shape import POINTS, Fit, Problem, Series, splines
 
 SAME_C = 5.0  # Temperatures within this of each other give no slope worth having.
 _MOST_FITTED = 6000  # samples, in the search for the shape
 _CLEARLY = 0.7  # of the cost, for a trace to be kept
+_WILD_DEG, _MOST_WILD = 20.0, 0.01
 STAGES = 4
 
 
@@ -26,6 +29,7 @@ class Solution(NamedTuple):
     errors_deg: Floats  # of those held out, by a fit to the others; and of the rest, by the model
     static_errors_deg: Floats  # the same, for the best table with no memory
     midline_deg: Floats
+    wild: Marks  # These, and the first of each run, have NaN as their error.
 
 
 class _Terms:
@@ -54,8 +58,7 @@ class _Terms:
         )
         scales = {"c": warmth, "c2": warmth**2, "ghz": ones * detuning}
         own = np.column_stack([ones, *(scales[name.rpartition("_")[2]] for name in self.units)])
-        counts = np.append(1e-4, ones[1:])  # Nobody knows what went before the first.
-        return Series(run.drives, run.delays_deg, own, warmth, counts, run.first)
+        return Series(run.drives, run.delays_deg, own, warmth, ones, run.first)
 
     def _warmth(self, temperatures_c: Floats) -> Floats:
         if "delay_deg_per_c" not in self.units:
@@ -101,23 +104,49 @@ class _Parts:
         return np.asarray((mean_deg - self._middle_deg) * spans + self._middle_deg + offsets_deg)
 
 
-def solve(sweep: Sweep, bits: int, remembers: bool, done: Callable[[int], object]) -> Solution:
-    """`done` is told of each of the `STAGES`."""
+def solve(sweep: Sweep, rig: Rig, remembers: bool, done: Callable[[int], object]) -> Solution:
+    """A few wild readings are left out. `done` is told of each of the `STAGES`."""
+    wild = np.concatenate(list(map(_far_from_neighbours, sweep.runs)))
+    wild &= wild.sum() <= (most := 1 + _MOST_WILD * len(wild))
+    while True:
+        found = _solved(sweep, rig, remembers, wild, done)
+        sizes_deg = np.nan_to_num(np.abs(found.errors_deg))
+        more = sizes_deg > max(_WILD_DEG, 8 * float(np.median(sizes_deg)), sizes_deg.max() / 3)
+        if not more.any() or (wild | more).sum() > most:
+            return found
+        wild = wild | more
+
+
+def _far_from_neighbours(run: Run) -> Marks:
+    """Along the drive. In a sparse sweep, a fit would bend to such a reading, and hide it."""
+    order, apart_deg = np.argsort(run.drives, kind="stable"), np.empty(len(run.drives))
+    own_deg = run.delays_deg[order]
+    apart_deg[order] = np.abs(own_deg - ndimage.median_filter(own_deg, 5, mode="mirror"))
+    return np.asarray(apart_deg > 2 * _WILD_DEG + 2 * np.quantile(apart_deg, 0.9))
+
+
+def _solved(
+    sweep: Sweep, rig: Rig, remembers: bool, wild: Marks, done: Callable[[int], object]
+) -> Solution:
     terms, parts, delays_deg = _Terms(sweep), _Parts(sweep), sweep.joined("delays_deg")
     series = [terms.series(run) for run in sweep.runs]
-    held_out = np.concatenate([_held_out(each) for each in series])
+    starts = np.cumsum([0, *(len(each.drives) for each in series[:-1])])
+    unknown = wild | np.isin(np.arange(len(wild)), starts)  # Nobody knows what went before a run.
+    counts = np.split(np.where(unknown, 1e-6, 1.0), starts[1:])
+    series = [each._replace(counts=own) for each, own in zip(series, counts, strict=True)]
+    held_out = np.concatenate([_held_out(each) for each in series]) & ~unknown
 
     def problem(every: bool) -> Problem:
         merged = _merged(series, parts.as_mean())
         return Problem(merged, None if every else ~np.concatenate(list(map(_held_out, merged))))
 
-    parts.learn(problem(False).static().delays_deg(series), ~held_out)
+    parts.learn(problem(False).static().delays_deg(series), ~held_out & ~unknown)
     fit = static = problem(False).static()
     static_deg, traces = parts.as_each(static.delays_deg(series)), False
     done(1)
     if remembers:
         fit = problem(False).searched(traces=False)
-        parts.learn(fit.delays_deg(series), ~held_out)
+        parts.learn(fit.delays_deg(series), ~held_out & ~unknown)
         done(2)
         fit = problem(False).refined(fit.numbers, traces=False)
         other = problem(False).searched(traces=True)
@@ -125,14 +154,15 @@ def solve(sweep: Sweep, bits: int, remembers: bool, done: Callable[[int], object
         fit = other if traces else fit
     done(3)
     unseen_deg = parts.as_each(fit.delays_deg(series))
-    parts.learn(fit.delays_deg(series), np.ones_like(held_out))
+    parts.learn(fit.delays_deg(series), ~unknown)
     fit = problem(True).refined(fit.numbers, traces=traces) if remembers else problem(True).static()
     done(4)
     fitted_deg = parts.as_each(fit.delays_deg(series))
-    errors_deg = delays_deg - np.where(held_out, unseen_deg, fitted_deg)
+    errors_deg = delays_deg - np.where(unknown, np.nan, np.where(held_out, unseen_deg, fitted_deg))
     several = len(parts.spans) > 1
     keys: dict[str, Any] = _keys(fit, terms) | {
-        "bits": None if sweep.drive_range else bits,
+        "bits": None if sweep.drive_range else rig.settings.shifter.bits,
+        "frequency_range_hz": terms.hertz or [rig.parts.design_hz] * 2,
         "drive_range": sweep.drive_range,
         "loss_db": _loss_db(sweep, fit.shape.magnetisations(series)[0]),
         "span_spread": round(float(parts.spans.std(ddof=1)), 6) if several else 0.0,
@@ -142,7 +172,9 @@ def solve(sweep: Sweep, bits: int, remembers: bool, done: Callable[[int], object
     # It is checked once the fit is known to be worth keeping.
     model = FerriteModel.model_construct(**keys)
     midline_deg = parts.as_each(np.concatenate([_midline_deg(model, run) for run in sweep.runs]))
-    return Solution(model, fitted_deg, held_out, errors_deg, delays_deg - static_deg, midline_deg)
+    return Solution(
+        model, fitted_deg, held_out, errors_deg, delays_deg - static_deg, midline_deg, wild
+    )
 
 
 def _midline_deg(model: FerriteModel, run: Run) -> Floats:
@@ -172,10 +204,14 @@ def _merged(series: list[Series], delays_deg: Floats) -> list[Series]:
     return [
         Series(
             own[0].drives[:longest],
-            np.mean([each.delays_deg[:longest] for each in own], axis=0),
+            np.average(
+                [each.delays_deg[:longest] for each in own],
+                0,
+                [each.counts[:longest] for each in own],
+            ),
             own[0].scales[:longest],
             own[0].warmth[:longest],
-            own[0].counts[:longest] * len(own),
+            np.sum([each.counts[:longest] for each in own], axis=0),
             own[0].first,
         )
         for own in groups
@@ -192,7 +228,6 @@ def _keys(fit: Fit, terms: _Terms) -> dict[str, Any]:
         "format": 1,
         "made_utc": datetime.now(UTC).isoformat(timespec="seconds"),
         "temperature_range_c": terms.warmth_c,
-        "frequency_range_hz": terms.hertz,
         "fields": listed(shape.fields[0], 7),
         "radii": listed(shape.radii[0], 7),
         "weights": listed(shape.weights[0], 7),

@@ -137,7 +137,9 @@ class CutFile:
         rig, hertz = self._rig, batch.dwells.frequency_hz
         # The file's frequency is that of the measurement. The codes may be for another.
         carriers_hz = self._carriers_hz[rows[:1]]
-        steered = batch._replace(dwells=replace(batch.dwells, frequency_hz=carriers_hz))
+        steered = batch._replace(
+            dwells=replace(batch.dwells, frequency_hz=carriers_hz, receives=None)
+        )
         plan, rig = plan_of(rig, steered)._replace(batch=batch), rig.at(carriers_hz.item())
         if not plan.rows:
             return not_sent(rig, plan)
