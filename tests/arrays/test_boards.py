@@ -217,7 +217,7 @@ def test_a_board_that_stays_lost_is_named_and_the_rest_go_safe(serve, safe, opti
     boards = [serve("sim", "--rig", path, "--board", k, "--log", f"{k}.csv") for k in range(2)]
     Path("s.csv").write_text("az_deg,el_deg\n" + "10,50\n" * 20_000)
     running = start("run", "s.csv", "--rig", path, "--out", "r.csv", *options)
-    wait_for(lambda: len(logged("1.csv")) >= 5)
+    wait_for(lambda: len(logged("1.csv")) >= 5 and len(read_rows("r.csv")) >= 4)
     boards[1].process.kill()
     _, err = running.communicate(timeout=60)
     assert (running.returncode, f"board 1: gave up on {links[1]}" in err, "Traceback" in err) == (

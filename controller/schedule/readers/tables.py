@@ -54,7 +54,7 @@ SCHEDULE = Layout(
         *ATTITUDE,
         *(Role(name, f"true {name.partition('_')[2]}", name, ANGLE) for name in _ACTUAL),
         FREQUENCY,
-        Role("way", "direction of travel", "tx_?rx|rx_?tx|t_r"),
+        Role("way", "direction of travel", "tx_?rx|rx_?tx"),
         LABEL,
     ),
     needs=(("az", "phi"), _ELEVATIONS),
