@@ -1,7 +1,9 @@
 """Addresses, and which stay on this machine. Both ends refuse others unless told how."""
 
 import ipaddress
+import os
 import re
+import socket
 
 _ADDRESS = re.compile(r"(?:(?:\[([^\[\]\s]+)\]|([^:/\[\]\s]*)):)?([0-9]{1,5})")
 
@@ -30,3 +32,13 @@ def host_and_port(text: str, port: int | None = None) -> tuple[str, int]:
 
 def address_of(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def listening_socket(host: str, port: int) -> socket.socket:
+    """Raises ValueError, with the cause in words."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family)
+    except (OSError, TypeError) as error:  # TypeError: a name that cannot be encoded.
+        number = getattr(error, "errno", None) or 0
+        raise ValueError(os.strerror(number) if number > 0 else "no such host") from None

@@ -1,6 +1,5 @@
 """A TCP server for the simulator's plain protocols, with a thread for each client."""
 
-import os
 import socket
 import threading
 from abc import ABC, abstractmethod
@@ -8,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import BinaryIO
 
-from firmware_proto.addresses import address_of, host_and_port, is_loopback
+from firmware_proto.addresses import address_of, host_and_port, is_loopback, listening_socket
 from hwsim.ports import ListenError
 
 _POLL_S, _MOST_CLIENTS = 0.05, 32
@@ -30,11 +29,8 @@ class Listener(ABC):
                 "--insecure to let anyone who can reach it use it."
             )
         try:
-            family = socket.AF_INET6 if ":" in host else socket.AF_INET
-            self._socket = socket.create_server((host, port), family=family)
-        except (OSError, TypeError) as error:
-            number = getattr(error, "errno", None) or 0
-            why = os.strerror(number) if number > 0 else "no such host"
+            self._socket = listening_socket(host, port)
+        except ValueError as why:
             raise ListenError(
                 f"cannot listen on {where}: {why}. Port 0 picks a free one."
             ) from None

@@ -8,6 +8,7 @@ from controller.antenna.columns import Column, Singles
 Words = NDArray[np.uint32]
 
 RADIANS_PER_WORD = 2 * np.pi / 2**32
+TURNS_PER_WORD = np.float32(2.0**-32)
 _DELAY_PER_WORD = np.array(RADIANS_PER_WORD, np.float32)
 _ADVANCE_PER_WORD = np.array(-RADIANS_PER_WORD, np.float32)
 

@@ -81,14 +81,26 @@ def numbered_lines(path: Path, max_bytes: int) -> Iterator[tuple[int, str]]:
             yield number, text
 
 
-def json_document(path: Path, max_bytes: int, whose: str, fix: str) -> Any:
-    """A file that this program wrote, and that an editor may have saved since."""
+def json_document(
+    path: Path, max_bytes: int, *, kind: str, command: str, key: str, latest: int
+) -> dict[str, Any]:
+    """A file that `command` wrote, and that an editor may have saved since.
+
+    Its `kind` is known by a `key` that it must have. Its format must be no later than `latest`.
+    """
     with open_text(path, max_bytes) as file:
         text = file.read().replace("\u00a0", " ").rstrip("\x1a\0")
     try:
-        return json.loads(text, object_pairs_hook=_once_each)
+        document = json.loads(text, object_pairs_hook=_once_each)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not {whose} JSON: {error}. {fix}") from None
+        raise InputError(
+            f"{path}: is not a {kind}'s JSON: {error}. Run beamsteer {command} again."
+        ) from None
+    if not isinstance(document, dict) or key not in document:
+        raise InputError(f"{path}: is no {kind}. Give the --out of beamsteer {command}.")
+    if isinstance(version := document.get("format"), int) and version > latest:
+        raise InputError(f"{path}: format {version} needs a later beamsteer; this reads {latest}.")
+    return document
 
 
 def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -131,11 +131,9 @@ class FerriteModel(Section):
 
 
 def read_model(path: Path, bits: int) -> FerriteModel:
-    document = json_document(path, _MAX_BYTES, "a ferrite model's", _AGAIN)
-    if not isinstance(document, dict) or "radii" not in document:
-        raise InputError(f"{path}: is no ferrite model. Give the --out of beamsteer fit.")
-    if isinstance(version := document.get("format"), int) and version > FORMAT:
-        raise InputError(f"{path}: format {version} needs a later beamsteer; this reads {FORMAT}.")
+    document = json_document(
+        path, _MAX_BYTES, kind="ferrite model", command="fit", key="radii", latest=FORMAT
+    )
     try:
         model = FerriteModel.model_validate(document)
     except ValidationError as failure:

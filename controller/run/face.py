@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -88,13 +89,10 @@ class Face:
         self._fresh, reciprocal = True, self.rig.settings.shifter.reciprocal
         self._feedback: tuple[Feedback, Feedback] | None = None  # to transmit, and to receive
         if self.rig.settings.steering.closed_loop:
-            loops = [
-                Feedback(
-                    self.rig.feed, self.rig.encoder.bits, wraps_at_0=self.rig.encoder.wraps_at_0
-                )
-                for _ in range(2)
-            ]
-            self._feedback = loops[0], loops[not reciprocal]
+            encoder = self.rig.encoder
+            loop = partial(Feedback, self.rig.feed, encoder.bits, wraps_at_0=encoder.wraps_at_0)
+            transmits = loop()
+            self._feedback = transmits, transmits if reciprocal else loop()
         self._switching = Switching(self.switch_s, reciprocal) if self.times_switches else None
         if self.history is not None:
             self.history.lose(None)

@@ -5,7 +5,7 @@ import sqlite3
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -247,21 +247,18 @@ def measurement_record(
     shifter_model: str | None = None,
 ) -> Iterator[RunRecord | None]:
     """For rows that no run gave."""
-    check_recordable(path := None if file is None else Path(file), overwrite, remarks)
-    if path is None:
-        yield None
-        return
-    check_outputs([path], [*rig.sources, *schedule.sources])
-    record = RunRecord.create(
-        path,
+    check_recordable(None if file is None else Path(file), overwrite, remarks)
+    record = open_record(
+        file,
         rig,
         schedule,
+        resume=False,
         overwrite=overwrite,
         shifter_model=shifter_model,
         remarks=remarks,
         resumable=False,
     )
-    with closing(record):
+    with nullcontext() if record is None else closing(record):
         yield record
 
 

@@ -1,7 +1,6 @@
 """Serves a rotator's lines over TCP. One thread takes clients in turn, and waits for none."""
 
 import itertools
-import os
 import re
 import selectors
 import socket
@@ -12,7 +11,7 @@ from typing import Self
 
 from controller.errors import InputError
 from controller.serve.rotator import moves_beam
-from firmware_proto.addresses import address_of, host_and_port
+from firmware_proto.addresses import address_of, host_and_port, listening_socket
 
 MAX_LINE_BYTES = 256
 MAX_CLIENTS = 16
@@ -45,12 +44,9 @@ class RotatorServer:
     """Holds the port from when it is made until the block is left."""
 
     def __init__(self, host: str, port: int, *, idle_s: float = IDLE_S) -> None:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
-            self._listener = socket.create_server((host, port), family=family)
-        except (OSError, TypeError) as error:  # TypeError: a name that cannot be encoded.
-            number = getattr(error, "errno", None) or 0
-            cause = os.strerror(number) if number > 0 else "no such host"
+            self._listener = listening_socket(host, port)
+        except ValueError as cause:
             raise InputError(
                 f"cannot listen on {host}:{port}: {cause}. Choose another --rotctld."
             ) from None

@@ -74,6 +74,14 @@ class Encoder:
         """Whether a beam with no null is just each shifter's nearest nominal code."""
         return self.response is None and self.rounding == "nearest" and not self.planes.several
 
+    @property
+    def states_by_plane(self) -> dict[str, int]:
+        """For the planes whose table may hold fewer states than their bits could name."""
+        states = {"phase": self.states}
+        if self.attenuator is not None:
+            states["attenuator"] = self.attenuator.states
+        return states
+
     def mirrored(self) -> "Encoder":
         """For receiving through shifters that are not reciprocal: each code then turns the phase
         as far the other way from mid-range."""

@@ -11,11 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from controller.antenna.columns import Floats, Singles
-from controller.antenna.words import Words, to_words
+from controller.antenna.words import TURNS_PER_WORD, Words, to_words
 from controller.steering.response import States
 
 _CELLS = 1 << 16  # of each table that stands in for a search
-_TURNS_PER_WORD = np.float32(2.0**-32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +84,7 @@ class Ferrite:
 
     def turns_of(self, delays: Words) -> Singles:
         """From the middle of its range, and within half a turn of that."""
-        return np.asarray((delays - self._middle).view(np.int32) * _TURNS_PER_WORD, np.float32)
+        return np.asarray((delays - self._middle).view(np.int32) * TURNS_PER_WORD, np.float32)
 
     def states_near(self, turns: Singles) -> States:
         """For those turns from the middle, as if it had no history."""

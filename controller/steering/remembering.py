@@ -6,14 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from controller.antenna.columns import Singles
-from controller.antenna.words import Words
+from controller.antenna.words import TURNS_PER_WORD, Words
 from controller.steering.choices import Setting, Tabled
 from controller.steering.ferrite import Ferrite
 from controller.steering.response import EVEN, Draws, Response, States
 
 _AROUND = np.array([[0], [-1], [1]])  # Of equals, the first is taken.
 _PASSES, _SETTLED_STEPS = 4, 6
-_TURNS_PER_WORD = np.float32(2.0**-32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +68,7 @@ class Hysteresis:
     @cached_property
     def _extra(self) -> Singles | None:
         words = (self.response.delays - self.ferrite.midline_words) * self._moves[:, None]
-        return words.view(np.int32).astype(np.float32) * _TURNS_PER_WORD if words.any() else None
+        return words.view(np.int32).astype(np.float32) * TURNS_PER_WORD if words.any() else None
 
 
 @dataclass(frozen=True)

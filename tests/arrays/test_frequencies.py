@@ -6,12 +6,9 @@ import numpy as np
 import pytest
 
 from controller import (
-    Capabilities,
     Controller,
-    Driver,
     InputError,
     Pace,
-    Reading,
     Schedule,
     calibrate,
     design_figures,
@@ -29,6 +26,7 @@ from tests.support.arrays import (
     write_rig,
 )
 from tests.support.commands import DATA, needs_data, read_rows
+from tests.support.drivers import Nominal
 
 HOPS = LIGHT * np.array([1.0, 1.06, 0.93, 1.06, 0.97, 1.0, 0.93, 1.02])
 GRID = {"nx": 12, "ny": 9}
@@ -155,34 +153,24 @@ def test_a_record_is_not_resumed_at_other_frequencies():
             array.run(Schedule.of(0, 50, frequency_hz=HOPS[::-1]), record="r.db", resume=True)
 
 
-class Fixed(Driver):
-    capabilities = Capabilities(reads="phases")
-
-    def stage(self, codes):
-        self.codes = codes
-
-    def commit(self):
-        pass
-
-    def read(self):
-        return Reading(delays_deg=self.codes * 360 / 64)
-
-
 def test_phases_from_a_device_that_cannot_be_tuned_prove_only_the_design_frequency():
-    class Tuned(Fixed):
+    class Tuned(Nominal):
         tunes = ()
 
         def tune(self, frequency_hz):
             self.tunes += (frequency_hz,)
 
     path, schedule = write_rig(array=GRID), Schedule.of(0, 50, frequency_hz=HOPS[:3])
-    with Controller(path, driver=Fixed()) as array, pytest.warns(UserWarning, match="unverified"):
+    with (
+        Controller(path, driver=Nominal(bits=6)) as array,
+        pytest.warns(UserWarning, match="unverified"),
+    ):
         rows = array.run(schedule, pace=Pace(speed=100, late_s=10))
     assert [(row.status, row.flags) for row in rows] == [
         ("pass", ""),
         *[("unverified", "untuned")] * 2,
     ]
-    with Controller(path, driver=(driver := Tuned())) as array:
+    with Controller(path, driver=(driver := Tuned(bits=6))) as array:
         assert {row.status for row in array.run(schedule)} == {"pass"}
     assert driver.tunes == pytest.approx(HOPS[:3], abs=1)
 

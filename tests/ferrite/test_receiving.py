@@ -8,12 +8,9 @@ import numpy as np
 import pytest
 
 from controller import (
-    Capabilities,
     Controller,
-    Driver,
     InputError,
     Pace,
-    Reading,
     Referee,
     Schedule,
     calibrate,
@@ -22,6 +19,7 @@ from controller import (
 from hwsim import running_bank
 from tests.support.bench import write_table
 from tests.support.commands import read_rows
+from tests.support.drivers import Nominal
 from tests.support.rigs import make_rig, ramp
 
 AZ, EL = np.random.default_rng(0).uniform([0, 45], [360, 80], (12, 2)).T.repeat(2, axis=1)
@@ -119,25 +117,12 @@ def test_a_turn_that_leaves_no_time_to_switch_fails_whatever_is_read(readback):
     assert [(row.index, row.flags) for row in rows if row.status == "fail"] == [(1, "hurried")]
 
 
-class TransmitOnly(Driver):
-    capabilities = Capabilities(reads="phases")
-
-    def stage(self, codes):
-        self._codes = codes
-
-    def commit(self):
-        pass
-
-    def read(self):
-        return Reading(delays_deg=self._codes * (360 / 256))
-
-
 def test_phases_read_on_transmit_prove_nothing_of_receive():
-    with Controller(make_rig(**TOROIDS), driver=TransmitOnly()) as array:
+    with Controller(make_rig(**TOROIDS), driver=Nominal(bits=8)) as array:
         rows = array.run(PULSES)
     assert (statuses(rows), rows[1].flags) == ({("tx", "pass"), ("rx", "unverified")}, "one-way")
     with (
-        Controller(make_rig(bits=8), driver=TransmitOnly()) as array,
+        Controller(make_rig(bits=8), driver=Nominal(bits=8)) as array,
         pytest.warns(UserWarning, match="taken on trust"),
     ):
         assert statuses(array.run(PULSES)) == BOTH_PASS

@@ -141,11 +141,9 @@ def _misfit(found: Point, phase_bits: int, count: int, states: int, attenuator_s
 
 
 def _parse(path: Path, design_hz: float) -> _File:
-    document = json_document(path, _MAX_BYTES, "a calibration's", _AGAIN)
-    if not isinstance(document, dict) or "made_for" not in document:
-        raise InputError(f"{path}: is no calibration. Give the --out of beamsteer calibrate.")
-    if isinstance(version := document.get("format"), int) and version > FORMAT:
-        raise InputError(f"{path}: format {version} needs a later beamsteer; this reads {FORMAT}.")
+    document = json_document(
+        path, _MAX_BYTES, kind="calibration", command="calibrate", key="made_for", latest=FORMAT
+    )
     try:
         return _File.model_validate({"frequency_hz": design_hz} | document)
     except ValidationError as failure:

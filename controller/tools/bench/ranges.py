@@ -61,16 +61,6 @@ class Range(ABC):
     def _samples(self) -> Samples:
         return Samples(*np.array(self._taken, float).reshape(-1, 3).T)
 
-    def _box(self) -> Floats:
-        expected = self._expected
-        rims = expected.place(np.zeros(3)) + np.outer([-1, 1], 0.999 / expected.half_t)
-        return np.asarray(rims[:, expected.geometry.steers])
-
-    def _both_axes(self, place: Floats) -> Floats:
-        whole = np.zeros(2)
-        whole[self._expected.geometry.steers] = place
-        return whole
-
 
 class Turned(Range):
     """The beam stays, and the positioner takes the probe along a cut in azimuth."""
@@ -138,7 +128,14 @@ class Swept(Range):
         self._places: set[tuple[float, ...]] = set()
 
     def _view(self) -> Floats:
-        return self._box()
+        expected = self._expected
+        rims = expected.place(np.zeros(3)) + np.outer([-1, 1], 0.999 / expected.half_t)
+        return np.asarray(rims[:, expected.geometry.steers])
+
+    def _both_axes(self, place: Floats) -> Floats:
+        whole = np.zeros(2)
+        whole[self._expected.geometry.steers] = place
+        return whole
 
     def _read(self, place: Floats) -> tuple[Floats, float] | None:
         expected = self._expected

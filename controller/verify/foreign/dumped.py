@@ -55,12 +55,8 @@ class DumpedCodes:
 
     def _checked(self, rows: Rows, first: int) -> Codes:
         encoder = self._rig.encoder
-        states = {
-            "phase": encoder.states,
-            "attenuator": encoder.attenuator and encoder.attenuator.states,
-        }
         for name, plane in encoder.planes.named.items():
-            most = (states.get(name) or 1 << plane.bits) - 1
+            most = (encoder.states_by_plane.get(name) or 1 << plane.bits) - 1
             whole_numbers(
                 self.path, rows.codes[:, plane.columns], most, f"one of its {name} codes", first
             )

@@ -197,12 +197,8 @@ class Ledger:
     def _usable(self, codes: Codes) -> Codes:
         """A code past the end of a table is taken to hold its last state."""
         encoder, codes = self._rig.encoder, codes.copy()
-        states = {
-            "phase": encoder.states,
-            "attenuator": encoder.attenuator and encoder.attenuator.states,
-        }
         for name, own in encoder.planes.split(codes).items():
-            if count := states.get(name):
+            if count := encoder.states_by_plane.get(name):
                 np.minimum(own, count - 1, out=own)
         return codes
 
