@@ -13,8 +13,8 @@ from typing import Any
 import click
 
 from controller.cli import commands
-from controller.cli.console import noting
 from controller.cli.ending import CLOSED_PIPE, ending
+from controller.cli.printing import noting
 from controller.cli.spelling import spell_out_on
 from controller.errors import InputError, LinkError
 

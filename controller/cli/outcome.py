@@ -9,7 +9,7 @@ from typing import Self
 
 import click
 
-from controller.cli.console import notes, print_lines
+from controller.cli.printing import notes, print_lines
 from controller.report.junit import JunitResults
 from controller.report.summary import Summary
 from controller.report.tables import CsvResults, JsonResults

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import click
 
 from controller.cli import options
-from controller.cli.console import Bars, note, print_json, print_lines
 from controller.cli.options import reading
+from controller.cli.printing import Bars, note, print_json, print_lines
 from controller.errors import InputError
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from controller.cli import options
-from controller.cli.console import print_json, print_lines
+from controller.cli.printing import print_json, print_lines
 
 
 @click.command("compare")

@@ -3,8 +3,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from controller.cli import options
-from controller.cli.console import note, print_json
 from controller.cli.options import reading
+from controller.cli.printing import note, print_json
 from controller.errors import InputError
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from controller.cli import options
-from controller.cli.console import Bars, notes, print_json, print_lines
+from controller.cli.printing import Bars, notes, print_json, print_lines
 from controller.errors import OtherSense
 
 if TYPE_CHECKING:

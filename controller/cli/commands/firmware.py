@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 import click
 
 from controller.cli import options
-from controller.cli.console import note, print_json
+from controller.cli.printing import note, print_json
 from controller.errors import InputError
 
 if TYPE_CHECKING:

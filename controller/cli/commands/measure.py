@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from controller.cli import options
-from controller.cli.console import note, progress
 from controller.cli.ending import ending
 from controller.cli.options import reading
+from controller.cli.printing import note, progress
 from controller.errors import LinkError
 
 if TYPE_CHECKING:

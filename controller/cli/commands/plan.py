@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 import click
 
 from controller.cli import options
-from controller.cli.console import note, notes, print_json, progress
 from controller.cli.options import schedules
+from controller.cli.printing import note, notes, print_json, progress
 from controller.errors import InputError
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import click
 
 from controller.cli import options
-from controller.cli.console import note, progress
 from controller.cli.ending import ending
 from controller.cli.options import pacing, schedules
+from controller.cli.printing import note, progress
 
 if TYPE_CHECKING:
     from controller import Pace, Rig, Schedule

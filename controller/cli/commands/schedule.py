@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from controller.cli import options
-from controller.cli.console import print_json
 from controller.cli.options import Number, schedules
+from controller.cli.printing import print_json
 
 if TYPE_CHECKING:
     from controller import Rig, Schedule

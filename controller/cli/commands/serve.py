@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from controller.cli import options
-from controller.cli.console import note
 from controller.cli.ending import ending
+from controller.cli.printing import note
 from controller.errors import InputError
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING
 import click
 
 from controller.cli import options
-from controller.cli.console import note, print_json, print_lines
+from controller.cli.printing import note, print_json, print_lines
 
 if TYPE_CHECKING:
     from controller import Rig

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from controller.cli import options
-from controller.cli.console import note, notes, print_json, progress
 from controller.cli.ending import ending
 from controller.cli.options import schedules
+from controller.cli.printing import note, notes, print_json, progress
 
 if TYPE_CHECKING:
     from controller import Schedule

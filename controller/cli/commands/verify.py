@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import click
 
 from controller.cli import options
-from controller.cli.console import note
 from controller.cli.options import reading
+from controller.cli.printing import note
 from controller.errors import InputError
 
 if TYPE_CHECKING:

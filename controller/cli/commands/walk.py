@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 import click
 
 from controller.cli import options
-from controller.cli.console import print_json, table_line
+from controller.cli.printing import print_json, table_line
 from controller.errors import InputError
 
 if TYPE_CHECKING:

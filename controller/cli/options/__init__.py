@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from controller.cli.console import note
+from controller.cli.printing import note
 
 if TYPE_CHECKING:
     from controller import Controller

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from controller.cli.console import note
 from controller.cli.options import group, reading, shaping
+from controller.cli.printing import note
 from controller.errors import InputError
 
 
