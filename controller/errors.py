@@ -19,3 +19,7 @@ class OtherSense(InputError):
 
 class Restarted(LinkError):
     """The device is back, and the beam that it may have lost was not sent again."""
+
+
+class Cancelled(InputError):
+    """Work that was asked for has been called off, and has moved no more beams."""

@@ -62,6 +62,7 @@ class SimulatedBank:
             raise ValueError("wiring must list each channel once, counted from 0")
         self._channels = None if sim.wiring is None else np.array(sim.wiring)
         self.commits = 0
+        self.changes = 0  # to what it radiates, from any cause
         self.shares = [1.0]  # of its switch, that each of the last beams had the time for
         self._let_through: Values | float = 1.0
         self.last_commit = math.inf  # A block ends at this count, for a reboot to fall there.
@@ -188,10 +189,9 @@ class SimulatedBank:
         self._faults.inject(error, number, self._now.time_s)
         self._feel_faults()
 
-    def clear(self) -> None:
-        """Remove the errors that were injected."""
+    def remove(self, error: Error) -> None:
         self.tell()
-        self._faults.clear()
+        self._faults.remove(error)
         self._feel_faults()
 
     def _feel_faults(self) -> None:
@@ -225,6 +225,7 @@ class SimulatedBank:
         self._attenuate()
 
     def _attenuate(self) -> None:
+        self.changes += 1
         self._attenuated = None
         if self._attenuators is not None and self._levels is not None:
             self._attenuated = self._attenuators.drive(self._levels, self._now)
@@ -237,6 +238,7 @@ class SimulatedBank:
     def switch_channels(self, shares: NDArray[np.float64]) -> None:
         """The share of its field that a chip's own switches let through, for each channel."""
         shares = shares if self._channels is None else shares[self._channels]
+        self.changes += 1
         self._let_through = shares.reshape(self._layout.shape).astype(np.float32)
 
     def power_cycle(self) -> None:
@@ -290,6 +292,7 @@ class SimulatedBank:
             return
         self.tell()
         self.tuned_hz, self._detuning = frequency_hz, hertz / design_hz - 1
+        self.changes += 1
         if isinstance(self._shifters, MeasuredShifters | FittedShifters):
             self._shifters.tune(hertz)
         if self._attenuators is not None:
@@ -306,6 +309,10 @@ class SimulatedBank:
         return Radiated(
             commits, codes, delays_deg, levels / strongest, strongest, self._packed[last]
         )
+
+    def holding(self) -> Radiated:
+        """The beam that is set."""
+        return self.radiated([self._commit])
 
     def _losses_db(self) -> Values:
         loss_db = through_feed(self._shifters.excess_loss_db(), self.spec.feed)

@@ -68,6 +68,10 @@ class Error(Section):
         """Whether it changes with time, in `warming_c` or `shifter_deg`, while it is active."""
         return False
 
+    @property
+    def follows_time(self) -> bool:
+        return self.varies or (self.from_s, self.until_s) != (None, None)
+
     def age_s(self, time_s: float) -> float:
         return time_s - (self.from_s or 0.0)
 

@@ -13,6 +13,7 @@ from hwsim.layout import BankLayout, Values
 class _Fault:
     error: Error
     effect: Effect
+    injected: bool
     origin_s: float = 0.0  # where its own time is 0
 
 
@@ -30,7 +31,6 @@ class Faults:
         for place, error in enumerate(errors):
             if error.board in (None, board):
                 self._add(error, place, 0.0)
-        self._own = len(self._faults)
 
     def __bool__(self) -> bool:
         return bool(self._faults)
@@ -39,8 +39,8 @@ class Faults:
         """A drift or a warm-up starts from that time, unless it has a `from_s`."""
         self._add(error, self._listed + number, time_s if error.from_s is None else 0.0)
 
-    def clear(self) -> None:
-        del self._faults[self._own :]
+    def remove(self, error: Error) -> None:
+        self._faults = [fault for fault in self._faults if fault.error is not error]
 
     def steady(self, times_s: Sequence[float]) -> int:
         """How many of those times come before an error starts or stops."""
@@ -53,8 +53,9 @@ class Faults:
 
     def conditions(self, times_s: Sequence[float], *, fresh: bool = False) -> Conditions:
         """For times that are `steady`. With a `fresh` run, injected errors start afresh too."""
-        for fault in self._faults[self._own :]:
-            if fault.error.from_s is None and (fresh or times_s[0] < fault.origin_s):
+        for fault in self._faults:
+            restarts = fault.injected and fault.error.from_s is None
+            if restarts and (fresh or times_s[0] < fault.origin_s):
                 fault.origin_s = times_s[0]
         active = [fault for fault in self._faults if fault.error.active(times_s[0])]
         if not any(fault.error.varies for fault in active):
@@ -76,7 +77,7 @@ class Faults:
     def _add(self, error: Error, number: int, origin_s: float) -> None:
         error.check(self._layout)
         effect = error.build(self._layout, self._random(number))
-        self._faults.append(_Fault(error, effect, origin_s))
+        self._faults.append(_Fault(error, effect, number >= self._listed, origin_s))
 
 
 def _by_beam(values: list[Values | float]) -> Values:

@@ -6,6 +6,7 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from hwsim.answering import Answerer
 from hwsim.bank import Radiated, SimulatedBank
@@ -25,6 +26,12 @@ _SWITCH_S = 5e-5  # how long one board's thread may keep another from the interp
 
 OnBeams = Callable[[SimulatedBank, Radiated, Sequence[str]], object]  # with their flags
 OnEvent = Callable[[SimulatedBank, float, str], object]  # the bank's time, and what was done
+
+
+class Holding(NamedTuple):
+    board: int | None
+    tuned_hz: int
+    beam: Radiated
 
 
 class Service:
@@ -86,6 +93,22 @@ class Service:
         watch = Watch(referee, list(servers.values()))
         self.on_beams(lambda bank, beams, flags: watch.tell(servers[bank], beams))
         return watch
+
+    def commits(self) -> int:
+        return max(server.bank.commits for server in self._banks)
+
+    def changes(self) -> int:
+        """It grows whenever `holding` may have changed."""
+        return sum(server.bank.changes for server in self._banks)
+
+    def holding(self) -> list[Holding]:
+        """What each bank radiates now. Safe from another thread."""
+        found = []
+        for server in self._banks:
+            with server.lock:
+                bank = server.bank
+                found.append(Holding(bank.spec.place, bank.tuned_hz, bank.holding()))
+        return found
 
     def serve(self, until: Callable[[], object] | None = None) -> None:
         """Until it is stopped, a part fails, or `until` gives something true.

@@ -77,6 +77,7 @@ class BankSpec:
     stand: Stand | None = None
     fit: Fit | None = None  # for fitted shifters
     injectable: bool = False  # It then always reads amplitudes, since an element may yet die.
+    on_made: Callable[[Any], object] | None = None  # is given a `Target` that no server holds
 
     @property
     def layout(self) -> BankLayout:

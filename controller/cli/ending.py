@@ -46,11 +46,11 @@ class Ending:
     @contextmanager
     def gently(self, stop: Callable[[], None]) -> Iterator[None]:
         """The first signal only calls `stop`. A second one interrupts."""
-        self._stop = stop
+        before, self._stop = self._stop, stop
         try:
             yield
         finally:
-            self._stop = None
+            self._stop = before
 
     @contextmanager
     def shielded(self, hurry: Callable[[], None] = lambda: None) -> Iterator[None]:

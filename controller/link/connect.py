@@ -169,15 +169,20 @@ def transport_to(
     return make(_Address(link, baud, framing, curve, insecure))
 
 
+def curve_of(rig: Rig) -> tuple[Path, Path] | None:
+    if not rig.settings.link.curve_keys:
+        return None
+    return rig.file("link.curve_keys"), rig.file("link.curve_server")
+
+
 def _transport_of(rig: Rig, board: Board | None, url: str) -> Transport:
     if url == "sim":
         from controller.link.transports.embedded import EmbeddedTransport
 
         return EmbeddedTransport(rig.bank_spec, board)
-    settings, curve = board.link if board else rig.settings.link, None
+    settings = board.link if board else rig.settings.link
     serial_board = board is not None and _SCHEMES.get(_scheme_of(url)) is not _zeromq
-    if settings.curve_keys and settings.curve_server and not serial_board:
-        curve = rig.file("link.curve_keys"), rig.file("link.curve_server")
+    curve = None if serial_board else curve_of(rig)
     return transport_to(
         url, settings.baud, curve, insecure=settings.insecure, framing=settings.framing
     )

@@ -62,6 +62,10 @@ class DrivenLink(Link):
             self.close()
             raise
 
+    @property
+    def down(self) -> bool:
+        return self._recovery.down_since_s is not None
+
     def restarts(self) -> int:
         return self.counts["retries"]
 

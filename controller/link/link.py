@@ -76,6 +76,11 @@ class Link(ABC):
         """About how long it takes to `set` one beam and read it back."""
         return self.capabilities.beam_s
 
+    @property
+    def down(self) -> bool:
+        """Whether the device has stopped answering. It waits for no lock."""
+        return False
+
     def tally(self) -> Counter[str]:
         """`counts`, which a link that is made of others adds up."""
         return Counter(dict(self.counts))
@@ -86,6 +91,9 @@ class Link(ABC):
 
     def check_band(self, hertz: Sequence[int]) -> None:  # noqa: B027
         """Raise InputError, before any beam moves, if it `tunes` but not to all of these."""
+
+    def tune(self, tunes_hz: list[int] | None) -> None:  # noqa: B027
+        """Read as for a beam with these `tunes_hz`, if the device may have been tuned since."""
 
     def lead_s(self, read: bool) -> float:
         """How long a staged beam's commit is on the wire. It may ask for a readback too."""

@@ -70,13 +70,25 @@ def with_nulls(
     return others | {"steering.nulls": (own if isinstance(own, list) else []) + added}
 
 
-def variant_of(rig: Rig, changes: Mapping[str, Any], without: Iterable[str] = ()) -> Rig:
-    """One face with some keys changed, and some left out."""
-    document = copy.deepcopy(rig.document)
+def variant_of(
+    rig: Rig,
+    changes: Mapping[str, Any],
+    without: Iterable[str] = (),
+    by_face: Mapping[str | None, Mapping[str, Any]] | None = None,
+) -> Rig:
+    """With some keys left out and some changed, in every face; and more changed in some faces."""
+    document, without, by_face = copy.deepcopy(rig.document), tuple(without), by_face or {}
     for table, _, name in (key.partition(".") for key in without):
         document.get(table, {}).pop(name, None)
-    apply_overrides(document, changes)
-    return _build(rig.origin._replace(document=document), "", rig.face_name)
+    own = {**changes, **({} if rig.faces else by_face.get(rig.face_name, {}))}
+    apply_overrides(document, own)
+    for face in document.get("faces", ()):
+        if more := by_face.get(face["name"]):
+            face["overrides"] = face.get("overrides", {}) | dict(more)
+    origin = Origin(rig.path, document, rig.origin.overridden | frozenset(own))
+    other = _build(origin, "", rig.face_name)
+    other.faces = [variant_of(face, changes, without, by_face) for face in rig.faces]
+    return other
 
 
 def _document(

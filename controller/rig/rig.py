@@ -120,7 +120,7 @@ class Rig:
             if not design_hz / _BAND <= frequency_hz <= design_hz * _BAND:
                 raise InputError(
                     f"a frequency of {frequency_hz:.9g} Hz is far from the rig's {design_hz:.9g} "
-                    "Hz. Give hertz, or the unit in a column's heading, as in frequency_ghz."
+                    "Hz. Give hertz, or state the unit: for a column, as in frequency_ghz."
                 )
             if len(self._carriers) >= min(1024, max(4, _ELEMENTS_KEPT // self.aperture.count)):
                 self._carriers.popitem(last=False)
@@ -342,21 +342,14 @@ class Rig:
         nulls_deg: Floats | None = None,
     ) -> Aim:
         """`nulls_deg` are rows of azimuth and elevation, which add to the rig's own nulls."""
-        ground, limits = ground_vector(az_deg, el_deg), self.settings.steering
+        ground = ground_vector(az_deg, el_deg)
         matrix = self.mount if attitude_deg is None else self.mount @ platform_matrix(attitude_deg)
         target = to_array(matrix, ground)
         scan_deg, t = self.aperture.scan_deg(target), self.aperture.t_plane(target)
-        if limits.element_correction:
+        if self.settings.steering.element_correction:
             reach = max(0.5, 1 - self.tolerance_t)
             t = corrected_t(self.aperture, self._steered_element, target, reach)
-        obstacle = where(no(self.encoder.reaches(t)), 5, 0)
-        # Past 90°, a flipped pass comes down again on the other side.
-        low = smaller(el_deg, 180 - el_deg) < limits.min_el_deg - _SLACK_DEG
-        obstacle = where(scan_deg > limits.max_scan_deg + _SLACK_DEG, 2, where(low, 3, obstacle))
-        for sector in limits.keep_out:
-            seen = ground if sector.frame == "ground" else to_ground(self.mount, target)
-            obstacle = where(in_sector(seen, sector.az_deg, sector.el_deg), 4, obstacle)
-        obstacle = where(parts(target)[2] < -RIM, 1, obstacle)
+        obstacle = self.obstacle(ground, el_deg, target, t, scan_deg)
         watches_cut = isinstance(self._element, MeasuredCut) and not self._warned
         if watches_cut and rows_of(self.past_cut(target) & (obstacle == 0)) is not None:
             self._warned.add("past-cut")
@@ -371,3 +364,17 @@ class Rig:
             return Aim(matrix, target, t, scan_deg, obstacle)
         nulls = [np.broadcast_to(to_array(matrix, each), target.shape) for each in nulls]
         return Aim(matrix, target, t, scan_deg, obstacle, np.stack(nulls, axis=-2))
+
+    def obstacle(
+        self, ground: Floats, el_deg: Column, target: Floats, t: Floats, scan_deg: Column
+    ) -> Column:
+        """A place in OBSTACLES, for directions that are given in each of those forms."""
+        limits = self.settings.steering
+        obstacle = where(no(self.encoder.reaches(t)), 5, 0)
+        # Past 90°, a flipped pass comes down again on the other side.
+        low = smaller(el_deg, 180 - el_deg) < limits.min_el_deg - _SLACK_DEG
+        obstacle = where(scan_deg > limits.max_scan_deg + _SLACK_DEG, 2, where(low, 3, obstacle))
+        for sector in limits.keep_out:
+            seen = ground if sector.frame == "ground" else to_ground(self.mount, target)
+            obstacle = where(in_sector(seen, sector.az_deg, sector.el_deg), 4, obstacle)
+        return where(parts(target)[2] < -RIM, 1, obstacle)

@@ -1,5 +1,6 @@
 """The controller that scripts and commands use."""
 
+import copy
 import os
 import warnings
 from collections import Counter
@@ -23,7 +24,7 @@ from controller.rig.plan import check_playable, tunings_of
 from controller.rig.rig import Rig
 from controller.run.bench import Readback, checked_codes, readback_of
 from controller.run.face import Face
-from controller.run.loop import Played, plans_for
+from controller.run.loop import Played, look_at, plans_for
 from controller.run.owner import Job, Owner
 from controller.run.pace import Pace, Timetable
 from controller.run.record import open_record
@@ -74,13 +75,13 @@ class Controller:
             _check_own_links(rig)
         elif device != "sim":
             rig.alone()
-        self._faces: list[Face] = []
-        self._owner = owner = Owner()
+        self.faces: list[Face] = []
+        self.owner = owner = Owner()
         with ExitStack() as opened:
             for each in rig.faces or [rig]:
                 own = connect(each, device, trace, clear_fault, lambda: owner.hurried)
                 opened.enter_context(closing(own))
-                self._faces.append(Face(each, own, lambda: owner.interrupted))
+                self.faces.append(Face(each, own, lambda: owner.interrupted))
             opened.pop_all()
         self._steered = 0
         self.parks = park
@@ -100,39 +101,39 @@ class Controller:
 
     @property
     def link(self) -> str:
-        return ", ".join(dict.fromkeys(face.link.name for face in self._faces))
+        return ", ".join(dict.fromkeys(face.link.name for face in self.faces))
 
     @property
     def reads_phases(self) -> bool:
-        return all(face.reads_phases for face in self._faces)
+        return all(face.reads_phases for face in self.faces)
 
     @property
     def shifter_model(self) -> str | None:
         """What a simulated bank says that it models; None for a real one."""
         models = dict.fromkeys(
-            filter(None, (face.link.capabilities.simulates for face in self._faces))
+            filter(None, (face.link.capabilities.simulates for face in self.faces))
         )
         return ", ".join(models) or None
 
     @property
     def moved(self) -> bool:
-        return any(face.moved for face in self._faces)
+        return any(face.moved for face in self.faces)
 
     @property
     def link_counts(self) -> dict[str, int]:
         """Requests sent, and each cause of trouble that the link rode out."""
-        return dict(sum((face.link.tally() for face in self._faces), Counter[str]()))
+        return dict(sum((face.link.tally() for face in self.faces), Counter[str]()))
 
     @property
     def approach_s(self) -> float | None:
         """The mean time that `shifter.approach` has added to a beam; None if it is not in use."""
-        count = sum(face.approaches for face in self._faces)
-        return sum(face.approach_s for face in self._faces) / count if count else None
+        count = sum(face.approaches for face in self.faces)
+        return sum(face.approach_s for face in self.faces) / count if count else None
 
     @property
     def switch_s(self) -> float | None:
         """How long the shifters take to switch, where that is held against the schedule."""
-        return max((face.switch_s for face in self._faces if face.times_switches), default=None)
+        return max((face.switch_s for face in self.faces if face.times_switches), default=None)
 
     def steer(
         self,
@@ -161,16 +162,16 @@ class Controller:
             dwell = dwell._replace(dwells=replace(dwell.dwells, receives=receives([tx_rx])))
         nulls_deg = None if nulls is None else _checked_nulls(self.rig, nulls)
         tunings = tunings_of(self.rig, dwell.dwells)
-        with self._owner.between("steer"):
+        with self.owner.between("steer"):
             if tunings is not None:
-                for each in self._faces:
+                for each in self.faces:
                     each.tuner.admit(tunings.item())
             batch = Batch(self._steered, dwell.time_s, dwell.dwells, None, nulls_deg)
-            ((face, plan),) = plans_for(self._faces, [batch])
+            ((face, plan),) = plans_for(self.faces, [batch])
             trimmed, readings = face.play_alone(plan) if plan.rows else (None, Readings(0))
             self._steered += 1
         played = Played.of(face, plan, readings, [trimmed] if trimmed else [])
-        return played.judged().rows()[0]
+        return played.show(played.judged()).rows()[0]
 
     def run(self, schedule: ScheduleLike, **options: Unpack[RunOptions]) -> list[Result]:
         """Play a schedule, and give a result for each dwell. The options are those of `replay`."""
@@ -211,6 +212,7 @@ class Controller:
         on_dwell: OnDwell | None = None,
         remarks: Mapping[str, str] | None = None,
         dumped: DumpedCodes | None = None,
+        part: range | None = None,
     ) -> Run:
         """End what is playing, and give a run that is checked but has moved no beam."""
         if dumped and self.rig.settings.steering.keep_out and not self.shifter_model:
@@ -226,17 +228,18 @@ class Controller:
         np.empty(30 << 20, np.uint8)
         timetable = Timetable(pace, schedule, dwell_s) if pace else None
         run = Run(
-            self._owner,
-            self._faces,
+            self.owner,
+            self.faces,
             schedule,
             timetable,
             lambda: self.link_counts,
             on_dwell,
             dumped,
+            part,
         )
-        self._owner.begin(run)
-        with self._owner.step(run):
-            for face in self._faces:
+        self.owner.begin(run)
+        with self.owner.step(run):
+            for face in self.faces:
                 face.expect(hertz, own_codes=dumped is None)
         recorded = open_record(
             record,
@@ -250,11 +253,11 @@ class Controller:
         )
         if recorded is not None:
             run.record_in(recorded)
-        with self._owner.step(run):
+        with self.owner.step(run):
             doubts = [] if run.halted else run.choose_timing()
         for doubt in doubts:
             warnings.warn(doubt, stacklevel=3)
-        for face in self._faces:
+        for face in () if part and part.start else self.faces:
             face.start_run()
         return run
 
@@ -267,14 +270,14 @@ class Controller:
     ) -> Readback:
         """Set raw codes, in element order, or one code for all; and read the bank back."""
         beam = checked_codes(self.rig, codes, attenuator_codes, delay_codes)
-        with self._owner.between("set_codes"):
+        with self.owner.between("set_codes"):
             return self._set_codes(beam)
 
     @contextmanager
     def measuring(self) -> Iterator[Station]:
         """Keep the bank for many beams, as a run does. `stop`, `park` and `close` halt them."""
         with self._holding() as job:
-            yield Station(self._face, self._owner, job)
+            yield Station(self._face, self.owner, job)
 
     def read_power(self) -> float | None:
         """What the device's far-field probe reads, in dB; None if it has none."""
@@ -286,8 +289,27 @@ class Controller:
 
     def confirm(self) -> None:
         """Raise LinkError, without waiting for a recovery, if a face may have lost its beam."""
-        for face in self._faces:
+        for face in self.faces:
             face.link.confirm()
+
+    def look(self) -> None:
+        """Bring each face's `latest` up to date. Raises LinkError as `confirm` does."""
+        with self.owner.between("look"):
+            for face in self.faces:
+                look_at(face)
+
+    def refit(self, rig: Rig) -> None:
+        """Steer the same banks by another rig, with no new handshake. Their beams stay."""
+        with self.owner.seized("a change of rig"):
+            self.rig = rig
+            for face, own in zip(self.faces, rig.faces or [rig], strict=True):
+                face.fit(own)
+
+    def only(self, face: Face) -> "Controller":
+        """The same owner, for a job that one face must do. It is not to be closed."""
+        other = copy.copy(self)
+        other.rig, other.faces = face.rig, [face]
+        return other
 
     def walk(self, channel: int, *, step: int = 1) -> Iterator[tuple[int, Readback]]:
         """Take one channel through its codes, with the others at 0. Each waits for the caller."""
@@ -297,7 +319,7 @@ class Controller:
         with self._holding() as job:
             for code in range(0, self.rig.encoder.states, step):
                 codes[self.rig.wiring.element_on(channel)] = code
-                with self._owner.step(job):
+                with self.owner.step(job):
                     if job.halted:
                         return
                     found = self._set_codes(self.rig.encoder.with_rest(codes))
@@ -305,32 +327,32 @@ class Controller:
 
     def stop(self) -> None:
         """End the run, and empty any queue. Safe from another thread or a signal handler."""
-        self._owner.stop()
+        self.owner.stop()
 
     def park(self) -> None:
         """End what is playing, and set the safe beam on every face whose rig has one."""
-        with self._owner.seized("park"), ExitStack() as steps:  # Each step runs, even if one fails.
-            for face in self._faces:
+        with self.owner.seized("park"), ExitStack() as steps:  # Each step runs, even if one fails.
+            for face in self.faces:
                 steps.callback(face.park)
 
     def close(self) -> None:
         """End what is playing, set the rig's safe beam if it has one, and let go of the bank."""
         parks, self.parks = self.parks, False
-        with self._owner.seized("close") as closing_down, ExitStack() as steps:
+        with self.owner.seized("close") as closing_down, ExitStack() as steps:
             closing_down.halted = True  # Nothing follows that needs the safe beam to have settled.
-            for face in self._faces:
+            for face in self.faces:
                 steps.callback(face.link.close)
-            for face in self._faces:
+            for face in self.faces:
                 if parks and face.rig.settings.safe.on_exit:
                     steps.callback(face.park)
 
     @contextmanager
     def _holding(self) -> Iterator[Job]:
-        self._owner.begin(job := Job())
+        self.owner.begin(job := Job())
         try:
             yield job
         finally:
-            self._owner.end(job)
+            self.owner.end(job)
 
     def _set_codes(self, codes: Codes) -> Readback:
         reading = self._face.radiate_codes(codes) or Readings(1)
@@ -339,7 +361,7 @@ class Controller:
     @property
     def _face(self) -> Face:
         self.rig.alone()
-        return self._faces[0]
+        return self.faces[0]
 
 
 def _as_rows(run: Run) -> Iterator[list[Result]]:

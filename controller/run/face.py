@@ -20,6 +20,7 @@ from controller.link.readings import Readings, averaged
 from controller.rig.aim import Aim
 from controller.rig.plan import Plan, plan_of
 from controller.rig.rig import Rig
+from controller.run.glimpse import Glimpse, Latest
 from controller.run.history import History, encoded
 from controller.run.switching import Switching
 from controller.run.tuner import Tuner
@@ -44,20 +45,28 @@ class Trimmed(NamedTuple):
 class Face:
     def __init__(self, rig: Rig, link: Link, interrupted: Callable[[], bool]) -> None:
         """A wait for the beam to settle is cut short once `interrupted`."""
-        settings = rig.settings
         self.reads_phases = link.capabilities.reads == "phases"
-        if settings.steering.closed_loop and not self.reads_phases:
+        if rig.settings.steering.closed_loop and not self.reads_phases:
             raise InputError(
                 f"{rig.path}: steering.closed_loop needs phases read back, and "
                 f"{link.name} gives none."
             )
-        self.rig, self.link = rig, link
+        self.link, self.latest = link, Latest()
         self.approaches, self.approach_s = 0, 0.0
         self.moved = False
         self._interrupted = interrupted
+        self._time_ns = self._extra_beams = 0
+        self.history = History(rig, link) if rig.encoder.ferrite else None
+        self.fit(rig)
+        self.start_run()
+
+    def fit(self, rig: Rig) -> None:
+        """Steer by this rig from now on. It must describe the same bank."""
+        self.rig, link, settings = rig, self.link, rig.settings
+        if self.history is not None:
+            self.history.rig = rig
         self._settle_s = settings.link.settle_s
         self._readbacks = settings.verify.average if self.reads_phases else 1
-        self._time_ns = self._extra_beams = 0
         self._safe = rig.safe_beam()  # With nulls it takes a search, for which `park` cannot wait.
         self._preset: int | None = None  # the code that goes before each beam
         if (side := settings.shifter.approach) != "direct":
@@ -67,7 +76,6 @@ class Face:
         self._may_ramp = self._ramps = plain and settings.link.ramp and link.takes_ramps
         self.tuner = Tuner(rig, link)
         self.switch_s = settings.shifter.switch_s or link.capabilities.switch_s
-        self.history = History(rig, link) if rig.encoder.ferrite else None
         shifter = settings.shifter
         self.times_switches = bool(shifter.model or shifter.switch_s or not shifter.reciprocal)
         needs = {
@@ -78,7 +86,7 @@ class Face:
         }
         # The key, if any, under which the host has work to do between one beam and the next.
         self.tended_by = next((key for key, need in needs.items() if need), None)
-        self.start_run()
+        self._open_the_loop()
 
     def expect(self, tunings: Floats, *, own_codes: bool = True) -> None:
         """The next run has dwells with such tunings."""
@@ -87,15 +95,20 @@ class Face:
 
     def start_run(self) -> None:
         self._fresh, reciprocal = True, self.rig.settings.shifter.reciprocal
+        self._open_the_loop()
+        self._switching = Switching(self.switch_s, reciprocal) if self.times_switches else None
+        if self.history is not None:
+            self.history.lose(None)
+
+    def _open_the_loop(self) -> None:
+        """A closed loop forgets what it has learnt."""
         self._feedback: tuple[Feedback, Feedback] | None = None  # to transmit, and to receive
         if self.rig.settings.steering.closed_loop:
             encoder = self.rig.encoder
             loop = partial(Feedback, self.rig.feed, encoder.bits, wraps_at_0=encoder.wraps_at_0)
             transmits = loop()
+            reciprocal = self.rig.settings.shifter.reciprocal
             self._feedback = transmits, transmits if reciprocal else loop()
-        self._switching = Switching(self.switch_s, reciprocal) if self.times_switches else None
-        if self.history is not None:
-            self.history.lose(None)
 
     @property
     def batch(self) -> int:
@@ -202,7 +215,7 @@ class Face:
     def sending(self, block: Block) -> Block:
         """Note that some of this block may be radiated from now on."""
         if block.dwells:
-            self._fresh, self.moved = False, True
+            self._fresh, self.moved, self.latest.raw = False, True, None
         return block
 
     def radiated(self, time_ns: int) -> None:
@@ -248,14 +261,9 @@ class Face:
             self._lose_state()
         if readings is None or readings.delays is None:
             return readings
-        if self._readbacks > 1:
-            readbacks = [readings]
-            while len(readbacks) < self._readbacks:
-                if self._interrupted():
-                    self._lose_state()
-                    return None
-                readbacks.append(self.link.read(afresh=True))
-            readings = averaged(readbacks, self.rig.settings.verify.phase_noise_deg)
+        if (readings := self._averaged(readings)) is None:
+            self._lose_state()
+            return None
         if trimmed is not None and trimmed.feedback is not None:
             live = None
             if readings.amplitudes is not None:
@@ -263,6 +271,26 @@ class Face:
                 live = alive(levels, self.rig.aperture.weights)
             trimmed.feedback.learn(trimmed.expected, readings.words()[0], live)
         return readings
+
+    def _averaged(self, first: Readings) -> Readings | None:
+        """With as many more readbacks as the rig asks for. None if that was cut short."""
+        if self._readbacks == 1 or first.delays is None:
+            return first
+        readbacks = [first]
+        while len(readbacks) < self._readbacks:
+            if self._interrupted():
+                return None
+            readbacks.append(self.link.read(afresh=True))
+        return averaged(readbacks, self.rig.settings.verify.phase_noise_deg)
+
+    def holds(self, plan: Plan) -> bool:
+        """Whether no other beam has been sent since a plan's only one."""
+        return self.block(plan).times_ns[0] == self._time_ns
+
+    def read_again(self, plan: Plan | None) -> Readings | None:
+        """The beam that is set, which is that plan's, or else raw codes."""
+        self.link.tune(None if plan is None else self.tuner.tunes_hz(plan))
+        return self._averaged(self.link.read(afresh=True))
 
     def play_alone(self, plan: Plan) -> tuple[Trimmed | None, Readings]:
         """A plan's only beam. If a stop cuts its settling short, it is set, but not read."""
@@ -279,7 +307,12 @@ class Face:
             return attempt()
 
     def radiate_codes(
-        self, codes: Codes, tunes_hz: list[int] | None = None, *, read: bool = True
+        self,
+        codes: Codes,
+        tunes_hz: list[int] | None = None,
+        *,
+        read: bool = True,
+        safe: bool = False,
     ) -> Readings | None:
         """A beam that is no dwell of a schedule. It leaves the schedule's time where it was."""
         self._extra_beams += 1
@@ -287,6 +320,8 @@ class Face:
         beam = Block(channels[None], [dwell], [self._time_ns], [read], tunes_hz=tunes_hz)
         with self.in_doubt():
             readings = self._radiate(beam)
+        tuned = self.rig.at(tunes_hz[0]) if tunes_hz else self.rig
+        self.latest.raw = Glimpse(tuned, codes, readings or Readings(1), safe=safe)
         if self.history is not None and self.history.known:
             self.history.witnessed(codes[None], None, readings or Readings(1))
         return readings
@@ -301,9 +336,9 @@ class Face:
         before_s = self.link.applied_s
         try:
             try:
-                readings = self.radiate_codes(safe)
+                readings = self.radiate_codes(safe, safe=True)
             except Restarted:
-                readings = self.radiate_codes(self._safe)
+                readings = self.radiate_codes(self._safe, safe=True)
             holds = (readings or self.link.read()).holds_codes
         except Tripped:
             return

@@ -26,7 +26,7 @@ class History:
     """`plays` is that state, or None if it is lost. Codes come from a copy that runs ahead."""
 
     def __init__(self, rig: Rig, link: Link) -> None:
-        self._rig, self._link, self._restarts = rig, link, 0
+        self.rig, self._link, self._restarts = rig, link, 0
         self.plays: Singles | None = None
         self.lost_in: str | None = None  # what lost it, if it was ever known
         self._overtaken = False  # whether codes that are on their way were for another state
@@ -49,7 +49,7 @@ class History:
 
     def resets(self, matrix: Floats) -> Codes:
         """Beams that leave a known state. `matrix` turns the ground's frame into the array's."""
-        rig, encoder = self._rig, self._rig.encoder
+        rig, encoder = self.rig, self.rig.encoder
         ends = np.array([[encoder.states - 1], [0]], np.uint16)
         faintest = np.zeros(rig.aperture.count)
         levels = encoder.attenuator.nearest(faintest) if encoder.attenuator else None
@@ -66,9 +66,9 @@ class History:
         return beams
 
     def was_reset(self) -> None:
-        ferrite = self._rig.encoder.ferrite
+        ferrite = self.rig.encoder.ferrite
         assert ferrite is not None
-        self.plays, self._reset = ferrite.at_bottom(self._rig.aperture.count), True
+        self.plays, self._reset = ferrite.at_bottom(self.rig.aperture.count), True
 
     def ahead(self) -> Singles:
         """For when no beam is on its way."""
@@ -78,7 +78,7 @@ class History:
 
     def safe_beam(self) -> Codes:
         """From the present state."""
-        rig = self._rig
+        rig = self.rig
         assert self.plays is not None
         assert rig.settings.safe.beam_deg is not None
         az_deg, el_deg = rig.settings.safe.beam_deg
@@ -93,13 +93,13 @@ class History:
         if np.isin(fates, (UNCONFIRMED, SPLIT)).any():
             self.lose("a beam that may never have switched")
         remembered, switched = (
-            np.zeros((count, self._rig.aperture.count), np.uint32),
+            np.zeros((count, self.rig.aperture.count), np.uint32),
             fates != DROPPED,
         )
         lost = (np.cumsum(~switched) > 0) | self.stale
         if self.plays is not None:
             own = None if tunings is None else tunings[switched]
-            remembered[switched] = remembered_of(self._rig, codes[switched], own, self.plays)
+            remembered[switched] = remembered_of(self.rig, codes[switched], own, self.plays)
         reset = self._reset & switched & (np.cumsum(switched) == 1)
         self._reset &= not reset.any()
         self._overtaken |= bool(lost.any())

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from controller.errors import InputError
+from controller.errors import Cancelled, InputError
 
 _STOP_S = 5.0  # Even a link that is down has given up by then.
 
@@ -34,6 +34,7 @@ class Owner:
         self._job: Job | None = None
         self._holder: Job | None = None
         self._callers: dict[threading.Thread, Job] = {}
+        self._errands: dict[threading.Thread, Job] = {}
 
     @property
     def interrupted(self) -> bool:
@@ -50,7 +51,9 @@ class Owner:
                 self._bank.release()
 
     def begin(self, job: Job) -> None:
+        self._check_errand()
         with self.seized("a new run"):
+            self._check_errand()
             self._job, self.hurried = job, False
 
     def end(self, job: Job) -> None:
@@ -94,6 +97,18 @@ class Owner:
             self._callers.pop(thread, None)
 
     @contextmanager
+    def acting_for(self, errand: Job) -> Iterator[None]:
+        """Once that is halted, this thread can start nothing more on the bank.
+
+        It is checked under the lock, so no beam can slip in after a `park` that halted it first.
+        """
+        self._errands[thread := threading.current_thread()] = errand
+        try:
+            yield
+        finally:
+            del self._errands[thread]
+
+    @contextmanager
     def between(self, by: str) -> Iterator[None]:
         """Hold the bank for one beam, in turn with other single beams.
 
@@ -106,8 +121,14 @@ class Owner:
         with self.step(Job()) if waits else self.seized(by):
             if own is not None and own.ended_in not in (None, thread):
                 raise InputError(f"{own.ended_by} has ended the run, so its callback cannot {by}.")
+            self._check_errand()
             self.hurried = False
             yield
+
+    def _check_errand(self) -> None:
+        errand = self._errands.get(threading.current_thread()) if self._errands else None
+        if errand is not None and errand.halted:
+            raise Cancelled("it was stopped before it began.")
 
     def _halt(self, by: str) -> Job | None:
         if (job := self._job) is not None and not job.halted:

@@ -65,8 +65,11 @@ class Run(Job):
         counts: Callable[[], dict[str, int]],
         on_dwell: OnDwell | None = None,
         dumped: DumpedCodes | None = None,
+        part: range | None = None,
     ) -> None:
+        """With a `part`, it plays only those dwells, and goes on from the beam that is set."""
         super().__init__()
+        self._part = part
         self._owner, self._faces, self._schedule = owner, faces, schedule
         self._timetable, self._counts = timetable, counts
         self._on_dwell, self._dumped = on_dwell, dumped
@@ -132,7 +135,7 @@ class Run(Job):
 
     def results(self, keepers: Sequence[Keeper] = ()) -> Generator[Results, None, None]:
         """Play as this is iterated. The record's earlier rows come first, to the `keepers` too."""
-        given, on_dwell = 0, self._on_dwell
+        given, on_dwell = self._part.start if self._part else 0, self._on_dwell
         try:
             self.thread = threading.current_thread()
             kept = Keepers(keepers)
@@ -154,7 +157,7 @@ class Run(Job):
                 record.annotate(self._dumped.ledger.findings)
         finally:
             self._owner.end(self)
-        if self.ended_by and given < len(self._schedule):
+        if self.ended_by and self._part is None and given < len(self._schedule):
             warnings.warn(
                 f"{self.ended_by} ended the run after {given:,} of {len(self._schedule):,} dwells.",
                 stacklevel=2,
@@ -198,6 +201,10 @@ class Run(Job):
             faces[0].rig.settings.steering.dwell_s,
         )
         for batch in schedule.played(size, dwell_s, first, lambda: self.halted):
+            if self._part is not None:
+                if batch.first >= self._part.stop:
+                    return
+                batch = batch.part(0, self._part.stop - batch.first)
             if schedule.live and (hertz := tunings_of(faces[0].rig, batch.dwells)) is not None:
                 with self._owner.step(self):
                     for face in faces:
@@ -220,7 +227,8 @@ class Run(Job):
 
     def _judged(self, played: Iterable[Played], first: int) -> Iterator[Results]:
         # After a resume, a face's first beam lacks the history that an unbroken run would give it.
-        seams = {face for face in self._faces if first and face.has_memory}
+        resumed = first and self._part is None
+        seams = {face for face in self._faces if resumed and face.has_memory}
         for some in played:
             results = some.judged()
             results = self._dumped.ledger.amended(results) if self._dumped else results
@@ -231,7 +239,7 @@ class Run(Job):
                     flags[place] = f"{flags[place]} seam".lstrip()
                     results = results.replaced("flags", flags)
                     break
-            yield results
+            yield some.show(results)
 
     def _kept(self, batches: Iterator[Results], kept: Keepers) -> Iterator[Results]:
         """A file that fails halts the beams, and those already sent still reach the others."""

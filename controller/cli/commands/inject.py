@@ -28,7 +28,7 @@ def command(
     such as lose_rate=0.1; or kind=reboot.
     """
     from controller.rig.overrides import parse_value
-    from controller.tools.injecting import inject
+    from controller.tools.injecting import ControlPort
 
     pairs = [key.partition("=") for key in keys]
     if clear == bool(keys) or not all(name and equals for name, equals, _ in pairs):
@@ -39,7 +39,7 @@ def command(
     if len(table) < len(pairs):
         raise InputError("a key comes twice. Inject one fault at a time.")
     curve = (curve_keys, curve_server) if curve_keys and curve_server else None
-    done = inject(control, table or {"clear": True}, curve, bool(insecure))
+    done = ControlPort(control, curve, bool(insecure)).ask(table or {"clear": True})["done"]
     click.echo(f"Done: {done}.", err=as_json)
     if as_json:
         print_json({"done": done})

@@ -1,4 +1,4 @@
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 @pacing.pace
 @options.skip_unreachable
 @options.require_verified
+@options.watch
 @options.as_json
 def command(
     schedule: "Schedule",
@@ -50,6 +51,7 @@ def command(
     pace: "Pace | None",
     skip_unreachable: bool,
     require_verified: bool,
+    watch: str | None,
     as_json: bool,
 ) -> int:
     """Steer through SCHEDULE and verify each dwell.
@@ -57,6 +59,7 @@ def command(
     With - as SCHEDULE, rows are played from standard input as they arrive.
     """
     from controller.cli.outcome import Outcome
+    from controller.cli.watching import Watching
     from controller.files.output import check_outputs, check_suffix
     from controller.report.changes import Changes
     from controller.verify.foreign.dumped import dumped_codes
@@ -66,7 +69,9 @@ def command(
     dumped = dumped_codes(codes, rig, schedule, exact_codes)
     allowances = {"skip_unreachable": skip_unreachable, "require_verified": require_verified}
     note(*rig.notes())
-    with connect() as array:
+    with ExitStack() as stack:
+        watching = Watching(stack, watch)
+        array = stack.enter_context(connect())
         run = array.prepare(schedule, pace, record, resume, overwrite, None, remarks, dumped)
         heading = f"{rig.name} ({rig.describe()}) on {array.link}"
         with (
@@ -78,6 +83,9 @@ def command(
         ):
             outcome.summary.shifter_model, outcome.allowances = array.shifter_model, allowances
             outcome.keepers += [Changes(partial(click.echo, err=True)).add] * schedule.live
+            outcome.keepers += watching.steered(array, None if schedule.live else len(schedule))
+            for line in watching.lines:
+                click.echo(line, err=as_json)
             try:
                 with closing(run.results(keepers=outcome.keepers)) as played:
                     for results in played:

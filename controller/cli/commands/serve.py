@@ -53,6 +53,7 @@ def _gather_security(arguments: dict[str, Any]) -> None:
 )
 @options.results_csv
 @options.record
+@options.watch
 @options.as_json
 def command(
     rig: "Rig",
@@ -67,6 +68,7 @@ def command(
     record: Path | None,
     overwrite: bool,
     remarks: dict[str, str],
+    watch: str | None,
     as_json: bool,
 ) -> int:
     """Steer for other programs, until Ctrl-C: as a Hamlib rotator, or on JSON requests.
@@ -75,6 +77,7 @@ def command(
     """
     from controller.cli.listening import listening, security_of
     from controller.cli.outcome import Outcome
+    from controller.cli.watching import Watching
     from controller.files.output import check_outputs, check_suffix
     from controller.run.record import RunRecord, check_recordable
     from controller.serve.desk import Desk
@@ -98,6 +101,7 @@ def command(
             with listening():
                 server = Answerer(str(requests), security_of(keys, allow, open_to_all))
             stack.callback(server.close)
+        watching = Watching(stack, watch)
         array = stack.enter_context(connect())
         model, kept = array.shifter_model, None
         if record:
@@ -108,6 +112,7 @@ def command(
         heading = f"{rig.name} ({rig.describe()}) on {array.link}"
         outcome = stack.enter_context(Outcome(heading, out, as_json))
         outcome.summary.shifter_model = model
+        outcome.keepers += watching.steered(array)
         desk = Desk(
             array,
             lambda results: outcome.keep(Judged(results), kept, array.link_counts),
@@ -119,11 +124,13 @@ def command(
             array.stop()
 
         stack.enter_context(ending.gently(stop))
+        where = server.address if isinstance(server, RotatorServer) else server.link
         try:
+            click.echo("\n".join([f"listening on {where}", *watching.lines]), err=as_json)
             if isinstance(server, RotatorServer):
-                _be_a_rotator(server, desk, tracker, as_json)
+                _be_a_rotator(server, desk, tracker)
             else:
-                _answer_requests(server, desk, as_json)
+                _answer_requests(server, desk)
         finally:
             outcome.summary.link_counts = array.link_counts
             desk.flush()
@@ -131,7 +138,7 @@ def command(
     return outcome.exit_status(skip_unreachable=True)
 
 
-def _be_a_rotator(server: "RotatorServer", desk: "Desk", tracker: bool, as_json: bool) -> None:
+def _be_a_rotator(server: "RotatorServer", desk: "Desk", tracker: bool) -> None:
     from controller.serve.rotator import Rotator
     from firmware_proto.addresses import host_and_port, is_loopback
 
@@ -140,7 +147,6 @@ def _be_a_rotator(server: "RotatorServer", desk: "Desk", tracker: bool, as_json:
         desk.flush()
         return result
 
-    click.echo(f"listening on {server.address}", err=as_json)
     if not is_loopback(host_and_port(server.address)[0]):
         click.echo(_EXPOSED.format(server.address), err=True)
     click.echo(_POSITION, err=True)
@@ -149,7 +155,7 @@ def _be_a_rotator(server: "RotatorServer", desk: "Desk", tracker: bool, as_json:
         raise desk.lost
 
 
-def _answer_requests(server: "Answerer", desk: "Desk", as_json: bool) -> None:
+def _answer_requests(server: "Answerer", desk: "Desk") -> None:
     from controller.serve.requests import Requests
 
     requests = Requests(desk.steer, desk.keep)
@@ -159,7 +165,6 @@ def _answer_requests(server: "Answerer", desk: "Desk", as_json: bool) -> None:
         if requests.failure is not None:
             raise requests.failure
 
-    click.echo(f"listening on {server.link}", err=as_json)
     try:
         server.serve(requests.answer, now_and_then)
         now_and_then()

@@ -63,6 +63,7 @@ _ANY_PORT = "tcp://127.0.0.1:0"
 @options.record
 @options.skip_unreachable
 @options.require_verified
+@options.watch
 @options.as_json
 def command(
     rig: "Rig",
@@ -76,6 +77,7 @@ def command(
     allow: tuple[Path, ...],
     open_to_all: bool,
     expect: "Schedule | None",
+    watch: str | None,
     **judging: Any,
 ) -> int:
     """Serve a simulated bank, or each board of a rig, until Ctrl-C.
@@ -83,6 +85,7 @@ def command(
     With --expect, judge the controller that steers it, and end with the exit status of run.
     """
     from controller.cli.listening import listening, security_of
+    from controller.cli.watching import Watching
     from controller.files.output import check_outputs, check_suffix
     from controller.report.beam_log import BeamLog
     from hwsim.service import Service
@@ -96,7 +99,10 @@ def command(
         service = stack.enter_context(closing(Service(security_of(keys, allow, open_to_all))))
         with listening():
             lines = _start(service, rig, _addresses(rig, listen, board), rate, control, turntable)
-            watch = service.watched_by(referee) if referee else None
+            umpire = service.watched_by(referee) if referee else None
+        watching, link = Watching(stack, watch), lines[0].split()[-1]
+        keepers = watching.simulated(rig, link, _model_of(rig), service)
+        lines += watching.lines
         if log:
             beams = stack.enter_context(closing(BeamLog(rig, log, events=control is not None)))
             service.on_beams(
@@ -112,12 +118,13 @@ def command(
             service.on_event(
                 lambda bank, time_s, words: beams.event(time_s, words, bank.spec.place)
             )
-        if referee is None or watch is None or expect is None:
+        if referee is None or umpire is None or expect is None:
             _serve(service, lines, None, err=False)
             return 0
-        outcome, kept = _outputs(stack, rig, expect, lines[0].split()[-1], judging)
+        outcome, kept = _outputs(stack, rig, expect, link, judging)
+        outcome.keepers += keepers
         timeout_s = judging["timeout"] or _SILENCE_S + referee.longest_gap_s
-        over = partial(watch.ending, timeout_s, from_start=judging["timeout"] is not None)
+        over = partial(umpire.ending, timeout_s, from_start=judging["timeout"] is not None)
         _serve(service, lines, over, err=judging["as_json"])
         note(f"Ended, since {'it was stopped' if ending.causes else over()}.")
         _judge(referee, outcome, kept, len(expect))
@@ -198,10 +205,8 @@ def _outputs(
 ) -> "tuple[Outcome, RunRecord | None]":
     from controller.cli.outcome import Outcome
     from controller.run.record import measurement_record
-    from hwsim.spec import BankSpec
 
-    assert isinstance(rig.bank_spec, BankSpec)
-    model = rig.bank_spec.sim.shifter.model
+    model = _model_of(rig)
     how = judging["overwrite"], judging["remarks"], model
     kept = stack.enter_context(measurement_record(judging["record"], rig, expect, *how))
     heading = f"{rig.name} ({rig.describe()}), steered by the controller on {link}"
@@ -209,6 +214,13 @@ def _outputs(
     outcome.summary.shifter_model = model
     outcome.allowances = {name: judging[name] for name in ("skip_unreachable", "require_verified")}
     return stack.enter_context(outcome), kept
+
+
+def _model_of(rig: "Rig") -> str:
+    from hwsim.spec import BankSpec
+
+    assert isinstance(rig.bank_spec, BankSpec)
+    return rig.bank_spec.sim.shifter.model
 
 
 def _judge(referee: "Referee", outcome: "Outcome", kept: "RunRecord | None", dwells: int) -> None:

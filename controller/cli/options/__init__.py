@@ -39,6 +39,7 @@ class Number(click.FloatRange):
 
 
 SECONDS = Number("seconds", 0, 86400)
+ANY_PORT = "127.0.0.1:0"
 FILE = click.Path(path_type=Path)
 # With this, an argument such as -10 is a number and not an unknown option.
 NEGATIVE_ARGUMENTS = {"ignore_unknown_options": True}
@@ -206,6 +207,17 @@ def _gather_rig_and_link(arguments: dict[str, Any], several: bool = False) -> No
     )
 
 
+def _gather_playground_or_faces(arguments: dict[str, Any]) -> None:
+    if arguments["rig"] is None and arguments["link"] not in (None, "sim"):
+        raise click.UsageError("--link needs the --rig that describes its bank.")
+    arguments["rig"] = arguments["rig"] or "playground"
+    _gather_rig_and_link(arguments, several=True)
+
+
+def _gather_watch(arguments: dict[str, Any]) -> None:
+    arguments["watch"] = arguments.pop("watch_at") or (ANY_PORT if arguments["watch"] else None)
+
+
 def _as_remarks(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> Any:
     pairs = [[part.strip() for part in text.partition("=")] for text in texts]
     if not all(key and equals for key, equals, _ in pairs):
@@ -257,6 +269,17 @@ optional_rig = group((_rig_name(), *_RIG[1:3]), _gather_any_rig)
 rig_and_link = group(_RIG + _LINK, _gather_rig_and_link)
 # For commands that can share their dwells among several faces.
 faces_and_links = group(_RIG + _LINK, functools.partial(_gather_rig_and_link, several=True))
+playground_or_faces = group(
+    (_rig_name(help="A TOML file, or a shipped rig's name [playground]."), *_RIG[1:], *_LINK),
+    _gather_playground_or_faces,
+)
+watch = group(
+    (
+        click.option("--watch", is_flag=True, help="Serve a live page, with no controls."),
+        click.option("--watch-at", metavar="HOST:PORT", help="Serve it there [a free local port]."),
+    ),
+    _gather_watch,
+)
 security = group(_SECURITY, lambda arguments: None)
 other_codes = group(
     (

@@ -59,6 +59,10 @@ class BoardsLink(Link):
         self._skew_s = np.nan
         self._lost: list[int] = []  # the boards that were last given up
 
+    @property
+    def down(self) -> bool:
+        return any(link.down for link in self.links)
+
     def tally(self) -> Counter[str]:
         return sum((link.tally() for link in self.links), Counter[str]())
 
@@ -67,6 +71,9 @@ class BoardsLink(Link):
 
     def check_band(self, hertz: Sequence[int]) -> None:
         self._crew.each(lambda board: self.links[board].check_band(hertz))
+
+    def tune(self, tunes_hz: list[int] | None) -> None:
+        self._crew.each(lambda board: self.links[board].tune(tunes_hz))
 
     @cached_property
     def beam_s(self) -> float:

@@ -97,6 +97,10 @@ class Lease:
     def closed(self) -> bool:
         return self._closed.is_set()
 
+    @property
+    def down(self) -> bool:
+        return self._recovery.down_since_s is not None or self._unfit is not None
+
     def close(self) -> None:
         if self._closed.is_set():
             return

@@ -52,6 +52,10 @@ class NativeLink(Link):
         self._timed: dict[int, TimedFeeder] = {}
         self._feeding: tuple[Block, int, BlockFeeder] | None = None  # and the place to go on from
 
+    @property
+    def down(self) -> bool:
+        return self._lease.down
+
     def check_band(self, hertz: Sequence[int]) -> None:
         for each in hertz if self.tunes else ():
             try:
@@ -62,6 +66,10 @@ class NativeLink(Link):
                 raise InputError(
                     f"the bank on {self.name} cannot be read at {each:,} Hz."
                 ) from None
+
+    def tune(self, tunes_hz: list[int] | None) -> None:
+        if self.tunes:
+            self._lease.tune(tunes_hz[0] if tunes_hz else None)
 
     def lead_s(self, read: bool) -> float:
         size = _COMMIT_BYTES[read and bool(self._decoder.parts)]
@@ -108,7 +116,7 @@ class NativeLink(Link):
 
     def stage(self, beam: Block) -> None:
         self._feeding = None
-        self._tune(beam)
+        self.tune(beam.tunes_hz)
         lease, (packed,) = self._lease, self._packed(beam)
         lease.deliver(ahead=packed)
         if lease.session.staged < self._about.beam_size:  # It had first to get its last beam back.
@@ -116,7 +124,7 @@ class NativeLink(Link):
 
     def set(self, beam: Block, ahead: Block | None = None) -> Readings:
         self._feeding, beams, (read,) = None, self._packed(beam), beam.read
-        self._tune(beam)
+        self.tune(beam.tunes_hz)
         # Staging early pays only where the line is slow; elsewhere it is one more request.
         following = self._packed(ahead)[0] if ahead is not None and self._byte_s else None
         readback = self._lease.deliver(beams, self._decoder.parts * read, following)
@@ -168,10 +176,6 @@ class NativeLink(Link):
             return None
         feeder = BlockFeeder(self._lease, self._decoder, form)
         return feeder if self._holds_a_beam(feeder, form) else None
-
-    def _tune(self, beam: Block) -> None:
-        if self.tunes:
-            self._lease.tune(beam.tunes_hz[0] if beam.tunes_hz else None)
 
     def _form(self, ramps: bool, hops: bool) -> int | None:
         """That of a queue for such beams, with the device made ready; None if it has none."""

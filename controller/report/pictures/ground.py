@@ -1,45 +1,17 @@
 """A beam as a map and as cuts, in the ground's azimuth and elevation."""
 
-from typing import NamedTuple
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.projections.polar import PolarAxes
 from scipy.ndimage import distance_transform_edt, map_coordinates
 
-from controller.antenna.columns import Column, Floats
+from controller.antenna.columns import Floats
 from controller.antenna.frames import about, ground_angles, ground_vector, to_array, to_ground
 from controller.report.pictures import style
-from controller.report.pictures.levels import floor_db, legend_below, level_colours, scale_of
-from controller.report.pictures.pattern_source import Pattern, cut_points
+from controller.report.pictures.ground_cuts import GroundCut, ends_of, levels_on, middle_of
+from controller.report.pictures.levels import legend_below, level_colours, scale_of
+from controller.report.pictures.pattern_source import Pattern, cut_points, floor_db
 from controller.report.pictures.thinning import thinned
-
-_LEVEL_DEG = 30.0  # An array that is tilted less looks upward, and its map is round.
-_NEAR_ZENITH_DEG, _BLIND = 88.0, 0.02
-
-
-class GroundCut(NamedTuple):
-    """The angle that is not `fixed_deg` varies. Past 90°, an elevation is beyond the zenith."""
-
-    plane: str
-    fixed_deg: float
-    through_deg: float
-
-    def ground(self, angle_deg: Column) -> Floats:
-        angles = angle_deg, self.fixed_deg + 0 * angle_deg
-        return ground_vector(*(angles if self.plane == "az" else angles[::-1]))
-
-
-def looks_up(pattern: Pattern) -> bool:
-    return abs(pattern.rig.settings.mount.tilt_deg) < _LEVEL_DEG
-
-
-def _middle_deg(pattern: Pattern) -> float:
-    """The azimuth that the face looks toward, written as the target's is."""
-    if looks_up(pattern):
-        return pattern.az_deg
-    facing_deg = float(ground_angles(to_ground(pattern.rig.mount, np.array([0.0, 0.0, 1.0])))[0])
-    return round(about(facing_deg, pattern.az_deg), 6) if abs(about(facing_deg, 0)) > 1e-6 else 0.0
 
 
 def draw_map(axes: Axes, pattern: Pattern, size: int) -> None:
@@ -47,7 +19,7 @@ def draw_map(axes: Axes, pattern: Pattern, size: int) -> None:
     level_db, mount, middle_deg = (
         pattern.map(size)["level_db"],
         pattern.rig.mount,
-        _middle_deg(pattern),
+        middle_of(pattern),
     )
     nearest = distance_transform_edt(
         np.isnan(level_db), return_distances=False, return_indices=True
@@ -89,34 +61,10 @@ def _ticks(angles_deg: Floats) -> Floats:
     return np.arange(np.ceil(angles_deg.min() / step - 1e-3), angles_deg.max() / step + 1e-3) * step
 
 
-def cuts_of(pattern: Pattern) -> list[GroundCut]:
-    """Through the peak. One that runs along a line's cone shows nothing, and is left out."""
-    aperture, mount = pattern.aperture, pattern.rig.mount
-    az_deg, el_deg = map(float, ground_angles(to_ground(mount, pattern.peak_direction)))
-    az_deg = about(az_deg, _middle_deg(pattern))
-    cuts = [GroundCut("az", el_deg, az_deg), GroundCut("el", az_deg, el_deg)]
-    if el_deg > _NEAR_ZENITH_DEG:
-        cuts[0] = GroundCut("el", az_deg + 90, 90.0)
-
-    def keenness(cut: GroundCut) -> float:
-        near = to_array(mount, cut.ground(cut.through_deg + np.array([-0.5, 0.5])))
-        return float(np.linalg.norm(np.diff(aperture.t_plane(near), axis=0)) / np.radians(1))
-
-    if aperture.linear:
-        return [max(cuts, key=keenness)]
-    return [cut for cut in cuts if keenness(cut) > _BLIND] or cuts
-
-
 def draw_cut(axes: Axes, pattern: Pattern, cut: GroundCut) -> None:
     mount, along_az = pattern.rig.mount, cut.plane == "az"
-    angles_deg = (_middle_deg(pattern) if along_az else cut.through_deg) + np.linspace(
-        -180, 180, 3601
-    )
-    seen_deg = angles_deg[to_array(mount, cut.ground(angles_deg))[:, 2] >= -1e-9]
-    angles_deg = np.linspace(seen_deg.min(), seen_deg.max(), cut_points(pattern.aperture))
-    level_db = pattern.along(
-        lambda rows: to_array(mount, cut.ground(angles_deg[rows])), len(angles_deg)
-    )
+    angles_deg = np.linspace(*ends_of(pattern, cut), cut_points(pattern.aperture))
+    level_db = levels_on(pattern, cut, angles_deg)
     axes.plot(*thinned(np.column_stack([angles_deg, level_db])).T, color=style.BLUE, linewidth=1)
     for name, toward in pattern.marks().items():
         az_deg, el_deg = ground_angles(to_ground(mount, toward))

@@ -7,14 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
 from controller.report.pictures import style
-from controller.report.pictures.pattern_source import Pattern, lengths_wavelengths
-
-
-def floor_db(pattern: Pattern) -> float:
-    settings = pattern.rig.settings
-    design_db = settings.array.sidelobe_db if settings.array.taper in ("chebyshev", "taylor") else 0
-    deep = settings.steering.nulls or settings.array.taper in ("hann", "hamming", "blackman")
-    return -max(80.0 if deep else 50.0, design_db + 20)
+from controller.report.pictures.pattern_source import Pattern, floor_db, lengths_wavelengths
 
 
 def level_colours(pattern: Pattern) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from controller.report.pictures import ground, style
+from controller.report.pictures.ground_cuts import cuts_of, looks_up
 from controller.report.pictures.pattern_source import CAPTIONS, Pattern
 from controller.report.pictures.t_plane import draw_t_plane
 
@@ -26,13 +27,13 @@ def pattern_figure(pattern: Pattern, view: str = "all", size: int = 512) -> Figu
     if pattern.aperture != rig.aperture:
         title += f"\nRead at {rig.detuning:+.2%} from the design frequency"
     figure = style.titled_figure(title, *_INCHES.get(view, (7.4, 5.6)))
-    cuts = ground.cuts_of(pattern) if view in ("all", "cuts") else []
+    cuts = cuts_of(pattern) if view in ("all", "cuts") else []
     rows = len(cuts) + (view in ("all", "aperture"))
     grid = figure.add_gridspec(
         rows or 1, 1 + (view == "all"), width_ratios=(3, 2)[: 1 + (view == "all")]
     )
     if view in ("all", "map"):
-        axes = figure.add_subplot(grid[:, 0], polar=ground.looks_up(pattern))
+        axes = figure.add_subplot(grid[:, 0], polar=looks_up(pattern))
         ground.draw_map(axes, pattern, size)
     if view == "t-plane":
         draw_t_plane(figure.add_subplot(), pattern, size)
@@ -106,7 +107,7 @@ def _draw_elements(axes: Axes, pattern: Pattern, many: bool) -> None:
 
 def _across(pattern: Pattern) -> int:
     """The axis that runs across the picture. A face that stands up is seen from in front."""
-    return int(not ground.looks_up(pattern))
+    return int(not looks_up(pattern))
 
 
 def _label(axes: Axes, pattern: Pattern, text: str) -> None:

@@ -7,21 +7,28 @@ from typing import Literal
 
 import numpy as np
 
+from controller.antenna.beam import Beam, find_beam
 from controller.antenna.columns import Floats
 from controller.antenna.coupling import Embedded
 from controller.antenna.excitation import Excitation
-from controller.antenna.frames import about, ground_angles, to_ground
+from controller.antenna.frames import (
+    about,
+    ground_angles,
+    ground_vector,
+    platform_matrix,
+    to_array,
+    to_ground,
+)
 from controller.antenna.geometry import RIM, Geometry, within
 from controller.antenna.grid import Grid
 from controller.antenna.pattern import array_factor, currents_of, cut_sum, level_db, path_sum
-from controller.antenna.peak import highest_peak
 from controller.antenna.sampling import Phasors, phasors
 from controller.antenna.scatter import Scatter
 from controller.antenna.sidelobes import radiator
 from controller.antenna.words import RADIANS_PER_WORD, to_words
 from controller.errors import InputError, LinkError
 from controller.rig.rig import Rig
-from controller.run.bench import readback_of
+from controller.run.bench import Readback, readback_of
 from controller.run.controller import Controller
 from controller.steering.encoder import Codes
 from controller.steering.nulls import bent, conditions_of
@@ -53,6 +60,13 @@ class Pattern:
     delays: Floats  # in radians, nx × ny
     amplitudes: Floats | None = None
     raw: bool = False  # Such codes have no target, so the angles are those of their peak.
+    attitude_deg: Floats | None = None  # of the platform
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """From the ground to the array."""
+        turned = self.attitude_deg
+        return self.rig.mount if turned is None else self.rig.mount @ platform_matrix(turned)
 
     @cached_property
     def currents(self) -> Phasors:
@@ -60,19 +74,23 @@ class Pattern:
 
     @cached_property
     def target(self) -> Floats:
-        target: Floats = self.rig.aim(np.array([self.az_deg]), np.array([self.el_deg])).target[0]
-        return target
+        return to_array(self.matrix, ground_vector(float(self.az_deg), float(self.el_deg)))
 
     @cached_property
-    def peak(self) -> Floats:
-        """T of the array factor's peak. It may lie outside the unit circle."""
+    def beam(self) -> Beam:
+        """Found as a verdict's is."""
         aperture, near = self.aperture, self.aperture.t_plane(self.target)
         errors = to_words(self.delays.ravel()) - aperture.delays(near)
         levels = None if self.amplitudes is None else self.amplitudes.ravel().astype(np.float32)
-        peak = highest_peak(
-            Excitation(aperture.toward(near), errors, levels), self.rig.encoder.bits == 1
+        excitation = Excitation(aperture.toward(near), errors, levels)
+        return find_beam(
+            excitation, near, self.target, self.rig.element, self.rig.encoder.bits == 1
         )
-        return near + peak.swing * aperture.t_per_swing
+
+    @property
+    def peak(self) -> Floats:
+        """T of the array factor's peak. It may lie outside the unit circle."""
+        return self.beam.t
 
     @property
     def peak_direction(self) -> Floats:
@@ -115,7 +133,7 @@ class Pattern:
     def map(self, size: int) -> dict[str, Floats]:
         """Grids at [x, y] across the unit circle, NaN outside it, and the axes' values."""
         t = np.linspace(-1, 1, size)
-        factor = self._on_grid(t)
+        factor = self.factor_on(t)
         grids = np.empty((3, size, size))
         for rows in batches(size, max(1, _AT_A_TIME // size)):
             x, y = np.meshgrid(t[rows], t, indexing="ij")
@@ -126,7 +144,8 @@ class Pattern:
             grids[:, rows] = np.where(spare < -RIM, np.nan, [az, el, level])
         return {"tx": t, "ty": t, "az_deg": grids[0], "el_deg": grids[1], "level_db": grids[2]}
 
-    def _on_grid(self, t: Floats) -> Phasors | Floats:
+    def factor_on(self, t: Floats) -> Phasors | Floats:
+        """Eq. 1 at [i, j] for T = (t[i], t[j]), with no element pattern but an embedded one."""
         aperture, coupled = self.aperture, isinstance(self.rig.element, Embedded)
         if isinstance(aperture, Grid) and not coupled:
             return array_factor(aperture, self.currents, t, t)
@@ -173,6 +192,13 @@ class Pattern:
 
     def _level_db(self, factor: Phasors | Floats, direction: Floats) -> Floats:
         return level_db(factor * self.rig.element.field(direction), FLOOR_DB)
+
+
+def floor_db(pattern: Pattern) -> float:
+    settings = pattern.rig.settings
+    design_db = settings.array.sidelobe_db if settings.array.taper in ("chebyshev", "taylor") else 0
+    deep = settings.steering.nulls or settings.array.taper in ("hann", "hamming", "blackman")
+    return -max(80.0 if deep else 50.0, design_db + 20)
 
 
 def batches(count: int, size: int = _AT_A_TIME) -> list[slice]:
@@ -228,10 +254,10 @@ def _of_codes(rig: Rig, az_deg: float, el_deg: float, codes: Codes) -> Pattern:
 
 
 def of_raw_codes(rig: Rig, codes: Codes) -> Pattern:
-    return _at_its_peak(_of_codes(rig, 0.0, 0.0, codes))
+    return at_its_peak(_of_codes(rig, 0.0, 0.0, codes))
 
 
-def _at_its_peak(pattern: Pattern) -> Pattern:
+def at_its_peak(pattern: Pattern) -> Pattern:
     """Of grating lobes, and on a line's cone, the point nearest the normal is taken."""
     if not np.abs(pattern.currents).any():
         raise InputError("with those codes, no element radiates. Check the attenuators'.")
@@ -264,14 +290,20 @@ def read_back(
             found = readback_of(rig, {}, station.radiate(codes))
     if found.delays_deg is None or not tuned:
         raise LinkError(f"{array.link} gave no phases for this beam.")
-    levels = found.amplitudes
+    pattern = as_read(wanted, found)
+    return pattern if codes is None else at_its_peak(pattern)
+
+
+def as_read(wanted: Pattern, found: Readback) -> Pattern:
+    """The same beam, by a readback that has phases."""
+    rig, levels = wanted.rig, found.amplitudes
+    assert found.delays_deg is not None
     if levels is not None and rig.encoder.attenuator is not None:
         levels = levels / rig.aperture.weights.reshape(rig.shape)
-    pattern = replace(
+    return replace(
         wanted,
         source="measured" if found.evidence == "measured" else "simulated",
         aperture=rig.observed,
         delays=np.radians(found.delays_deg),
         amplitudes=levels,
     )
-    return pattern if codes is None else _at_its_peak(pattern)

@@ -342,7 +342,7 @@ def test_after_an_outage_no_older_beam_is_set_again(pace, monkeypatch, clock, sw
 def test_on_a_line_that_cannot_keep_up_a_run_goes_on_and_parks_soon(baud, clock, switches):
     rig = rig_of(sim__wire={"baud": baud}, safe__beam_deg=[0, 45])
     with Controller(rig) as array:
-        clock.at(30, lambda: setattr(array._owner._job, "halted", True))
+        clock.at(30, lambda: setattr(array.owner._job, "halted", True))
         started_s = clock.now_s
         rows = array.run(scan(100_000), pace=Pace())
     assert dwells(switches)[:-1] == [row.index for row in rows] != []
