@@ -4,6 +4,7 @@ It needs Chromium, and the packages of the `test` extra. Memory is read from /pr
 """
 
 import argparse
+import json
 import math
 import re
 import shutil
@@ -13,6 +14,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from itertools import product
 from pathlib import Path
 
 from harness import BEAMSTEER, served
@@ -20,6 +22,7 @@ from playwright.sync_api import Browser, Page, sync_playwright
 
 RIG = ["--rig", "paper-parallel"]
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 LAPTOP = {"width": 1366, "height": 700}
 
 
@@ -90,8 +93,7 @@ def write_schedule(path: Path, count: int) -> Path:
 def run_s(schedule: Path, link: str, page: Page | None) -> float:
     """From when the schedule has been read until the command ends. The page loads meanwhile."""
     command = [*BEAMSTEER, "run", schedule, *RIG, "--link", link, *["--watch"] * bool(page)]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, **pipes) as process:
+    with subprocess.Popen(command, **PIPES) as process:
         process.stderr.readline()
         started_s = time.perf_counter()
         if page:
@@ -113,6 +115,25 @@ def watched(browser: Browser, folder: Path, rounds: int, dwells: int = 60_000) -
         rate, share, pictures = map(statistics.median, zip(*turns, strict=True))
         shares = ", ".join(f"{turn[1]:.0%}" for turn in turns)
         print(f"| {name} | {rate:,.0f} | {share:.0%} (of {shares}) | {pictures:.1f} |")
+    page.close()
+
+
+def lateness(browser: Browser, folder: Path) -> None:
+    """200 dwells a second for 10 s, over ZeroMQ."""
+    schedule, page = write_schedule(folder / "timed.csv", 2000), browser.new_page(viewport=LAPTOP)
+    print("| Timed by | Watched | Median lateness, ms | 99th percentile, ms |")
+    print("| --- | --- | --- | --- |")
+    with served({}) as link:
+        for blocks, watch in product(("true", "false"), ([], ["--watch"])):
+            options = [*RIG, "--link", link, "--set", f"link.blocks={blocks}", *watch]
+            command = [*BEAMSTEER, "run", schedule, *options, "--speed", "0.2", "--json"]
+            with subprocess.Popen(command, **PIPES) as process:
+                process.stderr.readline()
+                if watch:
+                    page.goto(next(s for s in process.stderr if "watch on" in s).split()[-1])
+                summary = json.load(process.stdout)["summary"]
+            median, p99 = (1e3 * summary["lateness_s"][key] for key in ("median", "p99"))
+            print(f"| {summary['timed_by']} | {bool(watch)} | {median:.2f} | {p99:.2f} |")
     page.close()
 
 
@@ -141,17 +162,21 @@ def memory(browser: Browser, folder: Path, dwells: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="drag, watched or memory [the first two]")
+    parser.add_argument(
+        "parts", nargs="*", help="drag, watched, lateness or memory [all but memory]"
+    )
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--dwells", type=int, default=3_600_000, help="an hour at 1,000 a second")
     options = parser.parse_args()
-    parts = options.parts or ["drag", "watched"]
+    parts = options.parts or ["drag", "watched", "lateness"]
     with sync_playwright() as playwright, tempfile.TemporaryDirectory() as folder:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
         if "drag" in parts:
             drag(browser)
         if "watched" in parts:
             watched(browser, Path(folder), options.rounds)
+        if "lateness" in parts:
+            lateness(browser, Path(folder))
         if "memory" in parts:
             memory(browser, Path(folder), options.dwells)
 

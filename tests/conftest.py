@@ -31,7 +31,7 @@ def serve():
         return started[-1]
 
     yield start
-    for process in started:
+    for process in reversed(started):
         process.close()
 
 

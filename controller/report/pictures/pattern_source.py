@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -45,6 +45,7 @@ FLOOR_DB = -120.0  # Below this, single precision is noise.
 _POINTS_A_WAVELENGTH = 24  # of the array's length: a cut then has 7 or more points to a lobe
 _LONGEST_WAVELENGTHS = 700_000  # A cut of such an array fills 270 MB.
 _MOST_TERMS = 4e9  # elements times directions, in a cut that is summed term by term
+_FEW_WAVES = 1 << 17  # directions times a row's elements. Up to this, a plain sum beats FFTs.
 _AT_A_TIME = 1 << 16  # directions, which bounds the working memory
 
 
@@ -111,10 +112,10 @@ class Pattern:
         factor: Callable[[Floats], Phasors | Floats] = self._summed
         size = _AT_A_TIME
         if isinstance(aperture, Grid) and not isinstance(self.rig.element, Embedded):
-            factor, size = (
-                path_sum(aperture, self.currents),
-                1 + 8 * size // min(8 + n for n in aperture.shape),
-            )
+            factor = partial(aperture.factor, self.currents, np.zeros(2))
+            if count * max(aperture.shape) > _FEW_WAVES:
+                factor = path_sum(aperture, self.currents)
+                size = 1 + 8 * size // min(8 + n for n in aperture.shape)
         for rows in batches(count, size):
             toward = directions(rows)
             found_db = self._level_db(factor(aperture.t_plane(toward)), toward)

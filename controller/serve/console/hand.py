@@ -26,11 +26,11 @@ class Hand:
         self.frequency_hz: float | None = None
         self.parked = False  # From a park, nothing moves the beam until the user steers again.
 
-    def steer(self, az_deg: float, el_deg: float, **more: Any) -> None:
+    def steer(self, az_deg: float, el_deg: float, *, follow: bool = True, **more: Any) -> None:
         array, time_s = self._setup.array, round(time.perf_counter() - self._started_s, 6)
         more = {"frequency_hz": self.frequency_hz} | more
         results = Results.of_rows([array.steer(az_deg, el_deg, time_s=time_s, **more)])
-        self._view.add(results)
+        self._view.add(results, follow=follow)
         self._view.news.set()
         self._recorder.add(array, results)
 
@@ -64,13 +64,11 @@ class Hand:
 
     def again(self, held: list[Result], **changed: Any) -> None:
         """Set those dwells anew, as the rig and the bank now are."""
-        face = self._view.face
         for dwell in () if self.parked else held:
             names = ("heading_deg", "pitch_deg", "roll_deg")
             own = {name: getattr(dwell, name) or 0.0 for name in names}
             own |= {name: getattr(dwell, name) for name in ("frequency_hz", "tx_rx", "label")}
-            self.steer(dwell.az_deg, dwell.el_deg, **own | changed)
-        self._view.face = face
+            self.steer(dwell.az_deg, dwell.el_deg, follow=False, **own | changed)
 
     def tune(self, frequency_hz: float | None) -> None:
         for face in self._setup.array.faces if frequency_hz else ():

@@ -6,6 +6,7 @@ then from the floor up to 0 dB.
 """
 
 import json
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,7 @@ class Pictures:
             "coarse": bool(lengths_wavelengths(pattern.aperture).max() > len(t_plane) / 4),
             "levels_read": found.levels_read,
             "marks": [_placed(pattern, *mark) for mark in marks],
-            "ground": _ground_grid(pattern),
+            "ground": _ground_grid(tuple(pattern.matrix.flat)),
             "cuts": cuts,
         }
         arrays = {"t_plane": t_plane, "sky": on_sky, **curves, **_elements(glimpse, found)}
@@ -149,10 +150,12 @@ def _placed(pattern: Pattern, kind: str, toward: Floats) -> dict[str, Any]:
     return {"kind": kind, "t": toward[:2].tolist(), "angles": angles_deg}
 
 
-def _ground_grid(pattern: Pattern) -> list[list[list[float] | None]]:
+@lru_cache(maxsize=4)
+def _ground_grid(terms: tuple[float, ...]) -> list[list[list[float] | None]]:
     """Lines on the T plane, every 30°, with the horizon first. None is a gap."""
-    lines = [elevation_line(pattern.matrix, el_deg, 73) for el_deg in (0, 30, 60)]
-    lines += [azimuth_line(pattern.matrix, az_deg, 13) for az_deg in range(0, 360, 30)]
+    matrix = np.reshape(terms, (3, 3))
+    lines = [elevation_line(matrix, el_deg, 73) for el_deg in (0, 30, 60)]
+    lines += [azimuth_line(matrix, az_deg, 13) for az_deg in range(0, 360, 30)]
     return [[None if x != x else [x, y] for x, y in line.round(3).tolist()] for line in lines]
 
 

@@ -35,7 +35,7 @@ class View:
     def glimpse(self) -> Glimpse | None:
         return self.subject.glimpse(self.face)
 
-    def add(self, results: Results) -> None:
+    def add(self, results: Results, *, follow: bool = True) -> None:
         statuses, last = results["status"], len(results) - 1
         with self._lock:
             self._tally.update(statuses)
@@ -43,7 +43,7 @@ class View:
         self._refused = results.row(last) if statuses[last] == "unreachable" else None
         if "fail" in statuses:
             self._failed = results.row(last - statuses[::-1].index("fail"))
-        if (name := next(filter(None, reversed(results["face"])), None)) is not None:
+        if follow and (name := next(filter(None, reversed(results["face"])), None)):
             names = [face.face_name for face in self.subject.rig.faces]
             self.face = names.index(name) if names else 0
 

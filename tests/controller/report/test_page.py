@@ -9,14 +9,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib.image import imread
-from playwright.sync_api import sync_playwright
 
 from controller import Result, load_rig, write_report
 from controller.report.page.digest import Digest, failing_spans, signed_errors_deg
 from controller.report.page.verdict import verdict_of
 from controller.run.record import RunRecord
 from controller.verify.result import Results
-from tests.support.boards import require_tool
+from tests.support.browser import chromium
 
 PASS = Result(
     0, 0.0, None, 10.0, 45.0, 60.0, 10.0, 45.0, 0.1, 1.0, 0.0, 0.1, 0.4, 0.1, 0.1,
@@ -97,10 +96,8 @@ def test_a_browser_shows_it_offline_with_labels_as_text(tmp_path):
     label = "<script>console.error(1)</script>"
     report_of([replace(FAIL, label=label, face="<b>"), replace(PASS, lateness_s=0.002)], tmp_path)
     address, errors, requests = (tmp_path / "run.html").as_uri(), [], []
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-    chromium = require_tool("chromium")
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium, args=quiet).new_page()
+    with chromium() as browser:
+        page = browser.new_page()
         page.on("console", lambda message: errors.append(message.text))
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda request: requests.append(request.url))

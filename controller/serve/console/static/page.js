@@ -91,7 +91,7 @@ function show(now, lost = false) {
   const alarm = state.ended ? state.ended + (dwells ? ` Dwells ${dwells}.` : "") : lost ? SERVER_LOST : link.up ? "" : linkLost;
   setText("alarm", [controls?.show(state, serverLost), alarm].filter(Boolean).join(" "));
   document.body.classList.toggle("stale", stale);
-  document.title = `${stale ? "Stale" : state.verdict.headline} · ${state.rig.name} · beamsteer`;
+  document.title = `${state.rig.name} · beamsteer`; // No verdict: a hidden tab is not kept up to date.
   setText("rig-name", state.rig.name);
   setText("rig-words", [state.rig.words, !controls && "watching only", state.controls?.record.on && "● recording"].filter(Boolean).join(" · "));
   showLink(state);

@@ -10,8 +10,9 @@ const sky = byId("sky"), [az, el] = [byId("az"), byId("el")];
 let state, enabled = false, drag = null, asked = null, askedAt = 0;
 
 // Just after a request, the state may still be of the one before.
-function target() {
-  if (performance.now() - askedAt < 400) return asked;
+const target = () => (askedAt && performance.now() - askedAt < 400 ? asked : judged());
+
+function judged() {
   const { dwell } = state.verdict;
   return state.refused ?? (dwell ? [dwell.az_deg, dwell.el_deg] : state.verdict.word === "parked" ? state.controls.safe : null);
 }
@@ -61,11 +62,13 @@ Object.assign(sky, { tabIndex: 0, role: "application", ariaLabel: "The sky. The 
 sky.classList.add("steers");
 sky.focus({ preventScroll: true });
 
-export const endDrag = () => (drag = null);
+export const endDrag = () => ([drag, askedAt] = [null, 0]);
 const refresh = () => showSteering(state, enabled);
 
 byId("steer").addEventListener("submit", (event) => {
   event.preventDefault();
+  asked = [az, el].map(({ value }) => Number(value || NaN));
+  askedAt = asked.every(Number.isFinite) ? performance.now() : 0;
   submit([az, el], ask("steer", { az_deg: az.value, el_deg: el.value }, "steer"), refresh);
 });
 
@@ -95,7 +98,7 @@ function nullRow(place) {
 
 export function showSteering(now, usable) {
   [state, enabled] = [now, usable];
-  const { controls, faces } = state, angles = target();
+  const { controls, faces } = state, angles = judged();
   if (angles) [az, el].forEach((field, k) => follow(field, +angles[k].toFixed(4)));
   offer("rounding", controls.roundings);
   offer("taper", controls.tapers);
