@@ -4,6 +4,7 @@ It needs Chromium, and the packages of the `test` extra. Memory is read from /pr
 """
 
 import argparse
+import asyncio
 import json
 import math
 import re
@@ -13,12 +14,14 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from itertools import product
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from harness import BEAMSTEER, served
 from playwright.sync_api import Browser, Page, sync_playwright
+from tornado.httpclient import HTTPRequest
+from tornado.websocket import WebSocketClosedError, websocket_connect
 
 RIG = ["--rig", "paper-parallel"]
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
@@ -118,22 +121,40 @@ def watched(browser: Browser, folder: Path, rounds: int, dwells: int = 60_000) -
     page.close()
 
 
+async def bare_tab(url: str, *, draws: bool) -> None:
+    """It takes what a tab would, as if the browser were on another machine."""
+    origin, _, token = url.partition("/?token=")
+    address = f"ws{origin.removeprefix('http')}/{token}/live"
+    socket = await websocket_connect(HTTPRequest(address, headers={"Origin": origin}))
+    while (message := await socket.read_message()) is not None:
+        if draws and isinstance(message, str):
+            with suppress(WebSocketClosedError):
+                await socket.write_message("drawn")
+
+
 def lateness(browser: Browser, folder: Path) -> None:
     """200 dwells a second for 10 s, over ZeroMQ."""
     schedule, page = write_schedule(folder / "timed.csv", 2000), browser.new_page(viewport=LAPTOP)
-    print("| Timed by | Watched | Median lateness, ms | 99th percentile, ms |")
-    print("| --- | --- | --- | --- |")
-    with served({}) as link:
-        for blocks, watch in product(("true", "false"), ([], ["--watch"])):
-            options = [*RIG, "--link", link, "--set", f"link.blocks={blocks}", *watch]
-            command = [*BEAMSTEER, "run", schedule, *options, "--speed", "0.2", "--json"]
-            with subprocess.Popen(command, **PIPES) as process:
-                process.stderr.readline()
-                if watch:
-                    page.goto(next(s for s in process.stderr if "watch on" in s).split()[-1])
-                summary = json.load(process.stdout)["summary"]
-            median, p99 = (1e3 * summary["lateness_s"][key] for key in ("median", "p99"))
-            print(f"| {summary['timed_by']} | {bool(watch)} | {median:.2f} | {p99:.2f} |")
+    print("| Watched by | 99th percentile, ms: timed by the device | by the host |")
+    print("| --- | --- | --- |")
+    with served({}) as link, ThreadPoolExecutor(1) as thread:
+        watchers = {
+            "nobody": None,
+            "a tab that hangs": lambda url: thread.submit(asyncio.run, bare_tab(url, draws=False)),
+            "a tab elsewhere": lambda url: thread.submit(asyncio.run, bare_tab(url, draws=True)),
+            "Chromium on this machine": page.goto,
+        }
+        for name, watch in watchers.items():
+            cells = []
+            for blocks in ("true", "false"):
+                options = ["--link", link, "--set", f"link.blocks={blocks}", "--speed", "0.2"]
+                command = [*BEAMSTEER, "run", schedule, *RIG, *options, "--json"]
+                with subprocess.Popen([*command, *["--watch"] * bool(watch)], **PIPES) as process:
+                    if watch:
+                        watch(next(s for s in process.stderr if "watch on" in s).split()[-1])
+                    summary = json.load(process.stdout)["summary"]
+                cells.append(f"{1e3 * summary['lateness_s']['p99']:.2f}")
+            print(f"| {name} | {' | '.join(cells)} |")
     page.close()
 
 

@@ -87,6 +87,7 @@ class Hosted:
 
     def settle(self):
         wait_for(lambda: self.console.operator.task is None)
+        wait_for(lambda: not self.console._unfelt)
         self.console.operator.ask(lambda errand: None).result()
 
     def upload(self, content, name="scan.csv", query=""):

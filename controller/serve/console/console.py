@@ -44,6 +44,7 @@ class Console:
         self.parks, self.park_owed = 0, False
         self.said: dict[str, str] = {}  # how long work went wrong, by the task's name
         self._look_s, self._listing = 0.0, self._breaking.submit(self.faults.refresh)
+        self._unfelt = False  # whether the faults have changed since the last beam
         view.by_hand = True
         if setup.own:  # Any other bank is left as it is found.
             self.operator.ask(lambda errand: self.hand.ahead())
@@ -96,7 +97,7 @@ class Console:
                 self.view.lost = None if self.view.subject.link().up else str(error)
                 raise
             finally:
-                self.view.by_hand = True
+                self.view.by_hand, self._unfelt = True, self._unfelt and task is None
 
         return self.operator.ask(moving, task)
 
@@ -137,8 +138,7 @@ class Console:
         def work() -> None:
             self.recorder.remark(change(face))
             self.mending.outdate()
-            with suppress(InputError):  # A run's next beam will show it.
-                self.operator.ask(lambda errand: self._look(afresh=True))
+            self._unfelt = True
 
         return self._breaking.submit(work)
 
@@ -151,18 +151,19 @@ class Console:
         self.view.news.set()
 
     def _idle(self) -> None:
-        if time.perf_counter() >= self._look_s:
+        if time.perf_counter() >= self._look_s or self._unfelt:
             with suppress(InputError):
-                self.operator.ask(lambda errand: self._look(afresh=self.faults.follow_time))
+                self.operator.ask(lambda errand: self._look())
             if self._listing.done():
                 self._listing = self._breaking.submit(self.faults.refresh)
 
-    def _look(self, *, afresh: bool) -> None:
+    def _look(self) -> None:
         """At the array as it is now: a fault may have come, or the link have gone.
 
-        `afresh` sets the same beam again. A simulator's shifter sticks only with a new beam, and
-        its time passes only so.
+        A simulator's shifter sticks only with a new beam, and its time passes only so. For those
+        the same beam is set again.
         """
+        afresh, self._unfelt = self._unfelt or self.faults.follow_time, False
         started_s, before = time.perf_counter(), self.view.glimpse()
         try:
             self.setup.array.confirm()
