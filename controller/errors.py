@@ -21,5 +21,9 @@ class Restarted(LinkError):
     """The device is back, and the beam that it may have lost was not sent again."""
 
 
+class Recalled(LinkError):
+    """A park came while the link was failing, so a beam was given up."""
+
+
 class Cancelled(InputError):
     """Work that was asked for has been called off, and has moved no more beams."""

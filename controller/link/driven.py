@@ -64,7 +64,12 @@ class DrivenLink(Link):
 
     @property
     def down(self) -> bool:
-        return self._recovery.down_since_s is not None
+        return self._recovery.down
+
+    def recall(self, recalled: bool, *, forget: bool = False) -> None:
+        self._recovery.recalled = recalled
+        if forget:
+            self._radiated = None
 
     def restarts(self) -> int:
         return self.counts["retries"]
@@ -146,8 +151,8 @@ class DrivenLink(Link):
         self._radiated, self._in_place, self.applied_s = codes, True, time.perf_counter()
 
     def _restore(self) -> None:
-        if self._radiated is not None and not self._in_place:
-            self._radiate(self._radiated)
+        if (codes := self._radiated) is not None and not self._in_place:
+            self._radiate(codes)
 
     def _restore_and_read(self) -> Reading | None:
         self._restore()
@@ -167,8 +172,8 @@ class DrivenLink(Link):
         if reading is None:
             return Readings(1)
         held = self._held(reading)
-        sent = held if self._radiated is None else self._planes.split(self._radiated)
-        holds = all(np.array_equal(codes, sent[name]) for name, codes in held.items())
+        sent = held if (codes := self._radiated) is None else self._planes.split(codes)
+        holds = all(np.array_equal(own, sent[name]) for name, own in held.items())
         delays_deg = self._values("delays_deg", reading.delays_deg)
         if delays_deg is None:
             return Readings(1, CODES * ("phase" in held), holds_codes=holds)

@@ -77,9 +77,16 @@ class Link(ABC):
         return self.capabilities.beam_s
 
     @property
+    @abstractmethod
     def down(self) -> bool:
         """Whether the device has stopped answering. It waits for no lock."""
-        return False
+
+    @abstractmethod
+    def recall(self, recalled: bool, *, forget: bool = False) -> None:
+        """From any thread. While `recalled`, a beam that meets trouble is not sent again.
+
+        With `forget`, nor is the last beam given back to a device that has lost it.
+        """
 
     def tally(self) -> Counter[str]:
         """`counts`, which a link that is made of others adds up."""

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-from controller.errors import LinkError, Restarted
+from controller.errors import LinkError, Recalled, Restarted
 from controller.link.transports.transport import LinkDown, Silence
 from firmware_proto.session import SessionLost
 
@@ -17,6 +17,7 @@ _RESTARTED = (
     "restarted, which loses the ferrites' state. The same codes might then point into "
     "steering.keep_out, so they were not sent again. Run again, or give --resume."
 )
+_RECALLED = "failed, and then came a park, so the beam was not sent again."
 _T = TypeVar("_T")
 
 
@@ -55,6 +56,14 @@ class Recovery:
         self._name, self._patience = name, patience
         self._mend, self._checklist, self._heard_s = mend, checklist, heard_s
         self._trouble: Exception | None = None
+        self._troubled_s = -math.inf
+        self.recalled = False  # While a park waits, what meets trouble is not tried again.
+
+    @property
+    def down(self) -> bool:
+        """An attempt can succeed with no word from the device, which proves nothing."""
+        silent = self._heard_s() < self._troubled_s
+        return self.down_since_s is not None or silent or self.closed.is_set()
 
     def persist(self, attempt: Callable[[], _T], patience: Patience | None = None) -> _T:
         """Try until patience runs out. Trouble that outlasts it is mended in the next call."""
@@ -66,15 +75,21 @@ class Recovery:
                 tried_s = time.perf_counter()
                 try:
                     if (trouble := self._trouble) is not None:
+                        if self.recalled:
+                            raise Recalled(f"{self._name} {_RECALLED}")
                         if not isinstance(trouble, Silence | SessionLost):
                             time.sleep(_REOPEN_S)
                         restarted, self._trouble = self._mend(trouble), None
                         if restarted and not self._patience.resends:
                             self.down_since_s = None
                             raise Restarted(f"{self._name} {_RESTARTED}")
+                        if self.recalled:  # A park has come while it was being mended.
+                            raise Recalled(f"{self._name} {_RECALLED}")
                     outcome = attempt()
                 except (LinkDown, SessionLost, OSError) as error:
                     self._trouble = error
+                    if not isinstance(error, SessionLost):
+                        self._troubled_s = time.perf_counter()
                 else:
                     self.down_since_s = None
                     return outcome

@@ -24,7 +24,8 @@ from controller.rig.plan import check_playable, tunings_of
 from controller.rig.rig import Rig
 from controller.run.bench import Readback, checked_codes, readback_of
 from controller.run.face import Face
-from controller.run.loop import Played, look_at, plans_for
+from controller.run.looking import look_at
+from controller.run.loop import Played, plans_for
 from controller.run.owner import Job, Owner
 from controller.run.pace import Pace, Timetable
 from controller.run.record import open_record
@@ -331,6 +332,8 @@ class Controller:
 
     def park(self) -> None:
         """End what is playing, and set the safe beam on every face whose rig has one."""
+        for face in self.faces:
+            face.recall()
         with self.owner.seized("park"), ExitStack() as steps:  # Each step runs, even if one fails.
             for face in self.faces:
                 steps.callback(face.park)

@@ -212,10 +212,11 @@ class Face:
             self.tuner.tunes_hz(plan),
         )
 
-    def sending(self, block: Block) -> Block:
+    def sending(self, block: Block, *, raw: bool = False) -> Block:
         """Note that some of this block may be radiated from now on."""
         if block.dwells:
-            self._fresh, self.moved, self.latest.raw = False, True, None
+            self._fresh, self.moved = False, True
+            self.latest.sending(self.rig, raw)
         return block
 
     def radiated(self, time_ns: int) -> None:
@@ -319,15 +320,20 @@ class Face:
         channels, dwell = self.rig.wiring.to_channels(codes), -self._extra_beams & 0xFFFFFFFF
         beam = Block(channels[None], [dwell], [self._time_ns], [read], tunes_hz=tunes_hz)
         with self.in_doubt():
-            readings = self._radiate(beam)
+            readings = self._radiate(beam, raw=True)
         tuned = self.rig.at(tunes_hz[0]) if tunes_hz else self.rig
         self.latest.raw = Glimpse(tuned, codes, readings or Readings(1), safe=safe)
         if self.history is not None and self.history.known:
             self.history.witnessed(codes[None], None, readings or Readings(1))
         return readings
 
+    def recall(self) -> None:
+        """From any thread, before `park`: a link that is failing will then send no other beam."""
+        self.link.recall(True, forget=self._safe is not None)
+
     def park(self) -> None:
         """Set the safe beam, if the rig has one."""
+        self.link.recall(False, forget=self._safe is not None)
         if self._safe is None:
             return
         safe = self._safe
@@ -349,11 +355,13 @@ class Face:
         if not holds:
             raise LinkError(f"The safe beam was NOT set: {self.link.name} holds other codes.")
 
-    def _radiate(self, beam: Block, ahead: Block | None = None) -> Readings | None:
+    def _radiate(
+        self, beam: Block, ahead: Block | None = None, *, raw: bool = False
+    ) -> Readings | None:
         """Set a beam, let it settle, and read it back."""
         if beam.fresh != self._fresh:  # The first of its block may have been dropped.
             beam = beam._replace(fresh=self._fresh)
-        self.radiated(self.sending(beam).times_ns[0])
+        self.radiated(self.sending(beam, raw=raw).times_ns[0])
         if self._preset is not None:
             started_s = time.perf_counter()
             preset = beam.codes.copy()

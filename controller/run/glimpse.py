@@ -2,14 +2,17 @@
 
 import time
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from controller.link.readings import DROPPED, Readings
-from controller.rig.plan import Plan
+from controller.rig.plan import Plan, plan_of
 from controller.rig.rig import Rig
+from controller.schedule.schedule import lone_batch
 from controller.steering.encoder import Codes
 from controller.verify.result import Result, Results
+from controller.verify.verdict import judge
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,15 @@ class Glimpse:
     safe: bool = False
     seen_s: float = field(default_factory=time.perf_counter)
 
+    @cached_property
+    def as_parked(self) -> Result | None:
+        """For the safe beam: the verdict that it would have as a dwell."""
+        if not self.safe or self.codes is None or not self.rig.settings.safe.beam_deg:
+            return None
+        az_deg, el_deg = self.rig.settings.safe.beam_deg
+        plan = plan_of(self.rig, lone_batch(az_deg, el_deg, 0.0, None, (0, 0, 0)), encode=False)
+        return judge(self.rig, plan._replace(codes=self.codes[None]), self.readings).row(0)
+
 
 class Latest:
     """A run only leaves its last batch here. Whoever looks does the work of picking the beam out.
@@ -35,6 +47,13 @@ class Latest:
         self.raw: Glimpse | None = None
         self._batch: tuple[Rig, Plan, Readings, Results, float] | None = None
         self._picked: tuple[object, Glimpse | None] = None, None
+
+    def sending(self, rig: Rig, raw: bool) -> None:
+        """Until that beam has been read, no verdict of another kind of beam may stand for it."""
+        if raw and self.raw is None:
+            self.raw = Glimpse(rig, None, Readings(1))
+        elif not raw and self.raw is not None:
+            self._batch = self.raw = None
 
     def judged(self, rig: Rig, plan: Plan, readings: Readings, results: Results) -> None:
         if plan.rows and not np.all(readings.fate == DROPPED):

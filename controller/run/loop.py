@@ -16,7 +16,6 @@ from controller.link.readings import DROPPED, Readings, fate_of, gathered
 from controller.rig.aim import Aim
 from controller.rig.plan import Plan, aim_of
 from controller.run.face import Face, Trimmed
-from controller.run.glimpse import Glimpse
 from controller.run.owner import Job, Owner
 from controller.run.pace import Timetable, wait_until
 from controller.schedule.schedule import Batch
@@ -56,29 +55,6 @@ class Played(NamedTuple):
         """Leave them as the latest that is known of the face."""
         self.face.latest.judged(self.face.rig, self.plan, self.readings, results)
         return results
-
-
-def look_at(face: Face) -> None:
-    """Read the beam that is set, and judge it afresh. No beam is sent, unless the bank lost it."""
-    face.link.confirm()
-    seen, capable = face.latest.glimpse(), face.link.capabilities.reads != "none"
-    if not (capable and face.rig.settings.verify.readback_every):
-        return
-    plan = seen.plan if seen and seen.plan and face.holds(seen.plan) else None
-    if (new := face.read_again(plan)) is None:
-        return
-    if seen is not None and plan is not None:
-        fresh = ("read", "simulated", "holds_codes", "delays", "amplitudes", "noise_deg")
-        readings = seen.readings._replace(**{name: getattr(new, name) for name in fresh})
-        (played := Played(face, plan, readings)).show(played.judged())
-    elif seen is not None and seen.plan is None and face.moved and new.holds_codes:
-        face.latest.raw = Glimpse(face.rig, seen.codes, new, safe=seen.safe)
-    else:
-        held, planes = face.link.held_codes(), face.rig.encoder.planes.named
-        whole = held.keys() == planes.keys()
-        codes = np.concatenate([held[name] for name in planes]) if whole else None
-        codes = None if codes is None else face.rig.wiring.to_elements(codes)
-        face.latest.raw = Glimpse(face.rig, codes, new)
 
 
 def plans_for(faces: Sequence[Face], batches: Iterable[Batch]) -> Iterator[tuple[Face, Plan]]:

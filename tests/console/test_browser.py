@@ -376,7 +376,7 @@ def test_a_lost_link_and_a_lost_server_grey_the_page(serve, tab):
     says(page, "#headline", "✓ Pass")
     for process, words in (
         (bench.console, "The server does not answer"),
-        (bench.sim, "link is lost"),
+        (bench.sim, "Link lost"),
     ):
         process.process.send_signal(signal.SIGSTOP)
         try:
@@ -460,7 +460,7 @@ def test_other_arrays_at_both_widths(rig, target, banks, tab, commits):
 def test_a_text_device_that_reads_nothing_is_only_ever_predicted(tab):
     with on_socket(device := Novatech()) as link, hosted(load_rig("text-dds"), link) as console:
         page = tab(console.url)
-        says(page, "#headline", "No beam yet")
+        says(page, "#headline", "No verdict yet")
         type_angles(page, 30, 0)
         says(page, "#headline", "? Unverified")
         # A quarter of a turn from each element to the next, as an advance of 14 bits.

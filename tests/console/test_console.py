@@ -3,6 +3,8 @@
 import json
 import socket
 import threading
+import time
+from contextlib import ExitStack
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -270,3 +272,96 @@ def test_the_strip_chart_is_bounded_and_never_thins_a_failure_away():
     assert len(strip.points) <= 240
     assert [point.status for point in strip.points].count("fail") == 1
     json.dumps(list(strip.points), allow_nan=False)
+
+
+def test_a_safe_beam_that_misses_is_no_plain_parked():
+    with hosted(make_rig(errors=[ramp(30)], **SAFE)) as console:
+        console.do("park")
+        verdict = console.state["verdict"]
+    assert (verdict["word"], verdict["headline"]) == ("fail", "Parked, but the beam fails")
+
+
+def test_no_old_pass_stands_for_a_trial_beam_and_none_returns_at_the_end(commits):
+    with hosted(make_rig(link__settle_s=0.05, **SAFE)) as console:
+        console.do("diagnose")
+        wait_for(lambda: len(commits) > 1)
+        words = set()
+        while len(commits) < 5:
+            words.add(console.state["verdict"]["word"])
+    assert words == {"none"}
+    assert all(commit.dwell > RAW for commit in commits[1:])
+
+
+@pytest.mark.parametrize("playing", [False, True])
+def test_a_bank_that_comes_back_after_a_park_is_sent_only_the_safe_beam(playing):
+    rig = make_rig(**SAFE)
+    with ExitStack() as first:
+        bank = first.enter_context(running_bank(rig=rig))
+        with hosted(rig, bank.link) as console:
+            own = console.console
+            console.do("steer", az_deg=15, el_deg=50)
+            if playing:
+                console.upload(SCAN)
+                console.do("play")
+                wait_for(lambda: len(bank.beams) > 1)
+            first.close()
+            if not playing:
+                own.move(lambda errand: own.hand.steer(30, 50), own.parks)
+            wait_for(lambda: console.state["link"]["trouble"])
+            parked = own.park()
+            until_s = time.monotonic() + 1.5
+            while time.monotonic() < until_s:
+                assert console.state["link"]["trouble"] == "Link lost"
+                time.sleep(0.01)
+            with running_bank(rig=rig, listen=bank.link) as again:
+                parked.exception()
+                wait_for(lambda: console.state["verdict"]["word"] == "parked")
+                assert {beam.dwell > RAW for beam in again.beams} == {True}
+                assert console.controls["task"] is None
+                own.setup.array.parks = False
+
+
+def test_a_drivers_beam_that_failed_is_not_tried_again_after_a_park():
+    class Deaf(Nominal):
+        deaf, tries, radiated = False, 0, ()
+
+        def commit(self):
+            self.tries += 1
+            if self.deaf:
+                raise TimeoutError
+            self.radiated += (self._codes,)
+
+    rig = make_rig(bits=8, **SAFE)
+    with hosted(rig, driver=(driver := Deaf(8))) as console:
+        own = console.console
+        console.do("steer", az_deg=15, el_deg=50)
+        driver.deaf = True
+        steered = own.move(lambda errand: own.hand.steer(30, 50), 0)
+        wait_for(lambda: driver.tries > 2)
+        parked = own.park()
+        driver.deaf = False
+        parked.result()
+        assert steered.exception()
+    assert all((codes == rig.codes(0, 70).ravel()).all() for codes in driver.radiated[1:])
+
+
+def test_a_board_that_was_never_steered_can_be(serve):
+    board = serve("sim", "--rig", "phaser", "--listen", "iio://127.0.0.1:0")
+    with hosted(load_rig("phaser"), board.link) as console:
+        wait_for(lambda: console.state["verdict"]["headline"] == "No verdict")
+        assert console.state["link"]["trouble"] is None
+        console.do("steer", az_deg=20, el_deg=0)
+
+
+def test_a_tripped_watchdog_is_named_and_can_be_cleared():
+    rig = make_rig(safe__watchdog_s=0.5, **SAFE)
+    with running_bank(rig=rig) as bank, hosted(rig, bank.link) as console:
+        console.do("shape", rounding="dither")
+        with console.console.setup.array.faces[0].link._lease.lock:  # The host freezes.
+            wait_for(lambda: bank.beams)
+        wait_for(lambda: console.state["link"]["trouble"] == "Watchdog tripped")
+        assert "watchdog has tripped" in console.ask("steer", az_deg=9, el_deg=50).text
+        console.do("reconnect")
+        assert len(bank.beams) == 1
+        console.do("steer", az_deg=9, el_deg=50)
+        assert (console.dwell["status"], console.controls["rounding"]) == ("pass", "dither")

@@ -9,7 +9,7 @@ class Nominal(Driver):
     capabilities = Capabilities(reads="phases")
 
     def __init__(self, bits):
-        self._step_deg = 360 / 2**bits
+        self._step_deg, self._codes = 360 / 2**bits, None
 
     def stage(self, codes):
         self._codes = codes
@@ -18,4 +18,4 @@ class Nominal(Driver):
         pass
 
     def read(self):
-        return Reading(delays_deg=self._codes * self._step_deg)
+        return None if self._codes is None else Reading(delays_deg=self._codes * self._step_deg)

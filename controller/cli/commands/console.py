@@ -88,3 +88,4 @@ def _has_a_screen() -> bool:
 def _leave(shelf: "Shelf") -> None:
     if folder := shelf.close():
         click.echo(f"Records and calibrations that were not downloaded are in {folder}", err=True)
+        click.echo("beamsteer report makes a page of a record.", err=True)

@@ -63,6 +63,10 @@ class BoardsLink(Link):
     def down(self) -> bool:
         return any(link.down for link in self.links)
 
+    def recall(self, recalled: bool, *, forget: bool = False) -> None:
+        for link in self.links:
+            link.recall(recalled, forget=forget)
+
     def tally(self) -> Counter[str]:
         return sum((link.tally() for link in self.links), Counter[str]())
 

@@ -99,7 +99,12 @@ class Lease:
 
     @property
     def down(self) -> bool:
-        return self._recovery.down_since_s is not None or self._unfit is not None
+        return self._recovery.down or self._unfit is not None
+
+    def recall(self, recalled: bool, forget: bool) -> None:
+        self._recovery.recalled = recalled
+        if forget:
+            self.held = None
 
     def close(self) -> None:
         if self._closed.is_set():
@@ -250,7 +255,7 @@ class Lease:
         self._explained(self._recovery.at_once, self._ping)
 
     def _lost_beams(self) -> list[PackedBeam]:
-        held = self.held
+        held = None if self._recovery.recalled else self.held
         return [held.beam] if self.resends and held and held.session is not self.session else []
 
     def _ping(self) -> None:

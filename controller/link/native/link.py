@@ -56,6 +56,9 @@ class NativeLink(Link):
     def down(self) -> bool:
         return self._lease.down
 
+    def recall(self, recalled: bool, *, forget: bool = False) -> None:
+        self._lease.recall(recalled, forget)
+
     def check_band(self, hertz: Sequence[int]) -> None:
         for each in hertz if self.tunes else ():
             try:

@@ -37,7 +37,9 @@ def hertz(asked: Asked, key: str) -> float | None:
     found = re.fullmatch(r"(.*?)(?:([kmgt]?)hz)?", text(asked, key), re.I | re.S)
     if not found or not found[0]:
         return None
-    return number({key: found[1]}, key) * _PREFIXES[(found[2] or "").lower()]
+    if 0 < (value := number({key: found[1]}, key)) < 1e4 and found[2] is None:
+        raise InputError(f"{key}: give {value:g} its unit, as in {value:g} GHz or {value:g} MHz.")
+    return value * _PREFIXES[(found[2] or "").lower()]
 
 
 def hertz_text(frequency_hz: float) -> str:

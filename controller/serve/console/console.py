@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
-from controller.errors import Cancelled, InputError, LinkError
+from controller.errors import Cancelled, InputError, LinkError, Recalled, Tripped
 from controller.serve.console.faults import Faults
 from controller.serve.console.hand import Hand
 from controller.serve.console.mending import Mending
@@ -61,7 +61,7 @@ class Console:
 
     def stop(self) -> None:
         """Safe from a signal handler."""
-        self.operator.closed = True
+        self.operator.closed = self.hand.parked = True
         self.operator.halt()
         self.setup.array.stop()
 
@@ -69,6 +69,8 @@ class Console:
         self.parks += 1
         self.hand.parked = self.park_owed = True
         self.operator.halt()
+        for face in self.setup.array.faces:
+            face.recall()
         return self._parking.submit(self._set_the_safe_beam)
 
     def pause(self) -> Future[None]:
@@ -82,8 +84,10 @@ class Console:
         """`parks` is how many the tab knew of, so that a request which one overtook is dropped."""
         if parks != self.parks:
             raise Cancelled("the array was parked meanwhile, so this was not sent.")
-        if self.view.lost or not self.view.subject.link().up:
-            raise LinkError("the link is down, so this was not sent.")
+        if not self.view.subject.link().up:
+            tripped = isinstance(self.view.failure, Tripped)
+            why = "the watchdog has tripped" if tripped else "the link is down"
+            raise LinkError(f"{why}, so this was not sent.")
 
         def moving(errand: Errand) -> None:
             if unparks:
@@ -93,8 +97,8 @@ class Console:
             self.view.by_hand = task is None
             try:
                 work(errand)
-            except LinkError as error:
-                self.view.lost = None if self.view.subject.link().up else str(error)
+            except LinkError:
+                self._look_s = 0.0
                 raise
             finally:
                 self.view.by_hand, self._unfelt = True, self._unfelt and task is None
@@ -131,6 +135,18 @@ class Console:
         if self.hand.parked:
             self.setup.array.park()
 
+    def reconnect(self) -> Future[None]:
+        """Open the link anew, which also clears a watchdog's fault. It sends no beam."""
+
+        def work(errand: Errand) -> None:
+            self.recorder.stop()
+            self.setup.reopen()
+            self.view.failure, self._look_s = None, 0.0
+
+        if self.setup.own or (self.view.subject.link().up and not self.view.failure):
+            raise InputError("the link needs no opening.")
+        return self.operator.ask(work)
+
     def spoil(self, change: Callable[[int], str]) -> Future[None]:
         """Change the faults of the face that is shown. That needs no link, and no pause."""
         face = self.view.face
@@ -144,7 +160,7 @@ class Console:
 
     def _set_the_safe_beam(self) -> None:
         """If the link is down it stays owed, and is set as soon as the link is back."""
-        self.setup.array.stop()
+        self.setup.array.owner.hurried = True
         self.setup.array.park()
         self.park_owed = False
         self.view.forget_refusal()
@@ -176,13 +192,13 @@ class Console:
                 now = self.view.glimpse()
                 if before and now and now.result and now.result != before.result:
                     self.view.chart(now.result)
-            self.view.lost = None
-        except Cancelled:
+            self.view.failure = None
+        except (Cancelled, Recalled):
             pass
         except Exception as error:  # With no fresh look, the last verdict must not stand.
-            self.view.lost = _in_words(error)
+            self.view.failure = error if isinstance(error, LinkError) else OSError(_in_words(error))
         now_s = time.perf_counter()
-        slow_s = 0.0 if self.view.lost else min((now_s - started_s) / _LOOKS_SHARE, _LONGEST_S)
+        slow_s = 0.0 if self.view.failure else min((now_s - started_s) / _LOOKS_SHARE, _LONGEST_S)
         self._look_s = now_s + max(_LOOK_S, slow_s)
 
 

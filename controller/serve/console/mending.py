@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from controller.errors import InputError, LinkError
@@ -20,6 +21,7 @@ class Mending:
     def __init__(self, setup: Setup, hand: Hand, shelf: Shelf) -> None:
         self._setup, self._hand, self._shelf = setup, hand, shelf
         self._found: dict[int, dict[str, Any]] = {}  # by face: the last report, and if it is dated
+        self._up_to_date: set[Path] = set()  # calibrations of the bank as it now is
 
     def diagnose(self, face: int, errand: Errand) -> None:
         from controller.tools.diagnosis.procedure import diagnose
@@ -37,11 +39,13 @@ class Mending:
             with self._alone(face) as array:
                 found = calibrate(array, path, method=method, on_progress=partial(_advance, errand))
             self._shelf.offer(path, precious=not self._setup.own)
+            self._up_to_date.add(path)
             self._setup.calibrate_by(array.rig, path, on=True)
             self._report(face, "Calibration", calibration_lines(found.as_dict()))
 
     def outdate(self) -> None:
         """The bank has been changed."""
+        self._up_to_date.clear()
         for found in self._found.values():
             found["dated"] = True
 
@@ -51,7 +55,7 @@ class Mending:
         return {
             "found": self._found.get(face),
             "calibration": path and {"name": path.name, "on": on, "made": made},
-            "reads_phases": self._setup.array.faces[face].reads_phases,
+            "dated": on and made and path not in self._up_to_date,
         }
 
     def _report(self, face: int, title: str, lines: list[tuple[str, str]]) -> None:

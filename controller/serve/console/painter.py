@@ -12,7 +12,7 @@ _POLL_S = 0.03
 # After a picture, it rests so many times as long as that took: long beside a run that needs the
 # processor, and briefly beside one that is mostly waiting.
 _BUSY_REST, _IDLE_REST, _BUSY_SHARE = 40.0, 2.0, 0.3
-_LONGEST_REST_S = 20.0
+_BUSY_REST_S, _LONGEST_REST_S = 1.0, 20.0  # A browser on this machine needs the processor too.
 
 
 class Painter:
@@ -20,8 +20,14 @@ class Painter:
         self._view, self._wanted, self._done = view, wanted, done
         self.parts: dict[str, bytes] = {}
         self._pictures, self._closed = Pictures(), threading.Event()
+        self._busy = False
         self._painted: tuple[object, ...] = ()
         self._thread = threading.Thread(target=self._work, name="beamsteer painter", daemon=True)
+
+    @property
+    def sparing(self) -> bool:
+        """Whether a run needs the processor, so that tabs should be told little."""
+        return self._busy and not self._view.by_hand
 
     def start(self) -> None:
         self._thread.start()
@@ -43,8 +49,9 @@ class Painter:
             self._done()
             now = _clocks()
             wall_s, all_s, own_s = (after - then for after, then in zip(now, since, strict=True))
-            rest = _BUSY_REST if all_s - own_s > _BUSY_SHARE * wall_s else _IDLE_REST
-            until_s, since = now[0] + min(rest * (now[2] - before[2]), _LONGEST_REST_S), now
+            self._busy, work_s = all_s - own_s > _BUSY_SHARE * wall_s, now[2] - before[2]
+            rest_s = max(_BUSY_REST * work_s, _BUSY_REST_S) if self._busy else _IDLE_REST * work_s
+            until_s, since = now[0] + min(rest_s, _LONGEST_REST_S), now
             while not view.by_hand and (left_s := until_s - time.perf_counter()) > 0:
                 if self._closed.wait(min(left_s, _POLL_S)):
                     break

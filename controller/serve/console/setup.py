@@ -25,7 +25,7 @@ _BUILT_IN = (
 
 
 class Setup:
-    """The link is opened once. Only a simulator of the console's own is ever built again."""
+    """A change of rig keeps the link open. Only the console's own simulator is built again."""
 
     def __init__(
         self, rig: Rig, link: str | None, connect: Connect, control: ControlPort | None
@@ -102,9 +102,14 @@ class Setup:
             for fault in own:
                 ask(fault["keys"])
 
-    def _open(self, rig: Rig, held: ExitStack) -> Controller:
+    def reopen(self) -> None:
+        self.array.parks = False
+        self._held.close()
+        self.array = self._open(self.array.rig, self._held, clear_fault=True)
+
+    def _open(self, rig: Rig, held: ExitStack, **options: bool) -> Controller:
         ports = [partial(_ask, control_port(face)) for face in rig.faces or [rig] if self.own]
-        array = held.enter_context(self._connect(rig=rig))
+        array = held.enter_context(self._connect(rig=rig, **options))
         self.ports = list(ports or self.ports)
         return array
 

@@ -18,6 +18,7 @@ from firmware_proto.addresses import host_and_port, listening_socket
 
 _STATE_S = 0.2
 _HEARTBEAT_S = 1.0  # A tab that hears nothing for a few of these greys itself out.
+_SPARING_S = 1.5
 _FAREWELL_S = 0.5
 
 
@@ -93,6 +94,8 @@ class Site:
         ready = [tab for tab in self._tabs if tab.ready]
         if ready and not heartbeat:
             self._view.news.set()
+        if heartbeat and self._painter.sparing:
+            ready = [tab for tab in ready if now_s - tab.sent_s > _SPARING_S]
         if due := [tab for tab in ready if heartbeat or changed or tab.lacks(parts)]:
             state = json.dumps(self._view.state())
             for tab in due:

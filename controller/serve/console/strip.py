@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from operator import truediv
 from typing import NamedTuple
 
 from controller.verify.result import Results
@@ -39,11 +40,19 @@ class Strip:
         self._allowed = min(_BURST, self._allowed + (now_s - self._since_s) * _POINTS_A_SECOND)
         self._since_s, new = now_s, min(count, int(self._allowed))
         self._allowed -= new
-        points = list(map(Point, *(results[name] for name in _COLUMNS)))
         for place in range(new):
-            self.points.append(_worst(points[count * place // new : count * (place + 1) // new]))
+            self.points.append(_worst_in(results, count * place // new, count * (place + 1) // new))
         if not new:
-            self.points[-1] = _worst([self.points[-1], *points])
+            self.points[-1] = _worst([self.points[-1], _worst_in(results, 0, count)])
+
+
+def _worst_in(results: Results, start: int, stop: int) -> Point:
+    statuses, errors_deg, _, limits_deg, _ = columns = [results[n][start:stop] for n in _COLUMNS]
+    if statuses.count("pass") == len(statuses) and all(limits_deg):  # The usual, quick case.
+        shares = list(map(truediv, errors_deg, limits_deg))
+        worst = shares.index(max(shares))
+        return Point(*(column[worst] for column in columns))
+    return _worst(list(map(Point, *columns)))
 
 
 def _worst(points: list[Point]) -> Point:

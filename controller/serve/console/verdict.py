@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from controller.link.readings import CODES, PHASES
+from controller.report.pictures.glimpsed import attitude_of
 from controller.report.wording import ADVICE, PREDICTED_MISS, degrees, dwell_lines
 from controller.run.glimpse import Glimpse
+from controller.serve.console.asking import hertz_text
 from controller.verify.result import Result, predicted_to_miss
 
 _ON = {"simulated": ", in simulation", "measured": ", on measured phases"}
@@ -13,14 +14,19 @@ _ON = {"simulated": ", in simulation", "measured": ", on measured phases"}
 def verdict_on(glimpse: Glimpse | None) -> dict[str, Any]:
     """`word` is a dwell's status; or "parked" or "none" for a beam that has no target."""
     if glimpse is None:
-        return _said("none", "No beam yet", "Nothing has been sent, and nothing read back.")
+        return _said("none", "No verdict yet", "No beam has been judged, or read back.")
     if (result := glimpse.result) is None:
         return _untargeted(glimpse)
-    flags = result.flags.split()
     headline = result.status.capitalize() + _ON.get(result.evidence, "")
+    headline += ", but marginal" * ("marginal" in result.flags)
+    headline += f" ({result.face})" * bool(result.face)
+    return _of_dwell(result, result.status, headline, _why(result) + _conditions(result))
+
+
+def _of_dwell(result: Result, word: str, headline: str, sentence: str) -> dict[str, Any]:
+    flags = result.flags.split()
     causes = [(flag, ADVICE.get(flag, flag)) for flag in flags]
-    headline += ", but marginal" * ("marginal" in flags) + f" ({result.face})" * bool(result.face)
-    return _said(result.status, headline, _why(result)) | {
+    return _said(word, headline, sentence) | {
         "causes": [*[("warning", PREDICTED_MISS)] * predicted_to_miss(result), *causes],
         "lines": [line for line in dwell_lines(result) if line[0] not in (*flags, "Warning")],
         "dwell": result.as_dict(),
@@ -67,8 +73,23 @@ def _untargeted(glimpse: Glimpse) -> dict[str, Any]:
     readings = glimpse.readings.rows(0)
     if not readings.holds_codes:
         return _said("fail", "Wrong codes", "The device holds other codes than were sent.")
-    if not glimpse.safe:
+    if (result := glimpse.as_parked) is None:
         return _said("none", "No verdict", "No target is known for the beam that the bank holds.")
-    az_deg, el_deg = glimpse.rig.settings.safe.beam_deg or (0, 0)
-    how = "was read back" if readings.read in (CODES, PHASES) else "was sent, and not read back"
-    return _said("parked", "Parked", f"The safe beam, at az {az_deg:g}°, el {el_deg:g}°, {how}.")
+    safe = f"The safe beam is at az {result.az_deg:g}°, el {result.el_deg:g}°."
+    if result.status == "fail":
+        return _of_dwell(result, "fail", "Parked, but the beam fails", f"{safe} {_why(result)}")
+    held = {
+        "codes": "The bank holds its codes, and reads no phases.",
+        "none": "It was not read back.",
+    }
+    return _of_dwell(
+        result, "parked", "Parked", f"{safe} {held.get(result.evidence, _why(result))}"
+    )
+
+
+def _conditions(result: Result) -> str:
+    words = f" It is at {hertz_text(result.frequency_hz)}." if result.frequency_hz else ""
+    if (attitude_deg := attitude_of(result)) is not None and attitude_deg.any():
+        angles = "heading {:.1f}°, pitch {:.1f}° and roll {:.1f}°".format(*attitude_deg)
+        words += f" The platform has {angles}. A beam that is set by hand takes it as level."
+    return words

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from controller.errors import Tripped
 from controller.report.wording import describe
 from controller.run.glimpse import Glimpse
 from controller.serve.console.strip import Strip
@@ -23,7 +24,7 @@ class View:
         """`planned` is how many dwells a watched run has."""
         self.subject, self._notes, self._planned = subject, notes, planned
         self.face = 0  # the one that is shown, which follows the beam
-        self.lost: str | None = None  # why the link was given up
+        self.failure: Exception | None = None  # of the last look at the bank
         self.ended: str | None = None
         self.by_hand = False  # whether someone waits for each picture
         self.controls: Callable[[], dict[str, Any]] | None = None
@@ -65,7 +66,7 @@ class View:
             "rig": {"name": rig.name, "words": rig.describe() + ", calibrated" * calibrated},
             "faces": [face.face_name for face in rig.faces],
             "face": self.face,
-            "link": link._asdict() | {"up": link.up and not self.lost, "why": self.lost},
+            "link": link._asdict() | _trouble(link.up, self.failure),
             "verdict": refusal_of(refused, verdict) if refused else verdict,
             "age_s": glimpse and int(time.perf_counter() - glimpse.seen_s),
             "refused": refused and [refused.az_deg, refused.el_deg],
@@ -77,3 +78,12 @@ class View:
             "ended": self.ended,
             "controls": self.controls and self.controls(),
         }
+
+
+def _trouble(up: bool, failure: Exception | None) -> dict[str, str | None]:
+    """With any, what the page shows is stale."""
+    trouble = "Link lost" if not up else "Device error" if failure else None
+    return {
+        "trouble": "Watchdog tripped" if isinstance(failure, Tripped) else trouble,
+        "why": None if failure is None else str(failure),
+    }

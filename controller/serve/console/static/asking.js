@@ -25,7 +25,16 @@ export function say(slot, why) {
 
 // It waits for no other request. Gives whether it was done; if not, says why in the slot.
 export async function askAtOnce(action, keys, slot) {
-  return say(slot, await send(`do/${action}`, JSON.stringify({ parks, ...keys })));
+  const why = await send(`do/${action}`, JSON.stringify({ parks, ...keys }));
+  if (!why) forgetErrors();
+  return say(slot, why);
+}
+
+// All but those of text that is still in its field.
+export function forgetErrors() {
+  for (const slot of document.querySelectorAll(".said")) {
+    if (!document.querySelector(`[aria-invalid][aria-describedby=${slot.id}]`)) slot.textContent = "";
+  }
 }
 
 // Requests go one at a time, in order. Of a drag's, one that has not left gives way to the next.

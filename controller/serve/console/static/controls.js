@@ -1,6 +1,6 @@
 // The controls as a whole: Park, and the tabs. A page that only watches never loads this.
 
-import { forgetWaiting, sawParks, send } from "./asking.js";
+import { askAtOnce, forgetErrors, forgetWaiting, onPress, sawParks, send } from "./asking.js";
 import { showBreaking } from "./breaking.js";
 import { byId, setText } from "./dom.js";
 import { showPlaying } from "./playing.js";
@@ -23,6 +23,8 @@ byId("park").addEventListener("pointerdown", (event) => event.button || park());
 byId("park").addEventListener("click", (event) => event.detail || park());
 document.addEventListener("keydown", (event) => event.key === "Escape" && !event.repeat && park());
 
+onPress("reconnect", () => askAtOnce("reconnect", {}, "link"));
+
 function open(chosen) {
   for (const tab of tabs) {
     Object.assign(tab, { ariaSelected: String(tab === chosen), tabIndex: tab === chosen ? 0 : -1 });
@@ -43,8 +45,12 @@ open(tabs.find(({ id }) => id === sessionStorage.tab) ?? tabs[0]);
 
 // Gives what the page must say of Park, if anything.
 export function show(now, serverLost) {
+  if ((lost || state?.link.trouble) && !serverLost && !now.link.trouble) forgetErrors();
   [state, lost] = [now, serverLost];
-  const { parks, park_owed, parked, safe } = state.controls;
+  const { parks, park_owed, parked, safe, own } = state.controls, { trouble } = state.link;
+  byId("reconnect").hidden = own || !trouble;
+  setText("reconnect", trouble === "Watchdog tripped" ? "Clear the watchdog's fault" : "Open the link again");
+  byId("takes").hidden = !!state.ended;
   sawParks(parks);
   byId("all-controls").disabled = lost;
   byId("park").disabled = !!state.ended;
@@ -52,7 +58,7 @@ export function show(now, serverLost) {
   showPlaying(state);
   showBreaking(state, !lost);
   if (!lost && !park_owed && parked) parkFailure = null;
-  if (park_owed && !state.link.up && !lost) return OWED;
+  if (park_owed && trouble && !lost) return OWED;
   if (parkFailure) return `Park failed: ${parkFailure}`;
   return parked && !safe && !lost ? NO_SAFE_BEAM : "";
 }

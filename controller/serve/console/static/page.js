@@ -10,23 +10,24 @@ import { listen } from "./wire.js";
 const SIGNS = { pass: "✓", fail: "✕", unverified: "?", unreachable: "∅", parked: "■", none: "–" };
 const BASES = { codes: "Predicted", simulated: "Simulated", measured: "Measured" };
 const SERVER_LOST = "The server does not answer. The page is stale." + (byId("park") ? " Park may not work either." : "");
+const DATED = "The bank has changed since it was calibrated. Under Mend, calibrate it again.";
 const OLD_S = 3;
 
 const controls = byId("controls") && (await import("./controls.js"));
 document.body.classList.toggle("controlled", !!controls);
 let known, drawn = {}, serverLost = false;
 
-function showLink({ link: { name, up, answers, simulates, counts }, ended }) {
+function showLink({ link: { name, trouble, answers, simulates, counts }, ended }) {
   const { requests, beams, ...others } = counts, troubles = Object.entries(others).filter(([, count]) => count);
   const total = troubles.reduce((sum, [, count]) => sum + count, 0);
-  const traffic = beams === undefined ? `${many(requests ?? 0, "request")}, ${total ? many(total, "trouble") : "no trouble"}` : many(beams, "beam");
-  setText("link-state", ended ? "○ Link closed" : serverLost ? "? Link unknown" : !up ? "✕ Link lost" : answers ? "● Link up" : "◐ Link open, with no readback");
+  const traffic = beams === undefined ? `${many(requests ?? 0, "request")}, ${total ? `${counted(total)} with trouble` : "no trouble"}` : many(beams, "beam");
+  setText("link-state", ended ? "○ Link closed" : serverLost ? "? Link unknown" : trouble ? `✕ ${trouble}` : answers ? "● Link up" : "◐ Link open, with no readback");
   setText("link-words", `${name.length > 60 ? `${name.slice(0, 59)}…` : name}${simulates ? " (simulated bank)" : ""}: ${traffic}`);
   const listed = troubles.map(([cause, count]) => `${counted(count)} ${cause.replaceAll("_", " ")}`);
   setText("link-counts", `Link ${name}: ${[traffic, ...listed].join(", ")}.`);
 }
 
-function showVerdict({ verdict, age_s, tally, last_failure, notes }, stale) {
+function showVerdict({ verdict, age_s, tally, last_failure, notes, controls: own }, stale) {
   const { word, dwell } = verdict, figure = (value) => (value == null ? "–" : `${value.toFixed(value < 10 ? 4 : 2)}°`);
   const predicted = dwell?.error_deg == null && word === "unverified";
   byId("verdict").className = `live ${word}`;
@@ -35,7 +36,8 @@ function showVerdict({ verdict, age_s, tally, last_failure, notes }, stale) {
   setText("sentence", verdict.sentence);
   setText("age", age_s >= OLD_S ? `That was ${counted(age_s)} s ago.` : "");
   // The headline is of one beam, and must not be taken for that of a run.
-  setText("failures", !controls && tally.fail ? `✕ Failed so far: ${counted(tally.fail)}. The last was ${last_failure}` : "");
+  const failures = !own && tally.fail && `✕ Failed so far: ${counted(tally.fail)}. The last was ${last_failure}`;
+  setText("failures", failures || (own?.mend.dated && word === "fail" ? DATED : ""));
   fill(byId("causes"), verdict.causes, ([flag, advice]) => make("li", {}, make("strong", {}, flag), `: ${advice}`));
   setText("error-name", predicted ? "Predicted" : "Error");
   setText("error", figure(predicted ? dwell.predicted_deg : dwell?.error_deg));
@@ -85,10 +87,10 @@ function draw(all = false) {
 function show(now, lost = false) {
   serverLost = lost || !!now.state?.ended;
   if (!now.state) return setText("alarm", SERVER_LOST);
-  const { state } = (known = now), { link } = state, stale = serverLost || !link.up;
-  const linkLost = `The link is lost, so the page is stale: ${link.why ?? "it is being restored."}`;
+  const { state } = (known = now), { link } = state, stale = serverLost || !!link.trouble;
+  const linkLost = `${link.trouble}, so the page is stale: ${link.why ?? "it is being restored."}`;
   const dwells = showTally(state);
-  const alarm = state.ended ? state.ended + (dwells ? ` Dwells ${dwells}.` : "") : lost ? SERVER_LOST : link.up ? "" : linkLost;
+  const alarm = state.ended ? state.ended + (dwells ? ` Dwells ${dwells}.` : "") : lost ? SERVER_LOST : link.trouble ? linkLost : "";
   setText("alarm", [controls?.show(state, serverLost), alarm].filter(Boolean).join(" "));
   document.body.classList.toggle("stale", stale);
   document.title = `${state.rig.name} · beamsteer`; // No verdict: a hidden tab is not kept up to date.

@@ -1,7 +1,7 @@
 // Loading, playing and recording a schedule.
 
 import { allow, ask, askAtOnce, follow, offer, onPress, say, send, submit } from "./asking.js";
-import { byId, counted, fill, make, setText } from "./dom.js";
+import { byId, counted, fill, make, many, setText } from "./dom.js";
 
 const MOST_BYTES = 64 << 20;
 let state, file, said;
@@ -61,7 +61,7 @@ function progressText({ name, dwells, place, late, headline }, playing) {
   const where = `${counted(place)} of ${counted(dwells)} dwells`, lateness = late ? ` Late: ${counted(late)}.` : "";
   const failures = headline?.startsWith("Fail") ? ` ${headline}.` : "";
   if (playing || place) return `${playing ? "Playing" : "Paused"}: ${where}.${failures}${lateness}`;
-  return headline ? `${headline}.${lateness}` : `Ready: ${counted(dwells)} dwells.`;
+  return headline ? `${headline}.${lateness}` : `Ready: ${many(dwells, "dwell")}.`;
 }
 
 export function showPlaying(now) {
@@ -77,7 +77,7 @@ export function showPlaying(now) {
   allow("pause", playing);
   allow("rewind", playing || (play.place && !task));
   Object.assign(byId("play-progress"), { max: play.dwells || 1, value: playing ? play.place : play.place || play.done });
-  const recording = record.rows === null ? " Recording starts with the next dwell." : ` Recording: ${counted(record.rows)} rows.`;
+  const recording = record.rows === null ? " Recording starts with the next dwell." : ` Recording: ${many(record.rows, "row")}.`;
   setText("play-state", progressText(play, playing) + (record.on ? recording : ""));
   setText("play-tab", playing ? "Play ▶" : "Play");
   if (said !== (said = state.controls.said.play)) say("play", said);

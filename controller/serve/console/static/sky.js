@@ -60,7 +60,7 @@ function drawGrid(pen, sky) {
       draw([[share, -1], [share, 1]]);
       draw([[-1, share], [1, share]], !step);
       paint.label(pen, `${(sky.middle_deg + 30 * step + 360) % 360}°`, [x, top + size + 8]);
-      paint.label(pen, `${30 * step}°`, [left - 3, y], { align: "right" });
+      if (step > -3) paint.label(pen, `${30 * step}°`, [left - 3, y], { align: "right" });
     }
     return;
   }

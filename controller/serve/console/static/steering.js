@@ -14,7 +14,7 @@ const target = () => (askedAt && performance.now() - askedAt < 400 ? asked : jud
 
 function judged() {
   const { dwell } = state.verdict;
-  return state.refused ?? (dwell ? [dwell.az_deg, dwell.el_deg] : state.verdict.word === "parked" ? state.controls.safe : null);
+  return state.refused ?? (dwell && [dwell.az_deg, dwell.el_deg]);
 }
 
 function steer(angles, parks = parksSeen()) {
@@ -86,6 +86,7 @@ onPress("add-null", () => ask("add-null", {}, "nulls"));
 
 function nullRow(place) {
   const fields = ["azimuth", "elevation"].map((name) => make("input", { ariaLabel: `Null ${place + 1}: ${name}`, autocomplete: "off" }));
+  for (const field of fields) field.setAttribute("aria-describedby", "nulls-said");
   const remove = make("button", { type: "button", ariaLabel: `Remove null ${place + 1}` }, "Remove");
   const row = make("li", { className: "row" }, make("label", { className: "beside" }, `□ Null ${place + 1}`, ...fields), remove);
   row.addEventListener("change", () => submit(fields, setNulls(state.controls.nulls.with(place, fields.map(({ value }) => value))), refresh));
