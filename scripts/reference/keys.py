@@ -1,0 +1,2 @@
+def blocks() -> dict[str, str]:
+    return {}
