@@ -97,7 +97,11 @@ def _lobe_lines(figures: Figures) -> list[str]:
     count, listed = figures["grating_lobe_count"], figures["grating_lobes"]
     return [
         f"  Grating lobes in view, scanned along {figures['plane']}: {count or 'none'}",
-        *(f"    θ {lobe['theta_deg']:.1f}°, φ {lobe['phi_deg']:.1f}°" for lobe in listed),
+        *(
+            f"    θ {lobe['theta_deg']:.1f}° from broadside, "
+            f"φ {round(lobe['phi_deg'], 1) % 360:.1f}° from +x toward +y"
+            for lobe in listed
+        ),
         *([f"    and {count - len(listed)} more"] if count > len(listed) else []),
     ]
 
