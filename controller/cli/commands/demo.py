@@ -1,63 +1,51 @@
+import textwrap
 from pathlib import Path
 
 import click
 
 from controller.cli import options
-from controller.cli.printing import print_json
+from controller.cli.help import command_named
+from controller.cli.printing import print_json, print_table, working
+
+_WIDTH = 80
 
 
-@click.command("demo")
-@click.option("--out", type=options.FILE, help="The series trial's report [beamsteer-demo.html].")
+@command_named("demo")
+@click.option("--out", type=options.FILE, help="The page to write [beamsteer-demo.html].")
 @options.as_json
 def command(out: Path | None, as_json: bool) -> int:
-    """Show the paper's section V: one error, in a series and in a parallel feed."""
-    from tempfile import TemporaryDirectory
+    """Inject a fault into a simulated array, see the beam miss, name the fault, and calibrate.
 
-    from controller import diagnose
-    from controller.report import section_five as demo
+    It exits 1 if any step does not come out as it should.
+
+    \b
+    Example:
+      beamsteer demo
+    """
+    from controller.report.demo import COLUMNS, OPENING, rows_of, steps_of
     from controller.report.page.demo import check_demo_output, write_demo_page
+    from controller.tools import demo
 
     if out is not None:
         check_demo_output(out)
-    with TemporaryDirectory() as folder:
-        record = Path(folder) / "series.db"
-        series, parallel = trials = demo.run_trial("series", record), demo.run_trial("parallel")
-        report = write_demo_page(record, out)
-    with demo.faulty_array("series") as array:
-        found = diagnose(array)
-    named = [cause.kind for cause in found.faults] == ["offset"]
-    agrees = series.agrees and parallel.agrees
-    lines = [
-        f"A simulated 50 × 50 array of latching ferrites, tilted 45°, at {demo.BITS} bits.",
-        f"Every shifter adds {demo.OFFSET_DEG:g}° too much delay. Pointing error, in degrees:",
-        "",
-        "      target             series feed        parallel feed",
-        "   az    el  scan   simulated   eq. 37   simulated   eq. 37",
-    ]
-    for one, other in zip(series.results, parallel.results, strict=True):
-        errors = (one.error_deg, one.eq37_deg, other.error_deg, other.eq37_deg)
-        cells = [f"{'none':>8}" if value is None else f"{value:8.4f}" for value in errors]
-        target = f"{one.az_deg:5.0f} {one.el_deg:5.0f} {one.scan_deg:5.1f}"
-        lines.append(f"{target}    {cells[0]} {cells[1]}    {cells[2]} {cells[3]}")
-    lines.append("")
-    for trial in trials:
-        lines.append(
-            f"{trial.feed.capitalize() + ':':9} mean Δψ {trial.mean_dpsi_deg:.3f}° "
-            f"({trial.expected_dpsi_deg:.3f}° from the offset alone), "
-            f"worst error {trial.worst_error_deg:.4f}°"
+    click.echo(textwrap.fill(OPENING, _WIDTH), err=as_json)
+    with working("simulating"):
+        story = demo.play_story()
+        scans, found = story.scans, [cause.description for cause in story.diagnosis.faults]
+        steps = steps_of(scans, demo.OFFSET_DEG, story.agrees, found)
+        report = write_demo_page(scans, steps, story.holds, out)
+    for number, step in enumerate(steps, 1):
+        text = textwrap.fill(
+            f"{number}. {step.title}. {step.text}", _WIDTH, subsequent_indent="   "
         )
-    lines.append(
-        f"The simulated errors {'agree' if agrees else 'DO NOT agree'} with eq. 37, to "
-        f"{demo.AGREEMENT_SHARE:.0%} or {demo.AGREEMENT_DEG}°."
-    )
-    lines += [
-        f"Report: {report}",
-        "",
-        f"From {found.readbacks} readbacks of the series array, beamsteer diagnose finds:",
-        *(f"{cause.kind}: {cause.description}." for cause in found.faults),
-    ]
-    click.echo("\n".join(lines), err=as_json)
+        click.echo("\n" * (number == 1) + text, err=as_json)
     if as_json:
-        rows = {trial.feed: [result.as_dict() for result in trial.results] for trial in trials}
-        print_json({"agrees": agrees, "report": str(report), **rows, "errors": found.errors})
-    return 0 if agrees and named else 1
+        named = scans._asdict() | {"series": scans.faulty}
+        rows = {k: [row.as_dict() for row in own] for k, own in named.items() if k != "faulty"}
+        errors = story.diagnosis.errors
+        print_json({"agrees": story.agrees, "report": str(report), **rows, "errors": errors})
+    else:
+        click.echo("\nHow far each beam is from its target, in degrees:")
+        print_table(COLUMNS, rows_of(scans))
+        click.echo(f"\nReport: {report}\nTo do the same by hand, run: beamsteer console")
+    return 0 if story.holds else 1

@@ -1,4 +1,4 @@
-"""Where the demonstration's page goes."""
+"""The demonstration's page, and where it goes."""
 
 import os
 from contextlib import suppress
@@ -6,16 +6,13 @@ from pathlib import Path
 from tempfile import mkdtemp
 
 from controller.errors import InputError
-from controller.files.output import check_outputs, check_suffix
-from controller.report.page.writing import write_page
-from controller.report.section_five import OFFSET_DEG
+from controller.files.output import check_outputs, check_suffix, replacing
+from controller.report.demo import COLUMNS, OPENING, Scans, Step, rows_of
+from controller.report.page.drawing import draw_scans
+from controller.report.page.templates import template
 
 _NAME = "beamsteer-demo.html"
 _GENERATOR = "beamsteer demo"
-_PREFACE = (
-    f"This demonstration is meant to fail. Every shifter adds {OFFSET_DEG:g}° too much delay, "
-    "which a series feed turns into a pointing error, as section V of the paper predicts."
-)
 
 
 def check_demo_output(out: Path) -> None:
@@ -26,14 +23,27 @@ def check_demo_output(out: Path) -> None:
         raise InputError(f"{out}: exists, and the demo did not make it. Give another name.")
 
 
-def write_demo_page(record: Path, out: Path | None) -> Path:
+def write_demo_page(scans: Scans, steps: list[Step], holds: bool, out: Path | None) -> Path:
     """To `out`; or else to the working folder if that can be done, or a temporary one."""
+    page = template("demo").render(
+        generator=_GENERATOR,
+        holds=holds,
+        opening=OPENING,
+        steps=steps,
+        columns=COLUMNS,
+        rows=rows_of(scans),
+        png=draw_scans(scans.healthy, scans.faulty, scans.calibrated),
+    )
     if out is None:
         with suppress(InputError, OSError):
             check_demo_output(Path(_NAME))
-            return write_demo_page(record, Path(_NAME))
-        out = Path(mkdtemp(prefix="beamsteer-")) / _NAME
-    write_page(record, out, _GENERATOR, _PREFACE)
+            return _written(page, Path(_NAME))
+    return _written(page, out or Path(mkdtemp(prefix="beamsteer-")) / _NAME)
+
+
+def _written(page: str, out: Path) -> Path:
+    with replacing(out) as scratch:
+        scratch.write_text(page, encoding="utf-8")
     return out
 
 

@@ -91,6 +91,25 @@ def draw_pairs(pairs: list[dict[str, Any]]) -> Iterator[bytes]:
         yield picture.getvalue()
 
 
+def draw_scans(healthy: list[Result], faulty: list[Result], calibrated: list[Result]) -> bytes:
+    """The same directions three times, each against its scan angle."""
+
+    def columns(rows: list[Result], name: str) -> list[list[float]]:
+        rows = sorted(rows, key=lambda row: row.scan_deg)
+        return [[getattr(row, each) for row in rows] for each in ("scan_deg", name)]
+
+    with _picture(picture := io.BytesIO()) as axes:
+        axes.plot(*columns(faulty, "error_deg"), linestyle="", label="faulty", **_MARKS["fail"])
+        axes.plot(*columns(faulty, "eq37_deg"), "ko", mfc="none", markersize=12, label="eq. 37")
+        axes.plot(*columns(healthy, "error_deg"), linestyle="", label="healthy", **_MARKS["pass"])
+        axes.plot(
+            *columns(calibrated, "error_deg"), "s", color="#009E73", mfc="none", label="calibrated"
+        )
+        axes.plot(*columns(faulty, "limit_deg"), "--", color="#333333", label="limit")
+        axes.set(xlabel="Angle from the array's normal (°)", ylabel="Pointing error (°)", ylim=0)
+    return picture.getvalue()
+
+
 @contextmanager
 def _picture(file: BinaryIO, dpi: int = 160) -> Iterator[Axes]:
     # A user's own matplotlib settings must not change the page. The type must read on a phone.

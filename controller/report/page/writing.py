@@ -27,16 +27,7 @@ def write_report(
 
     `remarks` are lines of your own for the page, beside those in the record.
     """
-    return write_page(Path(record), Path(out), "beamsteer report", remarks=remarks)
-
-
-def write_page(
-    path: Path,
-    out: Path,
-    generator: str,
-    preface: str = "",
-    remarks: Mapping[str, str] | None = None,
-) -> dict[str, Any]:
+    path, out = Path(record), Path(out)
     check_suffix(out, ".html", ".htm")
     check_outputs([out], [path])
     with closing(RunRecord(path)) as record:
@@ -59,8 +50,7 @@ def write_page(
                 chart.raster.add(columns)
         lines = summary.lines()
         page = template("page").stream(
-            generator=generator,
-            preface=preface,
+            generator="beamsteer report",
             about=about,
             verdict=verdict,
             digest=digest,

@@ -10,7 +10,7 @@ import pytest
 
 from controller import load_rig
 from controller.files.shipped import shipped
-from controller.report import section_five
+from controller.tools import demo
 from tests.support.commands import read_rows, start
 
 
@@ -21,17 +21,23 @@ def test_help_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
-def test_the_demo_shows_section_five(cli):
+def test_the_demo_misses_names_the_fault_and_passes_again(cli):
     outcome = cli("demo", "--json")
     assert outcome.status == 0
     # At broadside, 2° along both axes at λ/2 is 2·√2/π.
     assert outcome.json["series"][0]["error_deg"] == pytest.approx(0.9003, abs=0.02)
     assert max(row["error_deg"] for row in outcome.json["parallel"]) < 0.005
+    statuses = {k: {row["status"] for row in outcome.json[k]} for k in ("series", "calibrated")}
+    assert statuses == {"series": {"fail"}, "calibrated": {"pass"}}
+    assert outcome.json["errors"] == [{"kind": "offset", "size_deg": pytest.approx(2, abs=0.05)}]
+    assert "<h1>A fault is injected, named and" in Path(outcome.json["report"]).read_text("utf-8")
 
 
 def test_the_demo_fails_when_eq_37_does_not_hold(cli, monkeypatch):
-    monkeypatch.setattr(section_five, "OFFSET_DEG", 12.0)
-    assert cli("demo").status == 1
+    monkeypatch.setattr(demo, "OFFSET_DEG", 12.0)
+    outcome = cli("demo")
+    assert (outcome.status, "does NOT predict" in outcome.out) == (1, True)
+    assert "<h1>The demonstration did not go" in Path("beamsteer-demo.html").read_text("utf-8")
 
 
 # The text devices' rigs are played against mocks, with the text driver's tests.
