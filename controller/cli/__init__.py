@@ -14,12 +14,13 @@ import click
 
 from controller.cli import commands
 from controller.cli.ending import CLOSED_PIPE, ending
+from controller.cli.help import Commands
 from controller.cli.printing import noting
 from controller.cli.spelling import spell_out_on
 from controller.errors import InputError, LinkError
 
 
-class _Commands(click.Group):
+class _Commands(Commands):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -31,13 +32,21 @@ class _Commands(click.Group):
 @click.group(
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog=(
+        "beamsteer COMMAND --help gives an example, and the options. The exit status is 0 if done, "
+        "1 if a dwell failed, 2 for bad input, and 3 if the link or the device failed."
+    ),
 )
 @click.version_option(package_name="beamsteer", prog_name="beamsteer")
 def beamsteer() -> None:
     """Steer a phased array, simulated or real, and verify where its beam went.
 
-    Start with `beamsteer demo`. Exit status: 0 done, 1 a dwell failed, 2 bad input,
-    3 the link or the device failed.
+    A rig is a TOML file that describes an array. A bank is its phase shifters, with the board that
+    sets them. A schedule is a file of directions, and a dwell is one of those.
+
+    \b
+    Example:
+      beamsteer run paper-scan --rig paper-parallel
     """
 
 

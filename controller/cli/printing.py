@@ -2,6 +2,7 @@
 
 import json
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -11,7 +12,7 @@ from typing import Any
 import click
 
 _QUIET_S = 0.5
-_LOG_EVERY_S = 5.0
+_LOG_EVERY_S, _STILL_EVERY_S = 5.0, 3.0
 
 notes: list[str] = []  # All that this command has noted, for its JSON.
 
@@ -68,6 +69,23 @@ def progress(total: int | None, noun: str) -> Iterator[Callable[[int], None]]:
     finally:
         if bar is not None:
             bar.stop()
+
+
+@contextmanager
+def working(doing: str) -> Iterator[None]:
+    """For work that cannot say how far it has come: every few seconds, that it goes on."""
+    done, started_s = threading.Event(), time.monotonic()
+
+    def tell() -> None:
+        while not done.wait(_STILL_EVERY_S):
+            click.echo(f"Still {doing}, after {time.monotonic() - started_s:.0f} s.", err=True)
+
+    (thread := threading.Thread(target=tell, name="beamsteer progress", daemon=True)).start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
 
 
 class Bars:

@@ -69,7 +69,7 @@ class Terminal:
                 process = self.start(command, shell=True, stderr=subprocess.STDOUT)
             printed, status = process.stdout.read(), int(exits[1]) if exits else 0
         assert process.wait() == status, f"{command}\n{printed}"
-        assert_reads_as(self.real(shown), printed)
+        assert_reads_as(self.real(shown), re.sub(r"(?m)^Still .*, after \d+ s\.\n", "", printed))
 
     def serve(self, words, shown):
         if words[0] == "make":

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import click
 
 from controller.cli import options
+from controller.cli.help import command_named
 from controller.cli.options import reading
-from controller.cli.printing import Bars, note, print_json, print_lines
+from controller.cli.printing import Bars, note, print_json, print_lines, working
 from controller.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 _OF_A_BENCH = ("link", "method", "average", "probe", "instrument", "query", "unit", "positioner")
 
 
-@click.command("calibrate", context_settings={"allow_extra_args": True})
+@command_named("calibrate", own="--from", context_settings={"allow_extra_args": True})
 @options.rig_and_link
 @click.option("--out", type=options.FILE, required=True, help="The .json file to write.")
 @click.option(
@@ -35,11 +36,16 @@ _OF_A_BENCH = ("link", "method", "average", "probe", "instrument", "query", "uni
 )
 @options.group(reading.OPTIONS[:2], lambda arguments: None)
 @click.option(
-    "--frequencies", multiple=True, metavar="HZ,HZ,…", help="Calibrate at each [the design's]."
+    "--frequencies",
+    multiple=True,
+    metavar="HZ,HZ,…",
+    help="Calibrate at each of these [the design frequency].",
 )
 @click.option("--add", is_flag=True, help="Keep what --out has for other conditions.")
 @click.option("--average", type=click.IntRange(1, 1000), help="Take each reading N times.")
-@click.option("--probe", type=(float, float), metavar="AZ EL", help="Where it is [broadside].")
+@click.option(
+    "--probe", type=(float, float), metavar="AZ EL", help="Where the probe stands [broadside]."
+)
 @options.instrument
 @options.as_json
 def command(
@@ -58,6 +64,11 @@ def command(
     """Measure the bank's errors, and write a file for --calibration.
 
     --temperature says how warm the shifters are meanwhile, and is kept in the file.
+
+    \b
+    Examples:
+      beamsteer calibrate --rig bench-8 --out calibration.json
+      beamsteer run bench-sweep --rig bench-8 --calibration calibration.json
     """
     from controller import calibrate, calibrate_from
     from controller.files.claims import check_unclaimed
@@ -73,7 +84,8 @@ def command(
     if sources:
         if given:
             raise InputError(f"--from measures nothing, so --{given[0]} has no use. Remove it.")
-        report = calibrate_from(sources, rig, out, **shared, **how, on_note=note)
+        with working("reading the sweeps"):
+            report = calibrate_from(sources, rig, out, **shared, **how, on_note=note)
     else:
         if any(how.values()):
             raise InputError("--columns and --select are for the file of --from.")

@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING
 import click
 
 from controller.cli import options
+from controller.cli.help import command_named
 from controller.cli.printing import print_json, print_table
 from controller.errors import InputError
 
@@ -10,7 +11,7 @@ if TYPE_CHECKING:
     from controller import Rig
 
 
-@click.command("codes")
+@command_named("codes")
 @click.argument("codes", nargs=-1)
 @options.rig_and_link
 @options.other_codes
@@ -26,6 +27,10 @@ def command(
     """Set raw CODES, if any are given, and read the bank back.
 
     Give one code for all, or one for each element, in element order. They stay set.
+
+    \b
+    Example:
+      beamsteer codes 0 8 16 24 32 40 48 56 --rig bench-8
     """
     import numpy as np
 

@@ -3,10 +3,11 @@ from pathlib import Path
 import click
 
 from controller.cli import options
-from controller.cli.printing import print_json, print_lines
+from controller.cli.help import command_named
+from controller.cli.printing import print_json, print_lines, working
 
 
-@click.command("compare")
+@command_named("compare")
 @click.argument("a", type=options.FILE)
 @click.argument("b", type=options.FILE)
 @click.option("--out", type=options.FILE, help="Write an HTML page too.")
@@ -17,11 +18,17 @@ from controller.cli.printing import print_json, print_lines
 )
 @options.as_json
 def command(a: Path, b: Path, out: Path | None, tolerance: float | None, as_json: bool) -> int:
-    """Say what changed from the run record A to B. Exits 1 if B is worse."""
+    """Say what changed from the run record A to B. Exits 1 if B is worse.
+
+    \b
+    Example:
+      beamsteer compare before.db after.db --out changes.html
+    """
     from controller import compare_records
     from controller.report.comparison import comparison_lines
 
-    found = compare_records(a, b, out, tolerance_deg=tolerance)
+    with working("comparing"):
+        found = compare_records(a, b, out, tolerance_deg=tolerance)
     print_lines([*comparison_lines(found), *[("Page", str(out))] * bool(out)], err=as_json)
     if as_json:
         print_json(found)

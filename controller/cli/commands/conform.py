@@ -3,11 +3,12 @@ from pathlib import Path
 import click
 
 from controller.cli import options
-from controller.cli.printing import print_json, print_lines
+from controller.cli.help import command_named
+from controller.cli.printing import print_json, print_lines, working
 from controller.errors import InputError
 
 
-@click.command("conform")
+@command_named("conform")
 @click.option(
     "--link",
     required=True,
@@ -27,7 +28,12 @@ def command(
     insecure: bool | None,
     as_json: bool,
 ) -> int:
-    """Test a device against the wire protocol. This moves the beam."""
+    """Test a device against the wire protocol. This moves the beam.
+
+    \b
+    Example:
+      beamsteer conform --link /dev/ttyACM0
+    """
     from controller.link.connect import transport_to
     from controller.link.transports.embedded import EmbeddedTransport
     from controller.link.transports.trace import Traced
@@ -45,7 +51,8 @@ def command(
     if trace:
         transport = Traced(transport, lambda line: click.echo(line, err=True))
     click.echo("This test moves the beam, to arbitrary codes.", err=True)
-    findings = check_device(transport, stream=not link.startswith(("tcp://", "ipc://")))
+    with working("testing the device"):
+        findings = check_device(transport, stream=not link.startswith(("tcp://", "ipc://")))
     for note in findings.notes:
         click.echo(note, err=True)
     if as_json:

@@ -9,6 +9,7 @@ import click
 
 from controller.cli import options
 from controller.cli.ending import ending
+from controller.cli.help import command_named
 from controller.cli.printing import note, notes
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ _NO_SAFE_BEAM = (
 )
 
 
-@click.command("console")
+@command_named("console")
 @options.playground_or_faces
 @options.nulls
 @click.option(
@@ -39,6 +40,11 @@ def command(
     """Hold a bank, and show it on a live page: steer it, play schedules, break it and mend it.
 
     With no rig, it simulates one. Ctrl-C sets the safe beam, and ends it.
+
+    \b
+    Examples:
+      beamsteer console
+      beamsteer console --rig bench-8 --link /dev/ttyUSB0 --safe-beam 0 0
     """
     from controller.cli.watching import warn_if_exposed
     from controller.link.connect import curve_of

@@ -4,15 +4,18 @@ from pathlib import Path
 import click
 
 from controller.cli import options
+from controller.cli.help import command_named
 from controller.cli.printing import print_json, print_lines
 
 
-@click.command("coverage")
+@command_named("coverage")
 @click.option(
     "--faces", required=True, type=click.IntRange(1, 360), help="Faces, evenly spaced in azimuth."
 )
 @click.option(
-    "--tilt", type=options.Number("deg", 0, 90), help="Of each normal, from the zenith [the best]."
+    "--tilt",
+    type=options.Number("deg", 0, 90),
+    help="Each normal's angle from the zenith [the best].",
 )
 @click.option(
     "--max-scan",
@@ -24,7 +27,12 @@ from controller.cli.printing import print_json, print_lines
 def command(
     faces: int, tilt: float | None, max_scan: float | None, out: Path | None, as_json: bool
 ) -> None:
-    """Find the sky that several faces cover, and their best tilt."""
+    """Find the sky that several faces cover, and their best tilt.
+
+    \b
+    Example:
+      beamsteer coverage --faces 4 --out sky.png
+    """
     from controller.files.output import check_outputs, check_suffix
     from controller.tools.design.coverage import coverage_of, hemisphere_scan_deg
 

@@ -3,16 +3,17 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from controller.cli import options
+from controller.cli.help import command_named
 from controller.cli.options import reading
-from controller.cli.printing import note, print_json
+from controller.cli.printing import note, print_json, working
 from controller.errors import InputError
 
 if TYPE_CHECKING:
     from controller import Rig
 
 
-@click.command("design")
-@click.argument("schedule", required=False)
+@command_named("design")
+@options.schedule_name(required=False)
 @options.rig
 @options.nulls
 @click.option(
@@ -21,7 +22,10 @@ if TYPE_CHECKING:
 @options.frequency
 @options.group(reading.OPTIONS, lambda arguments: None)
 @click.option(
-    "--scan", type=options.Number("deg", 0, 90), default=30.0, help="From the normal [30]."
+    "--scan",
+    type=options.Number("deg", 0, 90),
+    default=30.0,
+    help="The beam's angle from the array's normal [30].",
 )
 @click.option(
     "--pointing",
@@ -46,18 +50,26 @@ def command(
     as_json: bool,
     **how: Any,
 ) -> None:
-    """Predict an array's beam, lobes, tolerances and band, and compare its feeds."""
+    """Predict an array's beam, lobes, tolerances and band, and compare its feeds.
+
+    \b
+    Examples:
+      beamsteer design --rig paper-parallel --scan 45
+      beamsteer design paper-scan --rig paper-series --budget
+    """
     from controller import design_figures, error_budget, read_schedule
     from controller.tools.design.sheet import budget_lines, sheet_lines
 
     if budget:
         dwells = None if schedule is None else read_schedule(schedule, **how)
         note(*(dwells.notes if dwells else ()))
-        figures = error_budget(rig, dwells, scan_deg=scan, band=band)
+        with working("simulating each error"):
+            figures = error_budget(rig, dwells, scan_deg=scan, band=band)
     elif schedule is not None or click.get_current_context().params["frequency"] is not None:
         raise InputError("a schedule and --frequency are for --budget. Add it, or leave them out.")
     else:
-        figures = design_figures(rig, scan_deg=scan, pointing_deg=pointing, band=band)
+        with working("working out the figures"):
+            figures = design_figures(rig, scan_deg=scan, pointing_deg=pointing, band=band)
     if as_json:
         print_json(figures)
     else:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from controller.cli import options
+from controller.cli.help import command_named
 from controller.cli.printing import Bars, notes, print_json, print_lines
 from controller.errors import OtherSense
 
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
     from controller import Rig
 
 
-@click.command("diagnose")
+@command_named("diagnose")
 @options.rig_and_link
 @click.option(
     "--out", type=options.FILE, help="Write a twin: a .toml rig that simulates this bank."
@@ -24,7 +25,12 @@ if TYPE_CHECKING:
 def command(
     rig: "Rig", connect: options.Connect, out: Path | None, duration: float | None, as_json: bool
 ) -> None:
-    """Name a bank's faults, with their sizes, from a few hundred readbacks."""
+    """Name a bank's faults, with their sizes, from a few hundred readbacks.
+
+    \b
+    Example:
+      beamsteer diagnose --rig bench-8 --out twin.toml
+    """
     from controller.report.diagnosis import diagnosis_lines
     from controller.rig.loader import variant_of
     from controller.tools.diagnosis.procedure import check_diagnosable, diagnose_against

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 import click
 
 from controller.cli import options
+from controller.cli.help import command_named
 from controller.cli.printing import note, print_json
 from controller.errors import InputError
 
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
     from controller import Rig
 
 
-@click.command("firmware")
+@command_named("firmware")
 @click.option(
     "--out", required=True, type=click.Path(path_type=Path), metavar="FOLDER", help="A new folder."
 )
@@ -21,7 +22,12 @@ if TYPE_CHECKING:
 )
 @options.as_json
 def command(out: Path, rig: "Rig | None", board: int | None, as_json: bool) -> None:
-    """Copy out the C firmware and its Makefile, with the settings of any --rig."""
+    """Copy out the C firmware and its Makefile, with the settings of any --rig.
+
+    \b
+    Example:
+      beamsteer firmware --rig bench-8 --out board
+    """
     from controller.files.shipped import copy_firmware
     from controller.tools.firmware import Firmware, firmware_for
 

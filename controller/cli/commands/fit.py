@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from controller.cli import options
+from controller.cli.help import command_named
 from controller.cli.options import reading
 from controller.cli.printing import Bars, note, notes, print_json, print_lines
 from controller.errors import InputError
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from controller import Rig
 
 
-@click.command("fit")
+@command_named("fit")
 @click.argument("files", nargs=-1, type=options.FILE, metavar="[FILE]...")
 @options.rig_and_link
 @click.option("--out", type=options.FILE, help="The .json model to write.")
@@ -42,6 +43,10 @@ def command(
     """Fit a ferrite's curve and hysteresis to the sweep in FILE, for shifter.model.
 
     With no FILE, it first measures a sweep over the link, and keeps that beside the model.
+
+    \b
+    Example:
+      beamsteer fit --rig bench-8 --out ferrite.json
     """
     from controller import fit_ferrite, measure_ferrite
     from controller.report.ferrite import fit_lines

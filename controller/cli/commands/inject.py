@@ -3,13 +3,16 @@ from pathlib import Path
 import click
 
 from controller.cli import options
+from controller.cli.help import command_named
 from controller.cli.printing import print_json
 from controller.errors import InputError
 
 
-@click.command("inject")
+@command_named("inject")
 @click.argument("keys", nargs=-1, metavar="[KEY=VALUE]...")
-@click.option("--control", required=True, metavar="LINK", help="That of beamsteer sim --control.")
+@click.option(
+    "--control", required=True, metavar="LINK", help="The link that sim prints after 'control on'."
+)
 @click.option("--clear", is_flag=True, help="Remove all that was injected.")
 @options.security
 @options.as_json
@@ -26,6 +29,10 @@ def command(
 
     Give the keys of one of a rig's sim.errors, as in kind=ramp size_deg=2; or kind=wire with a rate
     such as lose_rate=0.1; or kind=reboot.
+
+    \b
+    Example:
+      beamsteer inject --control tcp://127.0.0.1:5556 kind=ramp size_deg=2
     """
     from controller.rig.overrides import parse_value
     from controller.tools.injecting import ControlPort

@@ -3,14 +3,20 @@ from pathlib import Path
 import click
 
 from controller.cli import options
+from controller.cli.help import command_named
 from controller.cli.printing import print_json
 
 
-@click.command("keys")
+@command_named("keys")
 @click.argument("name", type=options.FILE)
 @options.as_json
 def command(name: Path, as_json: bool) -> None:
-    """Make a CURVE key pair, for ZeroMQ beyond loopback."""
+    """Make a CURVE key pair, for ZeroMQ beyond loopback.
+
+    \b
+    Example:
+      beamsteer keys bench
+    """
     from controller.link.transports.keys import make_keys
 
     public, secret = make_keys(name)

@@ -6,6 +6,7 @@ import click
 
 from controller.cli import options
 from controller.cli.ending import ending
+from controller.cli.help import command_named
 from controller.cli.options import reading
 from controller.cli.printing import note, progress
 from controller.errors import LinkError
@@ -14,10 +15,12 @@ if TYPE_CHECKING:
     from controller import Rig
 
 
-@click.command("measure")
-@click.argument("schedule", required=False)
+@command_named("measure")
+@options.schedule_name(required=False)
 @options.rig_and_link
-@click.option("--probe", "probe_deg", type=(float, float), metavar="AZ EL", help="Where it stands.")
+@click.option(
+    "--probe", "probe_deg", type=(float, float), metavar="AZ EL", help="Where the probe stands."
+)
 @options.instrument
 @options.nulls
 @options.group(reading.OPTIONS, lambda arguments: None)
@@ -45,6 +48,10 @@ def command(
 
     A --positioner turns the array in front of the probe. With none, there is no SCHEDULE: the beam
     is aimed at the probe, and swept past it.
+
+    \b
+    Example:
+      beamsteer measure --rig bench-8 --probe 20 0 --record beam.db
     """
     from controller import read_schedule
     from controller.cli.outcome import Outcome

@@ -4,14 +4,15 @@ from typing import TYPE_CHECKING
 import click
 
 from controller.cli import options
-from controller.cli.printing import print_json, print_lines
+from controller.cli.help import command_named
+from controller.cli.printing import print_json, print_lines, working
 from controller.errors import InputError
 
 if TYPE_CHECKING:
     from controller import Rig
 
 
-@click.command("pattern", context_settings=options.NEGATIVE_ARGUMENTS)
+@command_named("pattern", context_settings=options.NEGATIVE_ARGUMENTS)
 @click.argument("az", type=float, required=False)
 @click.argument("el", type=float, required=False)
 @click.option("--out", required=True, type=options.FILE, help="A .png, .svg, .csv or .npz file.")
@@ -52,6 +53,10 @@ def command(
     """Draw the beam at azimuth AZ and elevation EL in degrees, or that of raw codes.
 
     It is predicted, unless --link is given: then the beam is set, and its phases are read back.
+
+    \b
+    Example:
+      beamsteer pattern 20 40 --rig paper-parallel --out beam.png
     """
     from controller.antenna.angles import checked_frequency
     from controller.files.output import check_outputs, check_suffix
@@ -87,7 +92,8 @@ def command(
     if linked:
         with connect() as array:
             pattern = read_back(array, pattern, carrier, beam)
-    write_pattern(pattern, out, view, size)
+    with working(f"drawing {out}"):
+        write_pattern(pattern, out, view, size)
     if as_json:
         print_json({"out": str(out), "source": pattern.source, "peak_t": pattern.peak.tolist()})
     else:

@@ -4,15 +4,16 @@ from typing import TYPE_CHECKING
 import click
 
 from controller.cli import options
+from controller.cli.help import command_named
 from controller.cli.options import schedules
-from controller.cli.printing import note, notes, print_json, progress
+from controller.cli.printing import note, notes, print_json, progress, working
 from controller.errors import InputError
 
 if TYPE_CHECKING:
     from controller import Rig, Schedule
 
 
-@click.command("plan")
+@command_named("plan")
 @options.rig
 @options.nulls
 @schedules.schedule
@@ -27,7 +28,12 @@ if TYPE_CHECKING:
 def command(
     schedule: "Schedule", rig: "Rig", out: Path, skip_unreachable: bool, as_json: bool
 ) -> int:
-    """Write the codes for SCHEDULE, with no device."""
+    """Write the codes for SCHEDULE, with no device.
+
+    \b
+    Example:
+      beamsteer plan bench-sweep --rig bench-8 --out sweep.h
+    """
     from controller.files.output import check_outputs
     from controller.report.wording import ADVICE, PREDICTED_MISS
     from controller.tools.export.planning import plan_files, survey, write_plan
@@ -52,7 +58,8 @@ def command(
             err=True,
         )
     else:
-        write_plan(rig, schedule, reach.kept, files)
+        with working(f"writing {out}"):
+            write_plan(rig, schedule, reach.kept, files)
         names = " and ".join(map(str, files))
         click.echo(f"Wrote {reach.kept:,} of {len(schedule):,} dwells to {names}", err=as_json)
         if reach.nulls_left_out:

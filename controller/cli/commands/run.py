@@ -7,6 +7,7 @@ import click
 
 from controller.cli import options
 from controller.cli.ending import ending
+from controller.cli.help import command_named
 from controller.cli.options import pacing, schedules
 from controller.cli.printing import note, progress
 
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from controller import Pace, Rig, Schedule
 
 
-@click.command("run")
+@command_named("run")
 @options.faces_and_links
 @options.frequency
 @options.nulls
@@ -57,6 +58,11 @@ def command(
     """Steer through SCHEDULE and verify each dwell.
 
     With - as SCHEDULE, rows are played from standard input as they arrive.
+
+    \b
+    Examples:
+      beamsteer run paper-scan --rig paper-series --out results.csv
+      beamsteer run pass.csv --rig mine.toml --link /dev/ttyUSB0 --realtime
     """
     from controller.cli.outcome import Outcome
     from controller.cli.watching import Watching

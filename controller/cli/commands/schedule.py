@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from controller.cli import options
+from controller.cli.help import Group
 from controller.cli.options import Number, schedules
-from controller.cli.printing import print_json
+from controller.cli.printing import print_json, working
 
 if TYPE_CHECKING:
     from controller import Rig, Schedule
@@ -43,16 +44,22 @@ _step = _default("--step", _STEP, 1.0, "The time from one dwell to the next.")
 def _write(schedule: "Schedule", out: Path, as_json: bool) -> None:
     from controller.schedule.writing import write_schedule
 
-    columns = write_schedule(schedule, out)
+    with working(f"writing {out}"):
+        columns = write_schedule(schedule, out)
     click.echo(f"Wrote {len(schedule):,} dwell{'s' * (len(schedule) != 1)} to {out}", err=as_json)
     if as_json:
         facts = {"dwells": len(schedule), "file": str(out), "columns": columns}
         print_json({**facts, "notes": list(schedule.notes)})
 
 
-@click.group("schedule")
+@click.group("schedule", cls=Group)
 def command() -> None:
-    """Generate a scan or a satellite pass, or convert a schedule."""
+    """Generate a scan or a satellite pass, or convert a schedule.
+
+    \b
+    Example:
+      beamsteer schedule raster --az 320 40 --el 10 70 --step 5 --out scan.csv
+    """
 
 
 @command.command()
@@ -72,7 +79,12 @@ def raster(
     dwell: float,
     **to: Any,
 ) -> None:
-    """Sweep rows of constant elevation."""
+    """Sweep rows of constant elevation.
+
+    \b
+    Example:
+      beamsteer schedule raster --az 320 40 --el 10 70 --step 5 --out scan.csv
+    """
     from controller.schedule import generators
 
     _write(generators.raster(az, el, (step, el_step or step), dwell, serpentine), **to)
@@ -88,17 +100,29 @@ def raster(
 def search(
     rig: "Rig", az: Span, el: Span, overlap_db: float, dwell: float | None, **to: Any
 ) -> None:
-    """Tile a sector with overlapping beams."""
+    """Tile a sector with overlapping beams.
+
+    \b
+    Example:
+      beamsteer schedule search --rig playground --az 320 40 --el 20 70 --out search.csv
+    """
     from controller.schedule.search import search
 
     dwell_s = dwell or rig.settings.steering.dwell_s
-    _write(search(rig.aperture, rig.mount, az, el, overlap_db, dwell_s), **to)
+    with working("placing beams"):
+        schedule = search(rig.aperture, rig.mount, az, el, overlap_db, dwell_s)
+    _write(schedule, **to)
 
 
 @command.command()
 @click.option("--az", type=_AZ, required=True, help="The azimuth of the cone's axis.")
-@click.option("--el", type=_EL, required=True, help="Its elevation.")
-@click.option("--radius", type=Number("degrees", 0, 90), required=True, help="Axis to beam.")
+@click.option("--el", type=_EL, required=True, help="The elevation of the cone's axis.")
+@click.option(
+    "--radius",
+    type=Number("degrees", 0, 90),
+    required=True,
+    help="The angle from the axis to the beam.",
+)
 @_default("--points", click.IntRange(2, 10**9), 36, "Beams in a turn.")
 @_default("--turns", click.IntRange(1, 10**9), 1, "Turns to make.")
 @_dwell
@@ -106,7 +130,12 @@ def search(
 def conical(
     az: float, el: float, radius: float, points: int, turns: int, dwell: float, **to: Any
 ) -> None:
-    """Circle a direction."""
+    """Circle a direction.
+
+    \b
+    Example:
+      beamsteer schedule conical --az 0 --el 45 --radius 2 --out cone.csv
+    """
     from controller.schedule import generators
 
     _write(generators.conical(az, el, radius, points, turns, dwell), **to)
@@ -125,13 +154,18 @@ def conical(
 @_step
 @_output
 def track(points: tuple[tuple[float, float, float], ...], step: float, **to: Any) -> None:
-    """Follow great-circle arcs through waypoints."""
+    """Follow great-circle arcs through waypoints.
+
+    \b
+    Example:
+      beamsteer schedule track --point 0 350 20 --point 60 30 60 --out track.csv
+    """
     from controller.schedule import generators
 
     _write(generators.track(points, step), **to)
 
 
-@command.command("pass")
+@command.command("pass", own="--start --select")
 @click.argument("tle", type=options.FILE)
 @click.option("--select", metavar="NAME", help="The satellite's name or catalogue number.")
 @_pair("--site", (_EL, Number("degrees", -180, 360)), "LAT LON", "Degrees north and east.")
@@ -153,12 +187,18 @@ def satellite_pass(
     as_json: bool,
     **when: Any,
 ) -> None:
-    """Follow a satellite, from the two-line elements or the OMM in the file TLE."""
+    """Follow a satellite, from the two-line elements or the OMM in the file TLE.
+
+    \b
+    Example:
+      beamsteer schedule pass stations.tle --select ISS --site 52.2 0.1 --out pass.csv
+    """
     from controller.schedule.orbits import satellite_passes
 
-    schedule = satellite_passes(
-        tle, select, (*site, height), min_el_deg=min_el, step_s=step, **when
-    )
+    with working("looking for passes"):
+        schedule = satellite_passes(
+            tle, select, (*site, height), min_el_deg=min_el, step_s=step, **when
+        )
     click.echo("\n".join(schedule.notes), err=True)
     _write(schedule, out, as_json)
 
@@ -167,5 +207,10 @@ def satellite_pass(
 @_output
 @schedules.schedule
 def convert(schedule: "Schedule", **to: Any) -> None:
-    """Write SCHEDULE in the plain form."""
+    """Write SCHEDULE in the plain form.
+
+    \b
+    Example:
+      beamsteer schedule convert horizons.txt --resample 10 --out plain.csv
+    """
     _write(schedule, **to)

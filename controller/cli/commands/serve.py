@@ -7,6 +7,7 @@ import click
 
 from controller.cli import options
 from controller.cli.ending import ending
+from controller.cli.help import command_named
 from controller.cli.printing import note
 from controller.errors import InputError
 
@@ -33,7 +34,7 @@ def _gather_security(arguments: dict[str, Any]) -> None:
         arguments["curve_keys"] = None
 
 
-@click.command("serve")
+@command_named("serve")
 @options.group((options.allow,), _gather_security)
 @options.faces_and_links
 @options.nulls
@@ -74,6 +75,10 @@ def command(
     """Steer for other programs, until Ctrl-C: as a Hamlib rotator, or on JSON requests.
 
     Port 0 picks a free one.
+
+    \b
+    Example:
+      beamsteer serve --rig four-faces --rotctld 127.0.0.1:4533 --tracker
     """
     from controller.cli.listening import listening, security_of
     from controller.cli.outcome import Outcome

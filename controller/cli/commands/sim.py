@@ -10,6 +10,7 @@ import click
 
 from controller.cli import options
 from controller.cli.ending import ending
+from controller.cli.help import command_named
 from controller.cli.options import schedules
 from controller.cli.printing import note, progress
 from controller.errors import InputError, LinkError
@@ -24,7 +25,7 @@ _SILENCE_S = 30.0
 _ANY_PORT = "tcp://127.0.0.1:0"
 
 
-@click.command("sim")
+@command_named("sim")
 @options.rig
 @click.option(
     "--listen",
@@ -83,6 +84,11 @@ def command(
     """Serve a simulated bank, or each board of a rig, until Ctrl-C.
 
     With --expect, judge the controller that steers it, and end with the exit status of run.
+
+    \b
+    Examples:
+      beamsteer sim --rig bench-8 --listen tcp://127.0.0.1:5555
+      beamsteer sim --rig bench-8 --expect bench-sweep --junit verdict.xml
     """
     from controller.cli.listening import listening, security_of
     from controller.cli.watching import Watching

@@ -3,13 +3,14 @@ from typing import TYPE_CHECKING
 import click
 
 from controller.cli import options
+from controller.cli.help import command_named
 from controller.cli.printing import note, print_json, print_lines
 
 if TYPE_CHECKING:
     from controller import Rig
 
 
-@click.command("steer", context_settings=options.NEGATIVE_ARGUMENTS)
+@command_named("steer", context_settings=options.NEGATIVE_ARGUMENTS)
 @click.argument("az", type=float)
 @click.argument("el", type=float)
 @options.faces_and_links
@@ -35,7 +36,12 @@ def command(
     require_verified: bool,
     as_json: bool,
 ) -> int:
-    """Set one beam, at azimuth AZ and elevation EL in degrees, and leave it set."""
+    """Set one beam, at azimuth AZ and elevation EL in degrees, and leave it set.
+
+    \b
+    Example:
+      beamsteer steer 20 0 --rig bench-8
+    """
     from controller.antenna.angles import checked_frequency, finite_columns
     from controller.report.summary import Summary
     from controller.report.wording import dwell_lines

@@ -5,6 +5,7 @@ import click
 
 from controller.cli import options
 from controller.cli.ending import ending
+from controller.cli.help import command_named
 from controller.cli.options import schedules
 from controller.cli.printing import note, notes, print_json, progress
 
@@ -29,8 +30,8 @@ _ASIDE = {
 }
 
 
-@click.command("sweep")
-@click.option("--rig", required=True, metavar="RIG", help="A TOML file, or a shipped rig's name.")
+@command_named("sweep")
+@options.rig_name(required=True)
 @click.option(
     "--vary",
     multiple=True,
@@ -42,7 +43,11 @@ _ASIDE = {
 )
 @click.option("--face", metavar="NAME", help="Use only this face of a rig that has several.")
 @click.option(
-    "--seeds", type=click.IntRange(1), default=20, metavar="N", help="Builds of each [20]."
+    "--seeds",
+    type=click.IntRange(1),
+    default=20,
+    metavar="N",
+    help="Random builds of each combination [20].",
 )
 @click.option(
     "--out", type=options.FILE, required=True, help="Write a CSV with a row for each combination."
@@ -63,7 +68,12 @@ def command(
     as_json: bool,
     **more: Any,
 ) -> int:
-    """Simulate many builds of a rig over SCHEDULE: a tolerance study."""
+    """Simulate many builds of a rig over SCHEDULE: a tolerance study.
+
+    \b
+    Example:
+      beamsteer sweep bench-sweep --rig bench-8 --vary shifter.bits=3,4,6 --out bits.csv
+    """
     from controller.rig.overrides import parse_overrides
     from controller.tools.sweep.axes import parse_axes
     from controller.tools.sweep.run import run_sweep

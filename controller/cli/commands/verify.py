@@ -5,15 +5,16 @@ from typing import TYPE_CHECKING, Any, Literal
 import click
 
 from controller.cli import options
+from controller.cli.help import command_named
 from controller.cli.options import reading
-from controller.cli.printing import note
+from controller.cli.printing import note, progress, working
 from controller.errors import InputError
 
 if TYPE_CHECKING:
     from controller import Rig
 
 
-@click.command("verify")
+@command_named("verify")
 @click.argument("file", type=options.FILE)
 @options.rig
 @click.option(
@@ -24,8 +25,12 @@ if TYPE_CHECKING:
 @click.option(
     "--target", type=(float, float), metavar="AZ EL", help="Where a cut's beam was aimed."
 )
-@click.option("--cut", type=click.Choice(["az", "el"]), help="The angle that varies along it [az].")
-@click.option("--frequency", type=float, metavar="HZ", help="It was measured at this frequency.")
+@click.option(
+    "--cut", type=click.Choice(["az", "el"]), help="The angle that varies along a cut [az]."
+)
+@click.option(
+    "--frequency", type=float, metavar="HZ", help="The file was measured at this frequency."
+)
 @click.option("--simulated", is_flag=True, help="The file comes from a simulation.")
 @options.nulls
 @options.group(reading.OPTIONS, lambda arguments: None)
@@ -54,6 +59,10 @@ def command(
 
     FILE has levels as az_deg, el_deg, probe_az_deg, probe_el_deg and power_db; or one cut as
     angle_deg and power_db, with --target; or phases as az_deg, el_deg, s21_deg_0, s21_deg_1, ...
+
+    \b
+    Example:
+      beamsteer verify cut.csv --rig bench-8 --target 20 0
     """
     from controller.cli.outcome import Outcome
     from controller.files.output import check_outputs, check_suffix
@@ -69,11 +78,12 @@ def command(
     far = target is not None or cut is not None or holds_far_field(source)
     if far and phases:
         raise InputError("--phases is for a file of element phases, and not for a cut.")
-    measured = (
-        CutFile(source, rig, target, cut or "az", simulated)
-        if far
-        else PhaseFile(source, rig, phases, simulated)
-    )
+    with working(f"reading {file}"):
+        measured = (
+            CutFile(source, rig, target, cut or "az", simulated)
+            if far
+            else PhaseFile(source, rig, phases, simulated)
+        )
     note(*measured.notes, *rig.notes())
     heading = f"{rig.name} ({rig.describe()}), {'levels' if far else 'phases'} from {file}"
     with ExitStack() as stack:
@@ -81,6 +91,8 @@ def command(
             measurement_record(record, rig, measured.targets, overwrite, remarks)
         )
         outcome = stack.enter_context(Outcome(heading, out, as_json))
+        advance = stack.enter_context(progress(len(measured.targets), "dwells"))
         for judged in measured.judged():
             outcome.keep(judged, kept, {})
+            advance(len(judged.results))
     return outcome.exit_status(skip_unreachable=skip_unreachable, require_verified=require_verified)

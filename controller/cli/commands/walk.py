@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 import click
 
 from controller.cli import options
+from controller.cli.help import command_named
 from controller.cli.printing import print_json, table_line
 from controller.errors import InputError
 
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
     from controller import Rig
 
 
-@click.command("walk")
+@command_named("walk")
 @click.argument("channel", type=click.IntRange(0))
 @options.rig_and_link
 @click.option("--step", type=click.IntRange(1), default=1, help="Take every Nth code.")
@@ -27,7 +28,12 @@ def command(
     prompt: bool,
     as_json: bool,
 ) -> int:
-    """Walk one CHANNEL, counted from 0, through its codes, with all others at 0."""
+    """Walk one CHANNEL, counted from 0, through its codes, with all others at 0.
+
+    \b
+    Example:
+      beamsteer walk 3 --rig bench-8 --step 8
+    """
     if channel >= (count := rig.shape[0] * rig.shape[1]):
         raise InputError(f"there is no channel {channel}; they run from 0 to {count - 1}.")
     number = rig.wiring.element_on(channel)

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.shell_completion import CompletionItem
 
-from controller.cli.printing import note
+from controller.cli.printing import note, working
 
 if TYPE_CHECKING:
     from controller import Controller
@@ -86,15 +87,39 @@ junit = click.option(
     help="Write JUnit XML, with a test case for each dwell.",
 )
 exact_codes = click.option(
-    "--exact-codes", is_flag=True, help="A dwell whose codes are not just ours is a failure."
+    "--exact-codes", is_flag=True, help="A dwell fails if its codes differ from beamsteer's."
 )
 allow = click.option("--allow", type=FILE, multiple=True, help="A client's .key file; repeatable.")
 
-_rig_name = functools.partial(
-    click.option, "--rig", metavar="RIG", help="A TOML file, or a shipped rig's name."
+
+def shipped_or_files(suffix: str) -> Callable[..., list[CompletionItem]]:
+    """For a shell to complete. It cannot mix names with its own files, so those are listed here."""
+
+    def complete(
+        context: click.Context, option: click.Parameter, begun: str
+    ) -> list[CompletionItem]:
+        from controller.files.shipped import shipped
+
+        if not (names := [name for name in shipped(suffix) if name.startswith(begun)]):
+            return [CompletionItem(begun, "file")]
+        own = sorted(path.name for path in Path().iterdir() if path.name.startswith(begun))
+        return [CompletionItem(name) for name in (*own, *names) if not name.startswith(".")]
+
+    return complete
+
+
+rig_name = functools.partial(
+    click.option,
+    "--rig",
+    metavar="RIG",
+    help="A TOML file, or a shipped rig's name.",
+    shell_complete=shipped_or_files(".toml"),
+)
+schedule_name = functools.partial(
+    click.argument, "schedule", shell_complete=shipped_or_files(".csv")
 )
 _RIG = (
-    _rig_name(required=True),
+    rig_name(required=True),
     click.option(
         "--set",
         "assignments",
@@ -104,14 +129,16 @@ _RIG = (
     ),
     click.option("--face", metavar="NAME", help="Use only this face of a rig that has several."),
     click.option("--calibration", type=FILE, help="A file from beamsteer calibrate."),
-    click.option("--temperature", type=float, metavar="CELSIUS", help="That of the shifters."),
+    click.option("--temperature", type=float, metavar="CELSIUS", help="How warm the shifters are."),
 )
 baud = click.option("--baud", type=click.IntRange(50), help="A serial link's rate [115200].")
 trace = click.option("--trace", is_flag=True, help="Print the traffic, decoded, on stderr.")
 _SECURITY = (
     click.option("--curve-keys", type=FILE, help="Our .key_secret file, for CURVE."),
     click.option("--curve-server", type=FILE, help="The server's .key file, for CURVE."),
-    click.option("--insecure", is_flag=True, default=None, help="Go beyond loopback with no keys."),
+    click.option(
+        "--insecure", is_flag=True, default=None, help="Allow a link beyond loopback with no keys."
+    ),
 )
 _LINK = (
     click.option(
@@ -123,7 +150,12 @@ _LINK = (
     trace,
     click.option("--recover", type=SECONDS, help="Try this long to restore a failed link [15]."),
     click.option("--settle", type=SECONDS, help="Wait this long after each beam is set."),
-    click.option("--safe-beam", type=(float, float), metavar="AZ EL", help="Set this on exit."),
+    click.option(
+        "--safe-beam",
+        type=(float, float),
+        metavar="AZ EL",
+        help="Set this beam on exit, and on a park.",
+    ),
     click.option("--watchdog", type=SECONDS, help="The bank goes safe after this much silence."),
     click.option("--clear-fault", is_flag=True, help="Clear a tripped watchdog."),
     *_SECURITY,
@@ -175,7 +207,8 @@ def _gather_rig(arguments: dict[str, Any], several: bool = False) -> None:
             overrides[key] = value
     if added := arguments.pop("nulls", None):
         overrides = with_nulls(arguments["rig"], overrides, added)
-    loaded, face = load_rig(arguments["rig"], overrides), arguments.pop("face")
+    with working(f"loading {arguments['rig']}"):
+        loaded, face = load_rig(arguments["rig"], overrides), arguments.pop("face")
     arguments["rig"] = loaded.face(face) if face else loaded
     if not several or "shifter.calibration" in overrides:
         arguments["rig"].alone()
@@ -256,7 +289,7 @@ instrument = group(
         click.option(
             "--unit",
             type=click.Choice(["dbm", "db", "w"], case_sensitive=False),
-            help="That of its reply [dbm].",
+            help="The unit of the instrument's reply [dbm].",
         ),
         click.option(
             "--positioner", metavar="HOST:PORT", help="A rotctld, or sim, that turns the array."
@@ -265,18 +298,20 @@ instrument = group(
     lambda arguments: None,
 )
 rig = group(_RIG, _gather_rig)
-optional_rig = group((_rig_name(), *_RIG[1:3]), _gather_any_rig)
+optional_rig = group((rig_name(), *_RIG[1:3]), _gather_any_rig)
 rig_and_link = group(_RIG + _LINK, _gather_rig_and_link)
 # For commands that can share their dwells among several faces.
 faces_and_links = group(_RIG + _LINK, functools.partial(_gather_rig_and_link, several=True))
 playground_or_faces = group(
-    (_rig_name(help="A TOML file, or a shipped rig's name [playground]."), *_RIG[1:], *_LINK),
+    (rig_name(help="A TOML file, or a shipped rig's name [playground]."), *_RIG[1:], *_LINK),
     _gather_playground_or_faces,
 )
 watch = group(
     (
         click.option("--watch", is_flag=True, help="Serve a live page, with no controls."),
-        click.option("--watch-at", metavar="HOST:PORT", help="Serve it there [a free local port]."),
+        click.option(
+            "--watch-at", metavar="HOST:PORT", help="Serve that page there [a free local port]."
+        ),
     ),
     _gather_watch,
 )
@@ -284,9 +319,11 @@ security = group(_SECURITY, lambda arguments: None)
 other_codes = group(
     (
         click.option(
-            "--attenuators", metavar="CODES", help="Those of the attenuators [their least loss]."
+            "--attenuators", metavar="CODES", help="The attenuators' codes [their least loss]."
         ),
-        click.option("--delays", metavar="CODES", help="Those of the subarrays' delay lines [0]."),
+        click.option(
+            "--delays", metavar="CODES", help="The codes of the subarrays' delay lines [0]."
+        ),
     ),
     lambda arguments: None,
 )

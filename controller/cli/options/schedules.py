@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from controller.cli.options import group, reading, shaping
-from controller.cli.printing import note
+from controller.cli.options import group, reading, schedule_name, shaping, shipped_or_files
+from controller.cli.printing import note, working
 from controller.errors import InputError
 
 
@@ -26,15 +26,19 @@ def _gather(arguments: dict[str, Any], name: str = "schedule", piped: bool = Fal
         schedule = None if file is None else LiveSchedule(0, Options(**given))
     else:
         shared = {name: given[name] for name in reading.OF_EVERY_FILE}
-        schedule = shaping.shape(read_schedule(file, **given), arguments, **shared)
+        with working(f"reading {file}"):
+            schedule = shaping.shape(read_schedule(file, **given), arguments, **shared)
     note(*(schedule.notes if schedule else ()))
     arguments[name] = schedule
 
 
 _HOW = (*reading.OPTIONS, *shaping.OPTIONS)
 _EXPECT = click.option(
-    "--expect", metavar="SCHEDULE", help="Judge the controller's beams against this, and then end."
+    "--expect",
+    metavar="SCHEDULE",
+    shell_complete=shipped_or_files(".csv"),
+    help="Judge the controller's beams against this, and then end.",
 )
-schedule = group((click.argument("schedule"), *_HOW), _gather)
-schedule_or_pipe = group((click.argument("schedule"), *_HOW), partial(_gather, piped=True))
+schedule = group((schedule_name(), *_HOW), _gather)
+schedule_or_pipe = group((schedule_name(), *_HOW), partial(_gather, piped=True))
 expected = group((_EXPECT, *_HOW), partial(_gather, name="expect"))
