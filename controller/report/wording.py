@@ -5,25 +5,31 @@ from controller.verify.result import Result, predicted_to_miss
 EVIDENCE = {
     "simulated": "simulated phases",
     "measured": "measured phases",
-    "codes": "only the codes that the device says it holds",
+    "codes": ("the other controller's codes miss, or lose too much, even on a perfect bank"),
     "none": "nothing read back",
     "far-field": "power in the far field",
 }
 ADVICE = {
     "rounding": (
-        "the codes themselves miss: too few bits, or a gap in the table; steering.rounding = "
-        "pointing helps most"
+        "the codes themselves miss: the shifters have too few bits, or their table has a gap; try "
+        "steering.rounding = pointing"
     ),
     "element-pull": (
-        "the element pattern pulls the beam (eq. 26); steering.element_correction removes "
-        "that, short of endfire"
+        "the elements' own pattern draws the beam toward its peak; steering.element_correction "
+        "makes up for that, except near a scan of 90°"
     ),
-    "squint": "off the design frequency, the same codes point elsewhere",
+    "squint": (
+        "the phases were read at another frequency than the codes are for, and there the beam "
+        "points elsewhere"
+    ),
     "hardware": (
-        "the bank did not do what its codes ask: beamsteer diagnose names the fault. Check any "
-        "table or calibration in use; and if phases are noisy, set verify.phase_noise_deg"
+        "the bank did not do what its codes ask, or a table or calibration in use is out of date; "
+        "diagnose names the fault. If the readback is noisy, set verify.phase_noise_deg"
     ),
-    "attitude": "the attitude that steered is not the true one; cut its delay, or its error",
+    "attitude": (
+        "the heading, pitch and roll that steered were stale or wrong; cut their delay, or their "
+        "error"
+    ),
     "codes": "their codes miss, or lose too much, even on a perfect bank",
     "missing": "no beam came for the dwell",
     "repeated": "its dwell number came more than once",
@@ -35,7 +41,7 @@ ADVICE = {
         "its time is nearer to the last beam's than the shifters take to switch; space the dwells "
         "out, or check the unit of their times"
     ),
-    "one-way": "it receives, and the device reads phases only on transmit",
+    "one-way": ("the dwell receives, and the device reads phases only on transmit"),
     "reset": "two beams went before it, at the top code and at 0, to learn the ferrites' state",
     "state-lost": (
         "after a reboot or a beam that was dropped, its codes may have been chosen for another "
@@ -43,7 +49,10 @@ ADVICE = {
     ),
     "mistuned": "the controller had tuned the bank to another frequency than the dwell's",
     "out-of-order": "it came after a later dwell",
-    "noise": "the measurement's own noise can explain the miss; average more readings",
+    "noise": (
+        "the measurement's own noise can explain the miss; raise verify.average, or take more "
+        "readings"
+    ),
     "gain": (
         "the peak lost more than verify.max_gain_loss_db, to scattered phases, to weak or dead "
         "elements, or to levels that do not follow array.taper; beamsteer diagnose says which"
@@ -76,15 +85,23 @@ ADVICE = {
     ),
     "predicted-poor": "the codes are predicted to lose too much, or to raise a lobe",
     "past-cut": (
-        "the element's pattern is a guess at this frequency, or toward the target, a null or a "
-        "lobe that is judged"
+        "the element's pattern was not given for this frequency, or toward the target, a null or "
+        "a lobe that is judged, so the verdict rests on a guess"
     ),
     "wrong-codes": "the device holds other codes than were sent; or, with --exact-codes, than ours",
-    "invisible": "the peak nearest the target is outside visible space, so there is no error "
-    "figure; far from endfire, suspect shifter.sense or a reversed wiring",
-    "grating-lobe": "a secondary maximum is in view",
-    "off-model": "eq. 37 does not describe the error here; trust error_deg",
-    "endfire": "eq. 37 no longer applies and its limit is very wide: judge error_deg yourself",
+    "invisible": (
+        "the phases put the peak in no real direction, so there is no error figure; unless the "
+        "scan is near 90°, suspect shifter.sense or a reversed wiring"
+    ),
+    "grating-lobe": ("the elements' spacing makes a second full beam, and it is in view"),
+    "off-model": (
+        "eq. 37, which holds for a small, even tilt of the phases, does not describe the error "
+        "here; trust error_deg"
+    ),
+    "endfire": (
+        "the beam is so near the array's plane that eq. 37 gives a very wide limit; set "
+        "verify.max_error_deg"
+    ),
     "mirrored": (
         "the beam is at the target's mirror image. Change shifter.sense; or, if the elements are "
         "in reverse order, wiring.channels. First check which way the measured angle runs"
@@ -106,13 +123,15 @@ ADVICE = {
     "null-unseen": (
         "verify.max_null_db is set, and no sample shows a null's depth; that takes a positioner"
     ),
-    "swept": "the beam was swept past the probe, so its neighbours' codes stood in for its own",
+    "swept": (
+        "the beam was swept past the probe, so the codes of nearby beams stood in for its own"
+    ),
     "mirror-unseen": (
         "a probe at broadside cannot show a wrong shifter.sense or a reversed wiring, which "
         "mirror every other beam; measure again with it well off axis"
     ),
     "simulated": "the levels come from a simulation, and say nothing of any hardware",
-    "late": "missed its time",
+    "late": ("the beam switched after its time"),
     "early": "switched before its time; the device's clock may be unsteady, or over 1 % off",
     "dropped": "too late, so not sent",
     "unconfirmed": (
@@ -120,7 +139,10 @@ ADVICE = {
         "radiated; with link.blocks = false, such a beam is sent again"
     ),
     "split": "the boards never all held this beam at once: one was lost, or fell behind",
-    "seam": "the first beam after a resume; a ferrite's history differs from here",
+    "seam": (
+        "the first beam after a resume, where ferrites or a closed loop lack the history that an "
+        "unbroken run would have given them"
+    ),
     "keep-out": "in a sector of steering.keep_out; not sent",
     "behind": "behind the array, as [mount] places it; not sent",
     "scan-limit": "past steering.max_scan_deg; not sent",
@@ -184,19 +206,22 @@ def dwell_lines(result: Result, shifter_model: str | None = None) -> list[tuple[
     if result.tx_rx == "rx":
         lines.append(("Way", "receive"))
     if result.gain_loss_db is not None:
-        direction = "" if result.epsilon_deg is None else f" toward ε = {result.epsilon_deg:.1f}°"
+        direction = (
+            "" if result.epsilon_deg is None else f", toward ε = {result.epsilon_deg:.1f}° from x"
+        )
         doubt = "" if result.uncertainty_deg is None else f" ± {degrees(result.uncertainty_deg)}"
         lines += [
             ("Beam", f"az {degrees(result.beam_az_deg)}, el {degrees(result.beam_el_deg)}"),
             ("Error", degrees(result.error_deg) + doubt),
             (
                 "Eq. 37",
-                f"{degrees(result.eq37_deg)} for Δψ = {degrees(result.dpsi_deg)}{direction}",
+                f"{degrees(result.eq37_deg)}, from a phase tilt Δψ of {degrees(result.dpsi_deg)} "
+                f"an element{direction}",
             ),
             ("Gain loss", f"{result.gain_loss_db:.3f} dB"),
         ]
     if result.pointing_loss_db is not None:
-        lobe = "not searched, since none can fail without a verify.max_sidelobe_db"
+        lobe = "none is high enough to fail; for a figure, set verify.max_sidelobe_db"
         if result.sidelobe_db is not None:
             lobe = f"{result.sidelobe_db:.2f} dB against the beam"
         lines += [
