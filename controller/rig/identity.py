@@ -1,9 +1,9 @@
 """Telling whether two rigs would give the same results."""
 
 import hashlib
-from collections.abc import Iterator
 from typing import Any
 
+from controller.rig.overrides import flattened
 from controller.rig.rig import Rig
 from controller.rig.settings import ELEMENTS
 
@@ -25,9 +25,9 @@ def former_identity_of(rig: Rig) -> dict[str, Any]:
     """As files of format 1 have it, which also knew a measured element by its file's name."""
     if rig.faces:
         faces = {f"face {face.face_name}": former_identity_of(face) for face in rig.faces}
-        return dict(_flattened(faces))
+        return dict(flattened(faces))
     tables = rig.settings.model_dump(mode="json", exclude_defaults=True, exclude=_LINKS)
-    identity = {key: value for key, value in _flattened(tables) if key not in FILE_KEYS}
+    identity = {key: value for key, value in flattened(tables) if key not in FILE_KEYS}
     limits = rig.settings.verify
     if limits.limits_the_error and limits.limits_the_slope:  # Here even the default counts.
         identity["verify.phase_tolerance_deg"] = limits.phase_tolerance_deg
@@ -51,11 +51,3 @@ def without_element_names(identity: dict[str, Any]) -> dict[str, Any]:
         for key, value in identity.items()
         if not key.endswith("array.element") or value in ELEMENTS
     }
-
-
-def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value

@@ -3,6 +3,7 @@
 import copy
 import os
 import tomllib
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,9 +16,9 @@ from controller.files.text import open_text
 from controller.rig.clashes import check_array, clashes
 from controller.rig.complaints import Key, Misfit, explain, line_of
 from controller.rig.origin import Origin
-from controller.rig.overrides import apply_overrides
+from controller.rig.overrides import apply_overrides, flattened
 from controller.rig.rig import Rig
-from controller.rig.settings import FORMAT
+from controller.rig.settings import FORMAT, FaceSettings
 from controller.rig.simulated import RigFile, bank_spec_of, simulation_clashes
 
 _MAX_BYTES = 8 << 20
@@ -56,6 +57,7 @@ def load_rig(rig: str | os.PathLike[str], overrides: Mapping[str, Any] | None = 
             loaded.faces.append(_build(origin._replace(document=own), text, face.name))
         except InputError as error:
             raise InputError(f"In the face {face.name}: {error}") from None
+        _warn_of_lost_keys(origin, face, own)
     return loaded
 
 
@@ -121,6 +123,23 @@ def _build(origin: Origin, text: str, face_name: str | None = None) -> Rig:
         except InputError as error:
             raise _refusal(origin, text, [(("safe", "beam_deg"), str(error).rstrip("."))]) from None
     return rig
+
+
+def _warn_of_lost_keys(origin: Origin, face: FaceSettings, own: dict[str, Any]) -> None:
+    """TOML reads a dotted key with no quotes as a table, which replaces the rig's whole table."""
+    kept = dict(flattened(own))
+    lost = [
+        key
+        for key, _ in flattened(origin.document)
+        if key not in kept and face.overrides.get(key.partition(".")[0])
+    ]
+    if lost:
+        warnings.warn(
+            f"{origin.path}: the face {face.name} loses {', '.join(lost)}, because its overrides "
+            "replace a whole table. To change one key and keep the rest, put the dotted key in "
+            'quotes, as in overrides = { "steering.max_scan_deg" = 50 }.',
+            stacklevel=1,
+        )
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from controller.errors import InputError
@@ -47,6 +47,15 @@ def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> N
         for rival in _RIVALS.get(last, ()) if isinstance(node, dict) else ():
             node.pop(rival, None)
         node[_place(node, last, key)] = _as_toml(value)
+
+
+def flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value in nested tables, with its dotted key."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
 
 
 def _as_toml(value: Any) -> Any:

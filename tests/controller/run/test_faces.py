@@ -64,3 +64,17 @@ def test_what_faces_cannot_share_or_differ_in_is_refused(cli, tmp_path):
     (tmp_path / "all.toml").write_text(text + '[shifter]\ncalibration = "east.cal"')
     assert cli("steer", 90, 30, "--rig", "own.toml").status == 0
     assert "one bank" in cli("steer", 90, 30, "--rig", "all.toml").err
+
+
+def test_a_face_that_loses_a_limit_to_an_unquoted_key_is_warned_of(cli, tmp_path, recwarn):
+    text = cli("rig", "four-faces").out + "\n[verify]\nmax_sidelobe_db = -30\n"
+
+    def east(key):
+        line = f'"east"\noverrides = {{ {key} = 0.1 }}'
+        (path := tmp_path / "mine.toml").write_text(text.replace('"east"', line))
+        return load_rig(path).face("east").settings.verify
+
+    assert east('"verify.max_error_deg"').max_sidelobe_db == -30
+    assert not [each for each in recwarn if "loses" in str(each.message)]
+    with pytest.warns(UserWarning, match=r"the face east loses verify\.max_sidelobe_db, because"):
+        east("verify.max_error_deg")
