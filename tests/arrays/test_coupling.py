@@ -193,6 +193,7 @@ def true_beam(currents, target):
     return np.append(uv, np.sqrt(1 - uv @ uv))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("corrected", [False, True])
 def test_samples_about_a_far_origin_give_the_beam_of_the_exact_patterns(
     corrected,
@@ -221,6 +222,7 @@ def test_a_coupled_pattern_is_drawn_as_it_is(cli):
     assert drawn / drawn.max() == pytest.approx(wanted / wanted.max(), abs=5e-3)
 
 
+@pytest.mark.slow
 def test_hfss_files_of_circular_polarisation_are_read_at_the_nearest_frequency():
     """Both angles run from −180° to 180°, as HFSS writes them."""
     theta, phi = (np.radians(each).ravel() for each in np.mgrid[-180:181:5, -180:181:5])
@@ -286,6 +288,7 @@ def test_past_the_last_sample_nothing_is_passed():
     assert [row.status for row in run(rig, 0, [60, 45])] == ["pass", "unverified"]
 
 
+@pytest.mark.slow
 def test_nec_output_that_is_no_embedded_pattern_is_refused():
     with pytest.raises(InputError, match="drives 8 segments"):
         rig_of(array=DIPOLES | {"element_patterns": str(nec("all.out", (np.ones(8), CUT)))})
@@ -302,6 +305,8 @@ def test_nec_output_that_is_no_embedded_pattern_is_refused():
         ("0 90 2\n0 90 2\n1 0 0 0\n", "promise 4 rows"),
         ("0 90\n", "line 1: should hold an angle's start"),
         ("0 90 2\n0 90 2\nFrequencies 1\nFrequency 3e8\n1 0 nan 0\n", "line 5: should hold"),
+        ("0 0 1\n0 0 1\nFrequency nan\n1 0 0 0\n", "line 3: should hold a frequency in hertz"),
+        ("0 0 1\n0 0 1\nFrequencies one\n", "line 3: should hold a count of frequencies"),
     ],
 )
 def test_a_damaged_hfss_file_is_refused(text, words):

@@ -29,7 +29,9 @@ def read_ffd(path: Path) -> list[Samples]:
             elif words[0] == "frequencies":
                 stated = int(words[-1])
             elif words[0] == "frequency":
-                blocks.append((float(words[-1]), []))
+                if not 0 <= (hertz := float(words[-1])) < np.inf:
+                    raise ValueError
+                blocks.append((hertz, []))
             elif len(numbers := list(map(float, words))) == 4 and abs(sum(numbers)) < np.inf:
                 blocks = blocks or [(None, [])]
                 blocks[-1][1].append(numbers)
@@ -39,6 +41,8 @@ def read_ffd(path: Path) -> list[Samples]:
         raise
     except ValueError:
         due = "an angle's start, stop and count" if len(axes) < 2 else "Eθ and Eφ, as four numbers"
+        if len(axes) == 2 and words[0] in ("frequencies", "frequency"):
+            due = "a frequency in hertz" if words[0] == "frequency" else "a count of frequencies"
         raise InputError(
             f"{path}, line {line_number}: should hold {due}. Export it again."
         ) from None
