@@ -62,7 +62,7 @@ class Injector:
         self._targets, self._lock = targets, threading.Lock()
         self._numbers = itertools.count()
         self._drawn = 0  # Each error that is injected has the next stream of random numbers.
-        self._last = b"", b""
+        self._last: tuple[bytes | None, bytes] = None, b""  # a request with an id, and its reply
 
     def inject(self, table: Mapping[str, Any]) -> str:
         """`table` is one of `[[sim.errors]]`, a wire's fault or a reboot; and perhaps a `board`."""
@@ -128,7 +128,7 @@ class Injector:
                 done = self.clear() if table == {"clear": True} else self.inject(table)
         except (ValueError, RecursionError) as error:
             return json.dumps({"error": f"{str(error)[:500]}."}).encode()
-        self._last = request * named or b"\0", json.dumps({"done": done}).encode()
+        self._last = request if named else None, json.dumps({"done": done}).encode()
         return self._last[1]
 
     @cached_property

@@ -77,6 +77,7 @@ def test_a_drift_starts_from_nothing_when_it_is_injected():
         assert array.steer(0, 90, time_s=104).dpsi_deg == pytest.approx(2, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_spoiled_wire_and_a_reboot_are_ridden_out():
     with running_bank(1, 8) as bank, Controller("bench-8", bank.link) as array:
         rows = [array.steer(0, 0)]
@@ -93,6 +94,7 @@ def test_a_spoiled_wire_and_a_reboot_are_ridden_out():
     )
 
 
+@pytest.mark.slow
 def test_the_command_breaks_a_served_bank_and_its_log_says_when(serve, cli):
     sim = serve("sim", "--rig", "bench-8", "--listen", ANY, "--control", ANY, "--log", "log.csv")
     second = sim.process.stdout.readline().split()
@@ -138,6 +140,10 @@ def test_a_request_that_is_sent_twice_is_carried_out_once():
         )
     assert (b"error" in injector.answer(b"\xff"), len(events)) == (True, 2)
     server.close()
+
+
+def test_an_empty_request_is_not_taken_for_a_repeat():
+    assert json.loads(Injector([]).answer(b"")).keys() == {"error"}
 
 
 def test_heat_that_would_change_nothing_is_refused():
