@@ -301,7 +301,7 @@ class AttenuatorStuck(_InAttenuators, _AtElements):
 
 
 class Ramp(Error):
-    """Eq. 34's Δψ."""
+    """A phase slope across the aperture, of `size_deg` for each spacing (Δψ in eq. 34)."""
 
     kind: Literal["ramp"]
     size_deg: _Degrees

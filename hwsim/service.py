@@ -58,7 +58,10 @@ class Service:
 
     def add_chips(self, spec: BankSpec, where: str, chips: Mapping[str, Sequence[int]]) -> str:
         if self._security.keys or not spec.sim.wire.clean:
-            raise ListenError(f"{where} has no keys or [sim.wire]. Remove them.")
+            raise ListenError(
+                f"cannot listen on {where}: virtual ADAR1000s take neither --curve-keys nor "
+                "[sim.wire]. Leave those out."
+            )
         board = ChipBoard(SimulatedBank(spec), chips)
         self._banks.append(server := IioServer(board, where, insecure=self._security.insecure))
         return self._kept(server)
@@ -89,7 +92,7 @@ class Service:
     def watched_by(self, referee: Referee) -> Watch:
         servers = {each.bank: each for each in self._banks if isinstance(each, Server)}
         if len(servers) < len(self._banks):
-            raise ListenError("ADAR1000s are sent no dwell numbers, so none can be expected.")
+            raise ListenError("ADAR1000s are sent no dwell numbers, which --expect needs.")
         watch = Watch(referee, list(servers.values()))
         self.on_beams(lambda bank, beams, flags: watch.tell(servers[bank], beams))
         return watch

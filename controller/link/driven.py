@@ -178,7 +178,7 @@ class DrivenLink(Link):
         if delays_deg is None:
             return Readings(1, CODES * ("phase" in held), holds_codes=holds)
         if self.capabilities.reads != "phases":
-            raise self._refusal('read() gave phases. Give it Capabilities(reads="phases")')
+            raise self._refusal('read() gave phases. Give the driver Capabilities(reads="phases")')
         levels = self._levels(reading.amplitudes)
         if not (np.abs(delays_deg if levels is None else [delays_deg, levels]) < _NO_NUMBER).all():
             self.counts["unusable_readings"] += 1
@@ -230,7 +230,9 @@ def _check_planes(driver: Driver, planes: Planes) -> None:
     for name, what in (("attenuator", "attenuators"), ("delay", "subarrays")):
         method = f"stage_{name}s"
         if name in planes.named and getattr(type(driver), method) is getattr(Driver, method):
-            raise InputError(f"{driver.name}: the rig has {what}, so give it {method}(codes).")
+            raise InputError(
+                f"{driver.name}: the rig has {what}, so give the driver {method}(codes)."
+            )
 
 
 def _check_claims(driver: Driver) -> None:

@@ -17,7 +17,7 @@ _RESTARTED = (
     "restarted, which loses the ferrites' state. The same codes might then point into "
     "steering.keep_out, so they were not sent again. Run again, or give --resume."
 )
-_RECALLED = "failed, and then came a park, so the beam was not sent again."
+_RECALLED = "failed, and the beam was not sent again, since a park was asked for meanwhile."
 _T = TypeVar("_T")
 
 

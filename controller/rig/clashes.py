@@ -16,7 +16,8 @@ def clashes(settings: Settings) -> Iterator[tuple[Key, str]]:
     if settings.shifter.approach != "direct" and settings.steering.keep_out:
         yield (
             ("shifter", "approach"),
-            "radiates another beam before each, so it cannot honour steering.keep_out",
+            "radiates an extra beam on the way to each dwell's, so it cannot honour "
+            'steering.keep_out. Set it to "direct"',
         )
     shifter = settings.shifter
     rivals = {
@@ -32,7 +33,7 @@ def clashes(settings: Settings) -> Iterator[tuple[Key, str]]:
         yield ("verify", "readback_every"), "must be 1 with steering.closed_loop"
     for place, face in enumerate(settings.faces):
         if "steering.dwell_s" in face.overrides:
-            yield ("faces", place, "overrides"), "faces share one steering.dwell_s. Set it above"
+            yield ("faces", place, "overrides"), "faces share one dwell_s. Set it under [steering]"
     names = [face.name for face in settings.faces]
     if len(set(names)) < len(names):
         yield ("faces",), "two faces have one name. Give each its own"

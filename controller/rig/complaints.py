@@ -20,6 +20,12 @@ _TYPE_FIXES = {
     "list_type": "write a list in [brackets]; a list of tables has [[double]] headings",
     "model_type": "write a table, under its own [heading]",
     "model_attributes_type": "write a table, under its own [heading]",
+    "dict_type": "write a table, as in { key = value }",
+}
+# For the keys that must match a regular expression, which would tell a user little.
+_PATTERN_FIXES = {
+    "framing": 'write the data bits (7 or 8), the parity (N, E or O) and the stop bits: "8N1"',
+    "name": "use letters, digits and _, and after the first also spaces, dots and hyphens",
 }
 
 
@@ -75,7 +81,7 @@ def _unknown(key: tuple[str, ...], known: Collection[tuple[str, ...]]) -> str:
     if len(key) > 2 and key[:-1] not in known:  # The table's keys depend on its tag.
         *table, tag, _ = key
         if owners := [other[-2] for other in known if other == (*table, *other[-2:-1], name)]:
-            fix = f"Remove it, or choose {'that' if len(owners) == 1 else 'one of those'}"
+            fix = f"Remove it, or choose {' or '.join(owners)}"
             if (*table, tag, "model") in known:
                 fix += f", or drop all such keys with --set {'.'.join(table)}={{}} first"
             return f"is a key of {' and '.join(owners)}, not of {tag}. {fix}"
@@ -101,6 +107,9 @@ def _advice(fault: ErrorDetails) -> str:
         return f"{context['discriminator']} is {context['tag']!r}. Choose from {choices}"
     given = json.dumps(fault["input"], default=str)[:60]
     fix = _TYPE_FIXES.get(kind, fault["msg"].replace("Input should", "it must"))
+    if kind == "string_pattern_mismatch":
+        fix = _PATTERN_FIXES.get(str(fault["loc"][-1]), fix)
+    fix = fix.replace(" after validation", "")
     return f"is {given}; {fix[0].lower()}{fix[1:]}"
 
 

@@ -95,7 +95,7 @@ def _points(block: Block, role: str) -> tuple[Floats, Floats, Floats | None, Flo
     # A solver writes a level below -200 dB behind a ground plane, where it is no dropout.
     wrong = level < 0 if linear else (level < -200) & (np.abs(theta_deg) < 90)
     for row, trace in np.argwhere(wrong)[:1]:
-        fix = "Name a column of dB gain_db" if linear else "Leave a dropout's row out"
+        fix = "If it is in dB, name it gain_db" if linear else "If no level was read, omit the row"
         raise InputError(
             f"{block.where(row)}: {columns[trace].name} is {level[row, trace]:g}. {fix}."
         )

@@ -57,9 +57,9 @@ class Parts:
         if self.model and (way := self.model.sense) != shifter.sense:
             raise Misfit(
                 "shifter.model",
-                f'its codes {way} the phase, and shifter.sense is "{shifter.sense}". Correct that, '
-                "or else the sweep's sign, which would mirror every beam: S21's phase falls as the "
-                "delay grows",
+                f'its codes {way} the phase, and shifter.sense is "{shifter.sense}". Correct that '
+                "key, or else the sweep's sign, which would mirror every beam: S21's phase falls "
+                "as the delay grows",
             )
         if (attenuator := settings.attenuator) and attenuator.table:
             key = "attenuator.table"

@@ -131,7 +131,7 @@ def _in_time(path: Path, table: StateTable, step_s: float) -> StateTable:
     if not 0.5 <= found_s / step_s <= 2:
         raise InputError(
             f"{path}: its steps are {found_s:.3g} s, and shifter.delay_step_s is {step_s:.3g}. "
-            "Check that, and the unit in the heading."
+            "Check that key, and the unit in the heading."
         )
     return table
 

@@ -51,7 +51,7 @@ class Adar1000(Driver):
             try:
                 self._iiod = Iiod(self._address, self._url, self.counts, self._trace)
             except UnicodeError:
-                raise OSError("that is no host's name") from None
+                raise OSError("the host's name is not valid") from None
             stack.callback(self._iiod.close)
             self._claim(stack)
             devices, context = self._iiod.listing()
@@ -145,8 +145,8 @@ class Adar1000(Driver):
         chips = [each for each in devices if each.has("rx_load_spi")]
         listed = ", ".join(each.label or f"{each.id} with no label" for each in chips) or "none"
         raise InputError(
-            f"{self._url}: has no one ADAR1000 labelled {label}. Its chips: {listed}. Correct "
-            "link.adar1000.chips, or label them in the board's device tree."
+            f"{self._url}: needs exactly one ADAR1000 labelled {label}. Its chips: {listed}. "
+            "Correct link.adar1000.chips, or label them in the board's device tree."
         )
 
     def _shows_registers(self, chip: Device) -> bool:

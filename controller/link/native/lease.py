@@ -73,7 +73,7 @@ class Lease:
             if mismatch := _mismatch(expected, self.about):
                 others = _mismatch(replace(expected, sense=self.about.sense), self.about)
                 kind = InputError if others else OtherSense
-                raise kind(f"the bank on {self.name} does not match the rig: {mismatch}")
+                raise kind(f"the bank on {self.name} does not match the rig: {mismatch}.")
             if watchdog and not self.about.offers(Ability.WATCHDOG):
                 raise InputError(
                     f"the bank on {self.name} has no watchdog. Remove safe.watchdog_s."

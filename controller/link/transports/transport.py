@@ -1,4 +1,4 @@
-"""What every link offers a driver."""
+"""What a link needs of whatever carries its bytes."""
 
 from typing import Protocol
 

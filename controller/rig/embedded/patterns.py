@@ -151,8 +151,8 @@ class Patterns:
 
     def _askew(self, what: str) -> InputError:
         return InputError(
-            f"{self._path}: {what}, if that is its {self._normal} axis. Name the right one in "
-            f"{KEY}_normal."
+            f"{self._path}: {what}, with the file's {self._normal} axis taken as the normal. "
+            f"Name the right axis in {KEY}_normal."
         )
 
 
