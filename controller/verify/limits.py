@@ -46,5 +46,9 @@ def stated_deg(rig: Rig, scan_deg: Column, allowed: Column) -> Column:
 
 
 def _narrowest(aperture: Geometry) -> float:
-    """Δτ along the axis where it is least, so that a fan beam gets no slack from its wide side."""
-    return min(aperture.half_width(axis) for axis in (0, 1) if aperture.steers[axis])
+    """Δτ along the axis where it is least, so that a fan beam gets no slack from its wide side.
+
+    It is infinite if the beam never falls to half power. A NaN would make every error pass.
+    """
+    widths = (aperture.half_width(axis) for axis in (0, 1) if aperture.steers[axis])
+    return min((width for width in widths if not math.isnan(width)), default=math.inf)

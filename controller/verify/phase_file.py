@@ -67,7 +67,7 @@ def verify_phases(
 ) -> list[Result]:
     """A result for each target in the file. `phases` says what a column named `phase` holds.
 
-    The other options are those of `read_schedule`.
+    `simulated` marks the results so. The other options are those of `read_schedule`.
     """
     source = Source(Path(file), Options(columns, select, date_order, units, zone))
     measured = PhaseFile(source, rig, phases, simulated)
@@ -78,6 +78,8 @@ class PhaseFile:
     """A file that has been checked to its end. It waits on disk, so it may be of any length."""
 
     def __init__(self, source: Source, rig: Rig, phases: Phases | None, simulated: bool) -> None:
+        if phases not in (None, "delay", "s21"):
+            raise InputError(f"phases is {phases!r}. Give s21 or delay.")
         self._simulated = simulated
         self._source, self._rig, self._count = source, rig.alone(), rig.shape[0] * rig.shape[1]
         self._table = table = Table(source, _LAYOUT)
@@ -97,7 +99,9 @@ class PhaseFile:
         weakref.finalize(self, self._spool.close)
         self.targets = Schedule(self._read(), sources=[source.path])
         if self._level == "loss" and self._least_db > 0:
-            raise InputError(f"{source.path}: every loss is negative. Name levels s21_db.")
+            raise InputError(
+                f"{source.path}: every loss is negative. If these are levels, name them s21_db."
+            )
         unread = [name for name in table.unread() if re.search(r"(?<![a-z])db", name.lower())]
         if self._level is None and unread:
             source.warn(

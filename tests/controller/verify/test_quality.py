@@ -177,6 +177,16 @@ def test_the_limit_is_the_tightest_of_those_given():
     assert (limit_deg(0), limit_deg(0, max_error_deg=2)) == (None, 2)
 
 
+@pytest.mark.parametrize(("ny", "slope_deg"), [(1, 0.0), (16, 90.0)])
+def test_a_beam_that_never_falls_to_half_power_still_has_a_limit(ny, slope_deg):
+    # Hamming's three weights are 0.08, 1 and 0.08, whose field falls only to 0.84 / 1.16.
+    limits = {"max_error_beamwidths": 0.5, "max_error_deg": 0.1}
+    rig = make_rig(3, ny, errors=[ramp(2.0, slope_deg)], array__taper="hamming", verify=limits)
+    row = steer_once(rig, 0, 90)
+    assert row.error_deg == pytest.approx(math.degrees(math.asin(2 / 180)), abs=0.01)
+    assert (row.status, row.limit_deg) == ("fail", 0.1)
+
+
 def test_healthy_cosine_elements_are_not_off_model():
     with Controller(square(bits=10, array__element="cosine")) as array:
         results = array.run(Schedule.of(30, [80, 60, 45, 30]))
@@ -267,6 +277,13 @@ def test_verify_refuses_a_frequency_in_another_unit(cli):
         verify_phases(write_squinted("frequency", 5.8), load_rig("bench-8"))
 
 
+def test_a_misspelt_sense_of_the_phases_is_not_taken_as_delay(cli):
+    names = ",".join(f"phase_deg_{k}" for k in range(8))
+    Path("p.csv").write_text(f"az_deg,el_deg,{names}\n0,90{',0' * 8}\n")
+    with pytest.raises(InputError, match="Give s21 or delay"):
+        verify_phases("p.csv", load_rig("bench-8"), phases="S21")
+
+
 def test_verify_takes_an_attitude_by_any_heading_that_a_schedule_can_have(cli):
     (row,) = verify_phases(write_squinted("Yaw", 20), load_rig("bench-8"))
     assert (row.heading_deg, row.error_deg) == (20, pytest.approx(20, abs=0.01))
@@ -300,6 +317,7 @@ def test_a_results_file_replays_whole(cli, text):
         assert (first["utc"], first["roll_deg"]) == ("2026-03-01T12:00:00.25Z", "-3.0")
 
 
+@pytest.mark.slow
 def test_the_summary_the_page_and_a_sweep_show_the_new_figures(cli):
     Path("s.csv").write_text("az_deg,el_deg\n0,90\n")
     limit = "--set=verify.max_sidelobe_db=-20"
