@@ -5,6 +5,7 @@ import os
 import queue
 import re
 import threading
+import time
 from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
@@ -49,6 +50,9 @@ class Arriving:
         while chunk:
             try:
                 chunk = os.read(self._descriptor, 1 << 16)
+            except BlockingIOError:  # A pipe that is set not to block is only empty for now.
+                time.sleep(_NAP_S / 10)
+                continue
             except OSError:
                 chunk = b""
             self._chunks.put(chunk)

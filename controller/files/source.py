@@ -16,7 +16,10 @@ MAX_BYTES = 2 << 30
 
 @dataclass(frozen=True)
 class Options:
-    """`prefix` starts the names of the first two, as the user writes them for this file."""
+    """`prefix` starts the names of the first two, as the user writes them for this file.
+
+    It is empty for a file that has no options, so that no message offers those of another file.
+    """
 
     columns: Sequence[str] | str | None = None
     select: str | None = None
@@ -95,7 +98,9 @@ class Source:
                 f"{self.select_option} does not apply."
             )
         listed = "; ".join(name or "(no title)" for name in known[:50])
-        problem = f"no one target is {select!r}" if wanted else f"has {len(known)} targets"
+        problem = f"has {len(known)} targets"
+        if wanted:
+            problem = f"{select!r} fits {len(found) or 'none'} of its targets"
         raise InputError(
             f"{self.path}{where}: {problem}. Choose one with {self.select_option} NAME: {listed}"
         )
@@ -111,6 +116,11 @@ class Source:
             if target is None:
                 target = row[2]
             elif row[2] != target:
+                if self.options.select:  # It chose the sheet, and so cannot choose a title too.
+                    raise InputError(
+                        f"{self.path}, above row {row[0]}: a second target starts in this sheet. "
+                        "Put each target in a sheet of its own."
+                    )
                 titles = [target, row[2], *dict.fromkeys(title for _, _, title in rows)]
                 self.choose(titles, f", above line {row[0]}")
             yield row

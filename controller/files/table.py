@@ -133,6 +133,8 @@ class Table:
 
     @property
     def _fix(self) -> str:
+        if not self.source.options.prefix:
+            return f"Give the file a header such as {self._layout.example}."
         option = self.source.columns_option
         return (
             f"Name every column in order, as in {option} {self._layout.example} (a dash skips "

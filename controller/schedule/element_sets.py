@@ -47,7 +47,7 @@ class ElementSet(NamedTuple):
 
 def read_element_sets(path: Path, select: str | None) -> list[ElementSet]:
     """Every set of the satellite that a name, a number or an unambiguous part of a name picks."""
-    source = Source(path, Options())
+    source = Source(path, Options(prefix=""))
     if not source.head or re.search("MEAN.?MOTION", source.head, re.IGNORECASE):
         sets = [_from_message(*fields) for fields in _messages(source)]
     else:

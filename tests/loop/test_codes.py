@@ -127,6 +127,8 @@ def test_missing_extra_and_repeated_rows_count(cli, pace):
         ("c.mem", "// nothing", "has no codes"),
         ("c.coe", "1, 2, 3;", "needs memory_initialization_radix"),
         ("c.csv", "c0,c1\n1,2", "needs a row of 24"),
+        ("c.csv", "1,2\n3,4", "Give the file a header such as index,c0,c1,c2."),
+        ("c.mem", f"-{'f' * 20} " * 24, "as one of its phase codes"),
         ("c.h", "int a_codes[2][2] = {{1, 2}, {x}};", "not even rows"),
         ("c.npz", "text", "is not a numpy archive"),
         ("c.npy", "text", "is not a numpy array"),

@@ -1,6 +1,7 @@
 """Live requests, and a schedule that arrives on standard input."""
 
 import json
+import os
 import signal
 import subprocess
 import time
@@ -11,7 +12,9 @@ import zmq
 import zmq.auth
 
 from controller import Controller, read_record
+from controller.files.source import Options
 from controller.report.changes import Changes
+from controller.schedule.live import LiveSchedule
 from controller.verify.result import Results
 from tests.support.commands import read_rows, start
 
@@ -61,6 +64,7 @@ def ask(socket, **keys):
     return socket.recv_json()
 
 
+@pytest.mark.slow
 def test_a_request_gets_the_row_that_a_run_with_those_keys_gives(serve, client, cli):
     server = serve("serve", *RIG, "--requests", ANY, "--out", "r.csv", "--record", "r.db")
     dwell = {"az_deg": 10, "el_deg": 40, "time_s": 2.5, "roll_deg": 4, "frequency_hz": 9.2e9}
@@ -75,6 +79,7 @@ def test_a_request_gets_the_row_that_a_run_with_those_keys_gives(serve, client, 
     assert (server.process.returncode, len(read_rows("r.csv"))) == (0, 2)
 
 
+@pytest.mark.slow
 def test_a_bad_request_gets_an_error_and_harms_nothing(serve, client):
     server = serve("serve", *RIG, "--requests", ANY, "--record", "r.db")
     socket = client(server.link, req_correlate=1)
@@ -88,6 +93,7 @@ def test_a_bad_request_gets_an_error_and_harms_nothing(serve, client):
     assert (f"refused: {len(BAD) + 1}" in server.close()[1], server.process.returncode) == (True, 0)
 
 
+@pytest.mark.slow
 def test_it_says_when_dwells_start_and_stop_failing(serve, client):
     fault = "sim.errors=[{kind='ramp',size_deg=5,from_s=2,until_s=5}]"
     server = serve("serve", *RIG, "--set", fault, "--requests", ANY)
@@ -115,6 +121,7 @@ def test_dwells_that_keep_changing_do_not_flood_the_log(clock):
     assert (at_once, len(said), "started failing" in said[-1]) == (10, 11, True)
 
 
+@pytest.mark.slow
 def test_a_lost_bank_is_an_error_for_the_client_and_ends_the_server(serve, client):
     bank = serve("sim", *RIG, "--listen", ANY)
     server = serve(
@@ -126,6 +133,7 @@ def test_a_lost_bank_is_an_error_for_the_client_and_ends_the_server(serve, clien
     assert (server.process.wait(30), len(read_rows("r.csv"))) == (3, 1)
 
 
+@pytest.mark.slow
 def test_only_a_client_with_an_allowed_key_is_answered(serve, client, cli):
     for name in ("server", "known", "stranger"):
         cli("keys", name)
@@ -168,6 +176,7 @@ def rows_come(count):
     return False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [
@@ -189,6 +198,7 @@ def test_a_pipe_gives_the_rows_that_a_file_does(cli, text):
     assert len(read_record("live.db")) == len(read_rows("r.csv"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pace", [[], ["--realtime"]])
 def test_each_dwell_is_played_before_the_next_is_written(pace):
     with start("run", "-", *RIG, "--out", "live.csv", *pace, stdin=subprocess.PIPE) as process:
@@ -201,11 +211,13 @@ def test_each_dwell_is_played_before_the_next_is_written(pace):
         assert (process.wait(20), "3 pass" in process.stdout.read()) == (130, True)
 
 
+@pytest.mark.slow
 def test_a_bad_line_ends_the_run_and_keeps_the_dwells_before_it():
     status, printed = piped("az_deg,el_deg\n0,45\n1,46\n2,oops\n3,48\n")
     assert (status, "standard input, line 4" in printed, len(read_rows("live.csv"))) == (2, True, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "more", "why"),
     [
@@ -218,3 +230,16 @@ def test_a_bad_line_ends_the_run_and_keeps_the_dwells_before_it():
 def test_a_pipe_that_cannot_be_played_is_refused(text, more, why):
     status, printed = piped(text, *more)
     assert (status, why in printed) == (2, True)
+
+
+def test_a_pause_in_a_pipe_that_does_not_block_is_not_its_end():
+    reader, writer = os.pipe()
+    os.set_blocking(reader, False)
+    os.write(writer, b"az_deg,el_deg\n0,45\n")
+    schedule = LiveSchedule(reader, Options())
+    time.sleep(0.1)
+    os.write(writer, b"1,46\n")
+    os.close(writer)
+    batches = schedule.played(1, 1.0, 0, lambda: False)
+    assert [batch.dwells.el_deg.item() for batch in batches] == [45, 46]
+    os.close(reader)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from controller.antenna.columns import Floats
 from controller.errors import InputError
 from controller.files.headings import Role
-from controller.files.source import MAX_BYTES, Source
+from controller.files.source import MAX_BYTES, Options, Source
 from controller.files.table import Layout, Table
 from controller.files.text import check_readable, numbered_lines, open_text
 from controller.rig.rig import Rig
@@ -28,6 +28,7 @@ _LAYOUT = Layout(
     ),
     needs=(("phase",),),
 )
+_NO_OPTIONS = Options(prefix="")  # A command's --columns is for its schedule.
 _MOST_TEXT = 1 << 28
 _COMMENTS = re.compile(r"/\*.*?\*/|//[^\n]*", re.DOTALL)
 
@@ -68,7 +69,7 @@ def _joined(path: Path, rig: Rig, arrays: Mapping[str, NDArray[Any]]) -> NDArray
 
 
 def _from_table(path: Path, rig: Rig) -> Iterator[Rows]:
-    table = Table(Source(path), _LAYOUT)
+    table = Table(Source(path, _NO_OPTIONS), _LAYOUT)
     for block in table.blocks():
         planes = {name: block.numbered(name) for name in table.series}
         yield Rows(block.numbers("index") if "index" in block else None, _joined(path, rig, planes))
@@ -98,7 +99,7 @@ def _npy(path: Path) -> dict[str, NDArray[Any]]:
     arrays, beside = {"phase": np.load(path, mmap_mode="r")}, path.with_suffix(".index.csv")
     if beside.exists():
         layout = Layout("index", _LAYOUT.roles[:1], (("index",),))
-        arrays["index"] = Table(Source(beside), layout).whole().numbers("index")
+        arrays["index"] = Table(Source(beside, _NO_OPTIONS), layout).whole().numbers("index")
     return arrays
 
 
@@ -146,7 +147,7 @@ def _words(path: Path, rig: Rig, words: Iterator[tuple[int, str]], radix: int) -
                 if int(word[1:], 16) != count:
                     raise InputError(f"{path}, line {line}: jumps to {word}. Dump it with no gaps.")
                 continue
-            held.append(min(int(word, radix), 1 << 62))
+            held.append(max(min(int(word, radix), 1 << 62), -1 << 62))
         except ValueError as error:
             if isinstance(error, InputError):
                 raise

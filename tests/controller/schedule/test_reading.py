@@ -141,6 +141,16 @@ def test_a_workbook_reads_as_a_schedule_and_as_a_table(tmp_path):
     assert rows(read_schedule(path)) == CLEAN
 
 
+def test_a_chosen_sheet_with_two_targets_is_refused_and_not_cut_short(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.title = "ISS"
+    for row in (["ISS"], ["Az", "El"], [1, 40], [2, 40], ["NOAA 19"], [3, 40], [4, 40]):
+        book.active.append(row)
+    book.save(path := Path(tmp_path, "s.xlsx"))
+    with pytest.raises(InputError, match="above row 6: a second target"):
+        read_schedule(path, select="ISS")
+
+
 def test_one_of_several_targets_is_selected(read):
     text = RULED.format("A", 40) + RULED.format("B", 20).split("\n", 2)[2]
     with pytest.raises(InputError, match="--select NAME: Site-To-A; Site-To-B"):
