@@ -96,7 +96,9 @@ class Sheet:
         if place is not None:
             for line, cells in head[:place]:
                 if len(cells) == len(head[place][1]) and count_numbers(cells) == len(cells):
-                    raise InputError(f"{self.where(line)}: stands above the header. Move it down.")
+                    raise InputError(
+                        f"{self.where(line)}: these numbers stand above the header. Move them down."
+                    )
             return place, place + 1
         # A damaged first row is a row all the same, and no title.
         width = len(head[first_numbers][1]) if first_numbers < len(head) else 0

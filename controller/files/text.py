@@ -52,7 +52,7 @@ def check_readable(path: Path, max_bytes: int) -> None:
 
 
 def open_text(path: Path, max_bytes: int) -> TextIO:
-    """UTF-8, UTF-16 or UTF-32, with any line end. Bytes that are not UTF-8 read as Latin-1."""
+    """UTF-8, UTF-16 or UTF-32, with any line end. Invalid UTF-8 reads as Windows-1252."""
     check_readable(path, max_bytes)
     raw = path.open("rb")
     return io.TextIOWrapper(raw, *decoding_of(raw.peek(512)))

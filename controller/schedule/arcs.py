@@ -19,7 +19,9 @@ SLACK_S = 5e-7  # A date is held to about a quarter of a microsecond.
 
 def check_count(count: float, fix: str, limit: int = MAX_MADE) -> None:
     if not count <= limit:
-        raise InputError(f"that makes {count:,.0f} dwells, past the limit of {limit:,}. {fix}")
+        raise InputError(
+            f"the schedule would have {count:,.0f} dwells, past the limit of {limit:,}. {fix}"
+        )
 
 
 def times_of(block: Dwells) -> Floats:

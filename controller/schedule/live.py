@@ -26,7 +26,8 @@ class LiveSchedule(Schedule):
         table = Table(source, SCHEDULE, arriving=self._input.sheet)
         if "nulls" in table.names:
             raise InputError(
-                f"{source.path}: a row has no nulls. Give --null, or use serve --requests."
+                f"{source.path}: a schedule takes no nulls of its own. Give --null for every "
+                "dwell, or send each with its nulls to beamsteer serve --requests."
             )
         self._rest: Iterator[Dwells] = (
             dwells_of(block, *table.times(block)) for block in table.blocks()

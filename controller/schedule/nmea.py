@@ -74,7 +74,11 @@ def read_nmea(source: Source) -> Floats:
     )
     if kind is None:
         left_out = "".join(f" Left out {told}." for told in source.left_out)
-        raise InputError(f"{source.path}: has no usable {', '.join(_LAYOUTS)} sentence.{left_out}")
+        select = source.options.select
+        sender = f" that fits {source.select_option} {select}" if select else ""
+        raise InputError(
+            f"{source.path}: has no usable {', '.join(_LAYOUTS)} sentence{sender}.{left_out}"
+        )
     source.form.append(f"NMEA {kind} sentences; angles in degrees; times {log.zone_words}")
     if len(_LAYOUTS[kind].angles) == 1:
         source.form.append("pitch and roll taken as 0")

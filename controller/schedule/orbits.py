@@ -91,14 +91,17 @@ def satellite_passes(
     if len(sets) > 1:
         which = "the latest" if start is None else "the nearest to --start"
         epoch = iso_utc(np.round([epoch_s]))[0]
-        notes.insert(0, f"Of its {len(sets):,} sets of elements, took {which}, of {epoch}.")
+        notes.insert(0, f"Of {len(sets):,} sets of elements, took {which}, of {epoch}.")
     if spans and spans[-1][1] == end_s:
-        notes.append("It is still up when the search ends. Give more --hours for the rest.")
+        notes.append(
+            "The satellite is still up when the search ends. Give more --hours for the rest."
+        )
     if 0 < len(spans) < passes:
         notes.append(f"Only {len(spans)} of {passes} passes are within {hours:g} --hours.")
     if (days := np.abs(np.array(spans or ends) - epoch_s).max() / _DAY_S) > _FRESH_DAYS:
         notes.append(
-            f"Warning: that is {days:,.0f} days from the elements' epoch. Get nearer ones."
+            f"Warning: the pass is {days:,.0f} days from the elements' epoch. Get elements from "
+            "nearer its date."
         )
     schedule = Schedule(blocks(), notes, [path])
     if not len(schedule):

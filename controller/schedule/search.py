@@ -87,7 +87,7 @@ def search(
 
 def _half_width(aperture: Geometry, axis: int, field: float) -> float:
     if math.isnan(width := half_width(aperture.profile(axis), field)):
-        raise InputError("this array's beam never falls that far. Choose a smaller --overlap-db.")
+        raise InputError("this array's beam never falls by --overlap-db. Choose a smaller one.")
     return width
 
 

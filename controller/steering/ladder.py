@@ -14,7 +14,7 @@ class Ladder:
 
     def __init__(self, values: Floats, count: int) -> None:
         rows, self._states = values.shape
-        self._values, self._order = values, np.argsort(values, axis=1, kind="stable")
+        self._order = np.argsort(values, axis=1, kind="stable")
         self._ranks = np.argsort(self._order, axis=1)
         self._first = np.arange(count) * (rows > 1) * self._states
         self.least, self.most = (np.resize(each, count) for each in (values.min(1), values.max(1)))
@@ -22,9 +22,6 @@ class Ladder:
         lifts = np.arange(rows) * (np.ptp(values) + 1)
         self._lifts = np.resize(lifts, count)
         self._keys = (np.take_along_axis(values, self._order, 1) + lifts[:, None]).ravel()
-
-    def value_of(self, states: States) -> Floats:
-        return np.asarray(self._values.take(self._first + states))
 
     def nearest(self, wanted: Floats, draws: Floats | float = 0.5) -> States:
         """A value goes up if its draw, and its way from one state to the next, make a whole."""

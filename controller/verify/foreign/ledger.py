@@ -127,12 +127,12 @@ class Ledger:
     def findings(self) -> list[str]:
         """In sentences, once every plan has passed through."""
         compared, differing = int((self._differ >= 0).sum()), int((self._differ > 0).sum())
-        lines = [f"Those of all {compared:,} dwells are the same as ours."] * bool(compared)
+        lines = [f"The codes of all {compared:,} dwells are the same as ours."] * bool(compared)
         if differing:
             steps = f"{self._most_steps:,} step{'s' * (self._most_steps > 1)}"
             lines = [
-                f"Those of {differing:,} of {compared:,} dwells differ from ours, in "
-                f"{self._by_code.sum():,} codes, by at most {steps}. {self._first}",
+                f"The codes of {differing:,} of {compared:,} dwells differ from ours: "
+                f"{self._by_code.sum():,} in all, by at most {steps}. {self._first}",
                 *self._causes(),
             ]
         if self.strays:
@@ -148,7 +148,7 @@ class Ledger:
         named = self._rig.encoder.planes.named.items()
         planes = {name: self._by_code[plane.columns] for name, plane in named}
         lines = [
-            f"{counts.sum():,} of those are {name} codes."
+            f"{counts.sum():,} of the differences are in {name} codes."
             for name, counts in planes.items()
             if name != "phase" and counts.any()
         ]

@@ -141,6 +141,8 @@ def test_two_sensors_are_not_blended(look_up):
     with pytest.raises(InputError, match=r"HEHDT and GPHDT.*--attitude-select"):
         look_up(text, 1)
     assert look_up(text, 1, attitude_select="HE")[0] == [[10, 0, 0]]
+    with pytest.raises(InputError, match="sentence that fits --attitude-select IN"):
+        look_up(text, 1, attitude_select="IN")
 
 
 def test_a_sentence_that_lost_its_start_is_named(look_up):

@@ -49,7 +49,7 @@ def follow(cli, text, *options):
 @pytest.mark.parametrize("start", [[], ["--start", "2025-01-01T00:00:00Z"]])
 def test_every_form_of_message_gives_the_same_pass(cli, form, start):
     outcome = follow(cli, form([OTHER, ORBIT, OLDER]), "--select", "100123", *start)
-    assert "Of its 2 sets" in outcome.err
+    assert "Of 2 sets" in outcome.err
     assert Path("o.csv").read_text().splitlines()[1].startswith("0.0,194.70")
 
 
