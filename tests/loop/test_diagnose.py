@@ -55,12 +55,14 @@ def found_on(delays_of):
         return diagnose(array)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [0, 20])
 def test_faults_are_named_with_their_sizes_and_a_twin_points_as_its_bank(first):
     named, sized, miss = np.array([trial(seed, ".") for seed in range(first, first + 20)]).T
     assert (named.mean() >= 0.95, sized.mean() >= 0.95, miss.max() <= 0.1) == (True, True, True)
 
 
+@pytest.mark.slow
 def test_nothing_is_invented_for_a_healthy_bank():
     assert all(trial(seed, ".", healthy=True)[0] for seed in range(18))
 
@@ -105,6 +107,29 @@ def test_it_says_that_an_offset_and_a_ramp_are_alike_in_series(shape, kind):
     assert (fault.kind, "offset cannot be told from a ramp" in fault.ambiguity) == (kind, True)
 
 
+@pytest.mark.parametrize(
+    ("direction_deg", "words"),
+    [
+        (0, "along +x"),
+        (-0.0002, "along +x"),
+        (90, "along +y"),
+        (180, "along −x"),
+        (270, "along −y"),
+        (30, "at 30.0° from +x toward +y"),
+        (300, "at 60.0° from +x toward −y"),
+    ],
+)
+def test_a_ramps_direction_is_in_plain_words(direction_deg, words):
+    found = found_in(6, 6, sim__readback_noise_deg=0.0, errors=[ramp(4, direction_deg)])
+    assert found.faults[0].description.endswith(words)
+    assert 0 <= found.errors[0]["direction_deg"] < 360
+
+
+def test_it_advises_no_rounding_that_the_rig_has_already():
+    assert "Try" in found_in(4, 4).others[-1].advice
+    assert "Try" not in found_in(4, 4, steering__rounding="pointing").others[-1].advice
+
+
 def test_the_map_that_it_gives_mends_the_wiring():
     true, believed = np.random.default_rng(0).permutation(16).tolist(), list(range(16))[::-1]
     found = found_in(4, 4, sim__wiring=true, wiring__channels=believed)
@@ -134,6 +159,7 @@ def test_a_fault_that_comes_and_goes_is_said_to_be_unexplained():
     assert any("fits none" in note for note in found.notes)
 
 
+@pytest.mark.slow
 def test_a_bank_that_states_the_other_sense_is_diagnosed_and_has_a_twin(cli, serve):
     sim = serve(
         "sim", "--rig", "bench-8", "--set", "shifter.sense=advance", "--listen", "tcp://127.0.0.1:0"
@@ -212,6 +238,7 @@ def test_a_failed_run_points_to_it(cli):
 BOARDS = [{"rows": [0, 2]}, {"rows": [3, 5]}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["ideal", "latching"])
 @pytest.mark.parametrize(
     "error",

@@ -49,9 +49,18 @@ class Naming:
     def own_nature(self) -> Named | None:
         """What healthy ferrites do too."""
         moving, gain = self._moving, self._moving.gain.value if self._moving.gain else 0.0
-        phrases = [f"their spans spread by {moving.spread:.2%}"] * bool(moving.spread)
+        phrases, advice = [], []
         if (memory := moving.memory) is not None:
-            phrases.insert(0, f"{memory.hysteresis_deg:.2f}° of hysteresis, as {memory.model} has")
+            phrases.append(
+                f"{memory.hysteresis_deg:.2f}° of hysteresis, like the {memory.model} model's"
+            )
+            if self._rig.parts.model is not None:
+                advice.append("For the hysteresis, fit shifter.model again.")
+            elif self._rig.settings.shifter.approach == "direct":
+                advice.append("For the hysteresis, set shifter.approach.")
+        if moving.spread:
+            phrases.append(f"the shifters' phase ranges differ by {moving.spread:.2%} rms")
+            advice.append("Calibrate, which removes the difference in range.")
         if not phrases:
             return None
 
@@ -59,8 +68,9 @@ class Naming:
             own = (moving.gains - gain) * moving.travel(codes) + moving.by_history(codes)
             return self._feed.totals(own)
 
-        advice = "Calibrate for the spread. For hysteresis, set shifter.approach."
-        return Named("shifters", None, {}, ", and ".join(phrases), advice, effect)
+        return Named(
+            "shifters", None, {}, ", and ".join(phrases), " ".join(advice) or _CALIBRATE, effect
+        )
 
     def shifter_table(self) -> dict[str, Any]:
         """For `[sim.shifter]`."""
@@ -179,7 +189,9 @@ class Naming:
                 + ("far" if gain.value > 0 else "little"),
                 f"Check the drivers' supply, the temperature and the frequency. {_CALIBRATE}",
                 lambda codes: totals(gain.value * moving.travel(codes)),
-                "With one bit, that is a bad bit too." if self._rig.encoder.states == 2 else None,
+                "With one bit, a bad bit looks the same."
+                if self._rig.encoder.states == 2
+                else None,
             )
         for bit, size in moving.bits.items():
             yield self._bit(bit, size)
@@ -239,7 +251,7 @@ class Naming:
             if feed.chained:
                 steps = np.array([feed.kind == "series" and feed.shape[0] > 1, feed.shape[1] > 1])
                 size_deg, toward_deg = _polar(steps * math.degrees(sizes["offset"].value))
-                rival = f"{alike} of {size_deg:.2f}° toward ε = {toward_deg:.0f}°."
+                rival = f"{alike} of {size_deg:.2f}° for each element, {_direction(toward_deg)}."
             advice = _CALIBRATE if feed.chained else "In a parallel feed it moves no beam."
             words = "every shifter adds {} too much delay"
             yield _sized(
@@ -256,11 +268,11 @@ class Naming:
                 "ramp",
                 "size_deg",
                 ramp,
-                f"the delay grows by {{}} for each element, toward ε = {toward_deg:.1f}°",
+                f"the delay grows by {{}} for each element, {_direction(toward_deg)}",
                 f"Check the mount's angles, and the lengths of the feed's lines. {_CALIBRATE}",
                 effect("ramp"),
                 f"{alike}, so this one includes any offset." if feed.chained else None,
-                direction_deg=round(toward_deg, 3),
+                direction_deg=round(toward_deg, 3) % 360,
             )
         if "quadratic" in sizes:
             words = "the middle of an edge has {} more delay than the centre"
@@ -275,12 +287,11 @@ class Naming:
                 "periodic",
                 "size_deg",
                 sizes["periodic"]._replace(value=way * sizes["periodic"].value),
-                f"a ripple of {{}}, every {1 / frequency:.2f} elements "
-                f"toward ε = {toward_deg:.1f}°",
-                f"It raises a pair of lobes. Look for a part that repeats so. {_CALIBRATE}",
+                f"a ripple of {{}}, every {1 / frequency:.2f} elements, {_direction(toward_deg)}",
+                f"It raises a pair of lobes. Look for a part with that period. {_CALIBRATE}",
                 effect("periodic"),
                 period_elements=round(1 / frequency, 5),
-                direction_deg=round(toward_deg, 3),
+                direction_deg=round(toward_deg, 3) % 360,
             )
             named.doubts["period_elements"] = round(2 * fixed.frequency_sigma / frequency**2, 5)
             yield named
@@ -315,6 +326,14 @@ class Naming:
 
 def _polar(vector: Floats) -> tuple[float, float]:
     return float(np.hypot(*vector)), math.degrees(math.atan2(vector[1], vector[0])) % 360
+
+
+def _direction(toward_deg: float) -> str:
+    """Across the face, for an angle from x toward y."""
+    angle_deg = round((toward_deg + 180) % 360 - 180, 1)
+    if angle_deg % 90 == 0:
+        return f"along {('+x', '+y', '−x', '−y')[int(angle_deg // 90)]}"
+    return f"at {abs(angle_deg):.1f}° from +x toward {'+y' if angle_deg > 0 else '−y'}"
 
 
 def _sized(

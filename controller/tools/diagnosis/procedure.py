@@ -128,7 +128,10 @@ def _causes(rig: Rig, named: list[Named]) -> list[Cause]:
     """And last the rounding of the codes. Each has its share of the sum of the squares."""
     shares, words = Shares(rig), f"the codes have {rig.encoder.bits} bits"
     sizes_deg = [*(shares.eq37_deg(each.effect) for each in named), shares.rounding_deg()]
-    rounding = Named("rounding", None, {}, words, 'Try steering.rounding = "pointing".')
+    advice = 'Try steering.rounding = "pointing".'
+    if rig.settings.steering.rounding == "pointing":
+        advice = "The rig already rounds for pointing. More bits would reduce the error."
+    rounding = Named("rounding", None, {}, words, advice)
     whole = sum((each or 0.0) ** 2 for each in sizes_deg)
     return [
         Cause(
@@ -159,7 +162,7 @@ def _notes(rig: Rig, trials: Trials, named: list[Named], residual_deg: float) ->
             rig.settings.shifter.approach != "direct" or rig.encoder.states == 2
         )
         and kinds & {"offset", "gain", "random", "curve"},
-        f"A twin has no term for: {', '.join(sorted(lacked))}.": lacked,
+        f"The simulator, and so any twin rig, cannot model: {', '.join(sorted(lacked))}.": lacked,
         "This is the bank by itself: the rig's calibration is left out.": rig.parts.calibration,
         "Attenuators and delay lines were left at rest, and are not checked.": (
             rig.encoder.planes.several
