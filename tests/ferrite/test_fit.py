@@ -35,6 +35,7 @@ def rms(values):
     return np.sqrt(np.square(values).mean())
 
 
+@pytest.mark.slow
 def test_the_rods_loop_is_35_degrees_wide():
     rod = Rods()
     rod.swept([FULL_MA, 0])
@@ -53,6 +54,7 @@ def test_it_steers_within_a_degree_where_the_best_table_misses_by_ten():
     assert rms(delays_deg - np.polynomial.Legendre.fit(codes, delays_deg, 15)(codes)) > 10
 
 
+@pytest.mark.slow
 def test_fitted_at_25_and_60_it_steers_at_40():
     assert rms(steered(40.0, shifter__model="warm.json")[0]) < 1
     with pytest.warns(UserWarning, match="only 25 °C, and not 40"):
@@ -61,6 +63,7 @@ def test_fitted_at_25_and_60_it_steers_at_40():
         make_rig(bits=10, shifter__model="warm.json")
 
 
+@pytest.mark.slow
 def test_the_command_reports_an_honest_error_and_draws(cli):
     done = cli("fit", "rod.csv", "--rig", "bench-8", "--out", "m.json", "--json")
     found = done.json
@@ -73,12 +76,14 @@ def test_the_command_reports_an_honest_error_and_draws(cli):
     assert (found["drive_range"], Path("m.png").read_bytes()[1:4]) == ([0, 200], b"PNG")
 
 
+@pytest.mark.slow
 def test_held_out_samples_do_not_shape_the_fit_that_they_test():
     spoiled = np.arange(len(CODES)) // 4 % 5 == 2
     write_table("s.csv", code=CODES, delay_deg=DELAYS + 3 * spoiled)
     assert fit_ferrite("s.csv", RIG, "m.json").rms_deg == pytest.approx(3, abs=0.25)
 
 
+@pytest.mark.slow
 def test_drives_in_any_order_and_a_falling_curve():
     currents = np.append([0, FULL_MA], np.random.default_rng(1).uniform(0, FULL_MA, 300))
     write_table("s.csv", drive=currents, delay_deg=-Rods().swept(currents) % 360)
@@ -91,6 +96,7 @@ def test_drives_in_any_order_and_a_falling_curve():
         assert max(row.error_deg for row in array.run(Schedule.of(AZ, EL))) < 0.05
 
 
+@pytest.mark.slow
 def test_parts_frequency_and_loss_are_found_and_simulated():
     spans, rows = np.array([0.98, 1.0, 1.02]), []
     for part, span in enumerate(spans):
@@ -124,6 +130,7 @@ def test_it_says_what_a_sweep_cannot_tell_and_so_does_each_run(cli, currents, wo
     assert words in cli("steer", 0, 0, "--rig", "bench-8", "--set", "shifter.model=m.json").err
 
 
+@pytest.mark.slow
 def test_one_major_loop_still_beats_a_table():
     fit_ferrite(write_sweep("s.csv", [*UP, *UP[::-1]]), RIG, "m.json")
     assert rms(steered(shifter__model="m.json")[0]) < 3
@@ -139,6 +146,7 @@ BOTH_WAYS = np.linspace(-FULL_MA, FULL_MA, 101)
         ({"code": np.sort(CODES), "delay_deg": 0 * CODES + 7.0}, "span only"),
         ({"code": CODES, "delay_deg": np.radians(DELAYS)}, "radians"),
         ({"code": CODES // 4, "delay_deg": DELAYS}, "check shifter.bits"),
+        ({"drive": (CODES > 511) * FULL_MA, "delay_deg": DELAYS}, "check --drive-range"),
         ({"code": CODES * 2, "delay_deg": DELAYS}, "from 0 to 1023"),
         ({"code": CODES[:9], "delay_deg": DELAYS[:9]}, "Give from 16"),
         ({"code": CODES, "delay_deg": np.append(DELAYS[1:], 9.91e37)}, "line 400.*no reading"),
@@ -165,6 +173,7 @@ def test_a_plan_is_in_codes_or_in_the_drivers_own_unit(cli):
     assert (codes[:2], drives) == ([63, 0], pytest.approx(np.add(codes, 10)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feed", ["parallel", "hybrid", "series"])
 def test_over_the_link_it_finds_the_simulators_rod_past_a_stuck_and_a_dead_one(feed):
     errors = [{"kind": "stuck", "elements": [9], "code": 5}, {"kind": "dead", "elements": [20]}]
@@ -180,6 +189,7 @@ def test_over_the_link_it_finds_the_simulators_rod_past_a_stuck_and_a_dead_one(f
     assert found.rms_deg < 0.1
 
 
+@pytest.mark.slow
 def test_it_finds_the_trace_that_a_toroids_last_state_leaves():
     keys = {"array.nx": 1, "array.ny": 8, "shifter.bits": 8, "sim.shifter.hysteresis_deg": 8.0}
     found = fit_over_the_link(keys)
@@ -226,6 +236,7 @@ def test_a_model_of_format_1_still_steers_the_rod():
     assert load_rig("bench-8", {"shifter.model": sample, "shifter.temperature_c": 30.0})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", [10, 200, 305])
 @pytest.mark.parametrize("size_deg", [60, 170])
 def test_one_wild_reading_is_named_and_left_out(row, size_deg):
@@ -237,6 +248,7 @@ def test_one_wild_reading_is_named_and_left_out(row, size_deg):
     )
 
 
+@pytest.mark.slow
 def test_no_measurement_is_written_over(cli):
     before = Path("rod.csv").read_text()
     plans = [
@@ -249,6 +261,7 @@ def test_no_measurement_is_written_over(cli):
     assert [read_rows(f"m.sweep-{k}.csv")[0]["temperature_c"] for k in (1, 2)] == ["25.0", "60.0"]
 
 
+@pytest.mark.slow
 def test_nor_does_a_sparse_sweep_bend_to_one():
     currents = [*UP, *UP[::-1]]
     write_table(

@@ -48,18 +48,19 @@ def of_the_steering(sweep: Sweep, model: FerriteModel, rig: Rig) -> Iterator[str
 def of_the_sweep(sweep: Sweep, model: FerriteModel, rig: Rig) -> Iterator[str]:
     if model.sense != (sense := rig.settings.shifter.sense):
         yield (
-            f'Its codes {model.sense} the phase, and shifter.sense is "{sense}", so this rig will '
-            "refuse it. Check the column's sign, since the wrong one mirrors every beam."
+            f"The sweep's codes {model.sense} the phase, and shifter.sense is "
+            f'"{sense}", so this rig will refuse the model. Check the sign of the phase column, '
+            "since the wrong one mirrors every beam."
         )
     if not model.delay_deg_per_c:
-        yield "It has one temperature, so the model has no term for that."
+        yield "The sweep has one temperature, so the model does not follow temperature."
     elif not model.delay_deg_per_c2:
-        yield "It has two temperatures, so the model is a straight line between them."
+        yield "The sweep has two temperatures, so the model is a straight line between them."
     if len({run.part for run in sweep.runs}) < 2:
-        yield "It has one part, so the spread between parts is not known. Calibrate the bank."
+        yield "The sweep has one part, so the spread of parts is not known. Calibrate the bank."
     lacked = ["frequency"] * (not model.delay_deg_per_ghz) + ["loss"] * (not model.loss_db)
     if lacked:
-        yield f"It tells nothing of {' or '.join(lacked)}."
+        yield f"The sweep tells nothing of {' or '.join(lacked)}."
 
 
 def signed_span_deg(model: FerriteModel, rig: Rig) -> float:

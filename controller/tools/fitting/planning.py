@@ -59,7 +59,7 @@ def write_plan(rig: Rig, path: Path, drive_range: Sequence[float] | None) -> int
         and path.stat().st_size
         and re.search(r"\S[,;\t ]+\S", head_of(path, MAX_BYTES))
     ):
-        raise InputError(f"{path}: holds more than a plan, and would be lost. Name another.")
+        raise InputError(f"{path}: may hold measurements, which would be lost. Name another file.")
     codes, top = ferrite_sweep(rig), (1 << rig.settings.shifter.bits) - 1
     if drive_range is None:
         _write(path, ["code"], codes[:, None].tolist())
@@ -92,7 +92,10 @@ def measure_ferrite(
     rig, count = array.rig, array.rig.aperture.count
     check_sweepable(rig, path := Path(out))
     if not array.reads_phases:
-        raise InputError(f"{array.link} reads back no phases. Measure the sweep of fit --plan.")
+        raise InputError(
+            f"{array.link} reads back no phases. Write a sweep with fit --plan, measure it with a "
+            "network analyser, and give fit the file."
+        )
     codes, lag = ferrite_sweep(rig), fixed_delays(rig) * RADIANS_PER_WORD
     phases, levels = np.empty((len(codes), count)), np.zeros(count)
     with array.measuring() as station:

@@ -39,9 +39,9 @@ def draw_fit(path: Path, sweep: Sweep, found: Solution, name: str) -> None:
     errors.plot(numbers[~held], found.errors_deg[~held], ".", color="#999999", ms=3, label="fitted")
     errors.plot(numbers[held], found.errors_deg[held], "x", color=VERMILION, ms=4, label="held out")
     drive = sweep.drive_name.replace("$", r"\$")
-    curve.set(xlabel=drive, ylabel="Delay (°)", title="The curve")
-    loops.set(xlabel=drive, ylabel="Delay less the loop's midline (°)", title="The memory")
-    errors.set(xlabel="Sample", ylabel="Measured less fitted (°)", title="What is left")
+    curve.set(xlabel=drive, ylabel="Delay (°)", title="Delay against drive")
+    loops.set(xlabel=drive, ylabel="Delay less the loop's midline (°)", title="Hysteresis")
+    errors.set(xlabel="Sample", ylabel="Measured less fitted (°)", title="Error of the fit")
     if len(sweep.runs) > 1:
         curve.legend(title=f"{len(shown)} of {len(sweep.runs)} runs")
     errors.legend(ncols=2)

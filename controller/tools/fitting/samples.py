@@ -92,7 +92,8 @@ def read_sweep(
         column.name if column else "code",
         [note for block in blocks for note in block.source.notes(len(block), "row")],
     )
-    _check_coverage(where, sweep.joined("drives"), limits[0] / scale, limits[1] / scale)
+    setting = "--drive-range" if column else "shifter.bits"
+    _check_coverage(where, sweep.joined("drives"), limits[0] / scale, limits[1] / scale, setting)
     return sweep
 
 
@@ -104,7 +105,10 @@ def _range_of(blocks: list[Block], rig: Rig, given: Sequence[float] | None) -> t
             raise InputError(f"{first.source.path}: has codes, so --drive-range has no use.")
         for block in blocks:
             codes = block.numbers("code")
-            fix = f"Codes are whole numbers from 0 to {top}. Check shifter.bits, or name it drive."
+            fix = (
+                f"Codes are whole numbers from 0 to {top}. Check shifter.bits; or, for currents "
+                "or voltages, name the column drive."
+            )
             block.refuse((codes < 0) | (codes > top) | (codes % 1 != 0), "code", fix)
         return 0.0, float(top)
     drives, unit = (
@@ -139,7 +143,7 @@ def _runs_of(block: Block, rig: Rig, limits: tuple[float, float]) -> Iterator[Ru
             block.refuse(
                 np.abs(block.numbers(role)) > 1e6,
                 role,
-                "That is no reading. Measure it again, or give it that of the row before.",
+                "That is no reading. Measure it again, or copy the value of the row before.",
             )
     where = np.array([block.where(row) for row in range(len(block))], object)
     parts = np.array(block.texts("part") if "part" in block else [""] * len(block))
@@ -209,12 +213,11 @@ def _unwrapped(runs: list[Run]) -> list[Run]:
     return done
 
 
-def _check_coverage(where: str, drives: Floats, low: float, high: float) -> None:
+def _check_coverage(where: str, drives: Floats, low: float, high: float, setting: str) -> None:
     tried = np.unique(drives)
     if np.ptp(tried) < _COVERED or np.diff(tried).max() > _WIDEST_STEP:
         first, last = low + (high - low) * tried[[0, -1]]
         raise InputError(
             f"{where}: has {len(tried):,} drives from {first:g} to {last:g}, and steering uses all "
-            f"from {low:g} to {high:g}. Sweep that whole range in small steps, or check "
-            "shifter.bits."
+            f"from {low:g} to {high:g}. Sweep that whole range in small steps, or check {setting}."
         )
