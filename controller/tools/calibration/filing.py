@@ -34,8 +34,9 @@ class Filing(NamedTuple):
             raise InputError(f"{self.path}: its points state a temperature. Give --temperature.")
         if self.earlier.points and not stated and temperature_c is not None:
             raise InputError(
-                f"{self.path}: states no temperature, so one cannot be added. Make it again with "
-                "--temperature, or write the one that it had as its temperature_c."
+                f"{self.path}: states no temperature, so a point at {temperature_c:g} °C cannot be "
+                "added. Make the file again with --temperature, or write the temperature at which "
+                "it was made into its temperature_c."
             )
 
 

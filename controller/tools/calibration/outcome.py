@@ -100,11 +100,11 @@ def final_report(rig: Rig, path: Path, reports: Sequence[CalibrationReport]) -> 
     """It warns if the file at that path is not enough for the rig."""
     report, design_hz = _joined(reports), rig.parts.design_hz
     worst_deg = (report.after_deg or 0.0) + (report.uncertainty_deg or 0.0)
-    limit_deg = float(allowed_deg(rig, math.degrees(widest_scan(rig))))
+    limit_deg = float(allowed_deg(rig, scan_deg := math.degrees(widest_scan(rig))))
     if worst_deg > limit_deg:
         warnings.warn(
-            f"even with {path}, the error may reach {worst_deg:.3f}°, and the rig's limit there is "
-            f"{limit_deg:.3f}°.",
+            f"even with {path}, the pointing error may reach {worst_deg:.3f}°, and the rig's limit "
+            f"at a scan of {scan_deg:g}° is {limit_deg:.3f}°.",
             stacklevel=3,
         )
     nearest_hz = min(report.frequencies_hz, key=lambda hertz: abs(hertz - design_hz))

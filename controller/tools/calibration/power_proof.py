@@ -62,8 +62,8 @@ def suspect(board: Switchboard) -> str:
     low, high = board.span
     if 0 <= low < high / 2:
         return (
-            f"Its readings, {low:.3g} to {high:.3g}, look like watts or milliwatts. "
-            "Set it to reply in dB or dBm."
+            f"The readings, {low:.3g} to {high:.3g}, look like watts or milliwatts. "
+            "Set the meter to reply in dB or dBm; or, for an instrument in watts, give --unit w."
         )
     return (
         "Check that the meter is not saturated or at its noise floor, that nothing leaks past the "

@@ -59,7 +59,9 @@ def calibrate_from(
         points, reports = [], []
         for sweep in sweeps:
             if not len(sweep.hertz) and len(asked_hz) > 1:
-                raise InputError(f"{paths[0]}: states no frequency, so it can give only one.")
+                raise InputError(
+                    f"{paths[0]}: states no frequency, so give just one with --frequencies."
+                )
             listed_hz = None if frequencies_hz is not None else sweep.listed_hz()
             warmth_c = target.temperature_c if sweep.temperature_c is None else sweep.temperature_c
             for frequency_hz in frequencies_of(rig, listed_hz) if listed_hz else asked_hz:
@@ -100,7 +102,9 @@ def _keys(rig: Rig, codes: list[int], s21: Complexes, path: Path) -> dict[str, A
     """`s21` is elements × codes."""
     feed, base = rig.feed, rig.parts.uncalibrated(rig.carrier_hz)
     if codes[-1] >= base.states:
-        raise InputError(f"{path}: has code {codes[-1]}, and they run from 0 to {base.states - 1}.")
+        raise InputError(
+            f"{path}: has code {codes[-1]}, and the rig's codes run from 0 to {base.states - 1}."
+        )
     states = np.tile(np.array(codes)[:, None], len(feed.shifters))
     attenuator, expected = rig.parts.attenuator(rig.carrier_hz), Tabled(base, feed).gains(states).T
     open_fields = attenuator.field_of(attenuator.open_codes) if attenuator else 1.0

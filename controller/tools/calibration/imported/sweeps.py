@@ -177,7 +177,7 @@ def _elements(block: Block, count: int) -> NDArray[np.intp]:
         block.source.form.append("its elements counted from 1")
         elements = elements - 1
     block.refuse(
-        ~np.isin(elements, np.arange(count)), "element", f"They run from 0 to {count - 1}."
+        ~np.isin(elements, np.arange(count)), "element", f"Elements run from 0 to {count - 1}."
     )
     return elements.astype(np.intp)
 
