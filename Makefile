@@ -3,13 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-slow lint docs bench clean
 
 demo: $(VENV)/.core
 	@$(BIN)/beamsteer demo
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/.test
+	$(BIN)/python -m pytest -n auto --dist worksteal -m slow
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -17,6 +20,10 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(MAKE) -C firmware_proto/c lint
+
+docs: $(VENV)/.core
+	$(BIN)/python -m scripts.reference
+	$(BIN)/beamsteer rig --schema --out docs/rig.schema.json
 
 bench: $(VENV)/.bench
 	@$(BIN)/python benchmarks/ratios.py

@@ -1,4 +1,4 @@
-"""Shifters that follow a model which was fitted to a real part. See docs/ferrite.md."""
+"""Shifters that follow a model which was fitted to a real part. See docs/shifters.md."""
 
 from collections.abc import Sequence
 from typing import Annotated, Literal, Protocol

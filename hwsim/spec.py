@@ -94,7 +94,7 @@ class BankSpec:
     def deaf_to(self, error: Error) -> str | None:
         """Why an error that is injected would change nothing."""
         if isinstance(error, Thermal) and isinstance(self.sim.shifter, Ideal | MeasuredModel):
-            return f"{self.sim.shifter.model} shifters feel no heat. Try a gain or a drift"
+            return f"{self.sim.shifter.model} shifters feel no heat. Use a gain or drift error"
         if isinstance(error, Thermal) and self.fit is not None and not self.fit.delay_deg_per_c:
             return "the model was fitted at one temperature, so it feels no heat"
         return None

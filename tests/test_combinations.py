@@ -130,6 +130,7 @@ def test_park_sets_a_safe_beam_that_is_not_set_on_exit():
     assert off_plane_deg(last.delays_deg, -20, 70) < STEP_DEG
 
 
+@pytest.mark.slow
 def test_an_approach_keeps_the_watchdog_fed_and_leads_the_safe_beam_too():
     rig = bench(shifter__approach="above", safe__beam_deg=[30, 50], safe__watchdog_s=1.0)
     with running_bank(6, 4, bits=8) as bank, Controller(rig, bank.link) as array:
@@ -159,6 +160,7 @@ def test_element_correction_goes_out_as_a_ramp():
     assert np.degrees(theta[np.argmax(field)]) > 40.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feed", ["parallel", "series"])
 def test_closed_loop_with_a_calibration_a_table_pointing_and_real_time(feed, tmp_path):
     delays_deg = np.arange(256) * STEP_DEG + 8 * np.sin(np.arange(256) * 2 * np.pi / 256)

@@ -25,6 +25,7 @@ def blocks_of(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if {"console", "python"} & {kind for kind, _ in blocks_of(page)}],
@@ -44,7 +45,35 @@ def test_the_examples_run_as_shown(page, tmp_path, monkeypatch):
                     terminal.enter(*entry.split("\n", 1))
 
 
+def anchors_of(page):
+    """As GitHub makes them."""
+    prose = re.sub(r"^```.*?^```", "", page.read_text(), flags=re.M | re.S)
+    headings = re.findall(r"^#+ (.*)", prose, re.M)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)#:]+)[#)]", re.sub(r"`+[^`]*`+", "", page.read_text())):
-        assert (page.parent / target).exists(), target
+    prose = re.sub(r"`+[^`]*`+", "", page.read_text())
+    broken = [
+        f"{name}#{anchor}"
+        for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", prose)
+        for target in [page.parent / name if name else page]
+        if not target.exists() or (anchor and anchor not in anchors_of(target))
+    ]
+    assert broken == []
+
+
+def test_every_page_is_in_the_readmes_table():
+    linked = re.findall(
+        r"\(docs/([\w-]+\.md)", (ROOT / "README.md").read_text().partition("## Manual")[2]
+    )
+    assert set(linked) == {page.name for page in PAGES[1:]}
+
+
+def test_the_pages_that_the_source_names_exist():
+    for folder in ("controller", "hwsim", "firmware_proto", "config", "benchmarks", "tests"):
+        for path in (ROOT / folder).rglob("*"):
+            if path.suffix in (".py", ".c", ".h", ".ino", ".toml") and "samples" not in path.parts:
+                for name in re.findall(r"docs/[\w-]+\.md", path.read_text(encoding="utf-8")):
+                    assert (ROOT / name).exists(), f"{path} names {name}"

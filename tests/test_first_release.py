@@ -12,6 +12,8 @@ import pytest
 from tests.support.boards import require_port
 from tests.support.commands import ROOT, read_rows
 
+pytestmark = pytest.mark.slow
+
 RELEASE = "8f7b89a"
 RIG = ["--rig", "paper-parallel", "--set", "array.nx=8", "--set", "array.ny=8"]
 RUN = ["run", "sector-search", *RIG]

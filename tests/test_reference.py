@@ -31,6 +31,7 @@ def test_a_reference_case_matches(cli, serve, case, link):
         assert_matches(found, wanted)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 def test_the_plain_judge_reproduces_a_reference_case(case):
     rig = tomllib.loads((case / "rig.toml").read_text())
@@ -77,6 +78,7 @@ RISR = [DATA / "schedules/risr-n-beams.txt", "--columns", "label,az_deg,el_deg,-
 RISR_RIG = ["--rig", "paper-parallel", "--set", "mount.tilt_deg=35", "--set", "mount.facing_deg=26"]
 
 
+@pytest.mark.slow
 @needs_data
 @pytest.mark.parametrize("listen", LINKS[1:])
 def test_the_risr_n_beam_table_replays_in_full(cli, serve, listen):

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from controller.cli.ending import ending
+from controller.cli.printing import working
 from controller.errors import InputError
 from controller.run.controller import Controller
 
@@ -14,10 +15,12 @@ from controller.run.controller import Controller
 @contextmanager
 def holding(*, park: bool = True, **options: Any) -> Iterator[Controller]:
     """A `Controller`. With `park=False` its last beam stays set, if the command finishes."""
-    array = Controller(park=park, **options)
+    with working("connecting"):
+        array = Controller(park=park, **options)
     error: BaseException | None = None
     try:
-        yield array
+        with working(f"trying to reach {array.link}", lambda: array.down):
+            yield array
     except BaseException as raised:
         error = raised
         raise

@@ -72,13 +72,16 @@ def progress(total: int | None, noun: str) -> Iterator[Callable[[int], None]]:
 
 
 @contextmanager
-def working(doing: str) -> Iterator[None]:
-    """For work that cannot say how far it has come: every few seconds, that it goes on."""
-    done, started_s = threading.Event(), time.monotonic()
+def working(doing: str, when: Callable[[], bool] = lambda: True) -> Iterator[None]:
+    """For work that cannot say how far it has come: now and then, that it goes on."""
+    done = threading.Event()
 
     def tell() -> None:
+        beats = 0
         while not done.wait(_STILL_EVERY_S):
-            click.echo(f"Still {doing}, after {time.monotonic() - started_s:.0f} s.", err=True)
+            beats = beats + 1 if when() else 0
+            if beats.bit_count() == 1:  # Ever less often, so that a long wait fills no log.
+                click.echo(f"Still {doing}, after {beats * _STILL_EVERY_S:.0f} s.", err=True)
 
     (thread := threading.Thread(target=tell, name="beamsteer progress", daemon=True)).start()
     try:

@@ -1,4 +1,4 @@
-"""The little that a device must be able to do. See docs/drivers.md."""
+"""The little that a device must be able to do. See docs/devices.md."""
 
 from abc import ABC, abstractmethod
 from contextlib import suppress

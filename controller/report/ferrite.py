@@ -19,6 +19,6 @@ def fit_lines(found: dict[str, Any]) -> list[tuple[str, str]]:
     errors = f"{found['rms_deg']:.2f}° rms, and at worst {found['worst_deg']:.2f}°"
     lines += [
         ("Error", f"{errors}, on {found['held_out']:,} samples that were held out"),
-        ("A table", f"{found['static_rms_deg']:.2f}° rms on those, at best"),
+        ("Table", f"{found['static_rms_deg']:.2f}° rms on those samples, by the best fixed table"),
     ]
     return lines + [("Caveats" * (not place), text) for place, text in enumerate(found["caveats"])]

@@ -5,7 +5,7 @@ from controller.verify.result import Result, predicted_to_miss
 EVIDENCE = {
     "simulated": "simulated phases",
     "measured": "measured phases",
-    "codes": ("the other controller's codes miss, or lose too much, even on a perfect bank"),
+    "codes": "only the codes that the device says it holds",
     "none": "nothing read back",
     "far-field": "power in the far field",
 }
@@ -24,13 +24,13 @@ ADVICE = {
     ),
     "hardware": (
         "the bank did not do what its codes ask, or a table or calibration in use is out of date; "
-        "diagnose names the fault. If the readback is noisy, set verify.phase_noise_deg"
+        "beamsteer diagnose names the fault. If the readback is noisy, set verify.phase_noise_deg"
     ),
     "attitude": (
         "the heading, pitch and roll that steered were stale or wrong; cut their delay, or their "
         "error"
     ),
-    "codes": "their codes miss, or lose too much, even on a perfect bank",
+    "codes": "the other controller's codes miss, or lose too much, even on a perfect bank",
     "missing": "no beam came for the dwell",
     "repeated": "its dwell number came more than once",
     "extra": (
@@ -156,7 +156,7 @@ LOSSES = {
 }
 MOTIONS = {
     "attitude_error_deg": ("Attitude", "from steering on another attitude than the true one"),
-    "held_error_deg": ("Held", "just before the next dwell, if these follow one moving target"),
+    "held_error_deg": ("Held", "from a moving target, by the time that the next beam is set"),
 }
 PREDICTED_MISS = (
     "predicted to miss; for a pointing error from few bits or a gap in the table, try "

@@ -1,4 +1,4 @@
-"""The rig's `[link.adar1000]`. docs/adar1000.md describes it."""
+"""The rig's `[link.adar1000]`. docs/devices.md describes it."""
 
 from typing import Annotated
 

@@ -32,7 +32,7 @@ def clashes(settings: Settings) -> Iterator[tuple[Key, str]]:
     if settings.steering.closed_loop and settings.verify.readback_every != 1:
         yield ("verify", "readback_every"), "must be 1 with steering.closed_loop"
     for place, face in enumerate(settings.faces):
-        if "steering.dwell_s" in face.overrides:
+        if "steering.dwell_s" in face.changes():
             yield ("faces", place, "overrides"), "faces share one dwell_s. Set it under [steering]"
     names = [face.name for face in settings.faces]
     if len(set(names)) < len(names):

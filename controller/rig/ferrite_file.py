@@ -1,4 +1,4 @@
-"""The file of a fitted ferrite. docs/ferrite.md defines each key."""
+"""The file of a fitted ferrite. docs/shifters.md defines each key."""
 
 import hashlib
 import json

@@ -137,7 +137,7 @@ def _warn_of_lost_keys(origin: Origin, face: FaceSettings, own: dict[str, Any]) 
         warnings.warn(
             f"{origin.path}: the face {face.name} loses {', '.join(lost)}, because its overrides "
             "replace a whole table. To change one key and keep the rest, put the dotted key in "
-            'quotes, as in overrides = { "steering.max_scan_deg" = 50 }.',
+            'quotes, as in overrides = { "shifter.bits" = 5 }.',
             stacklevel=1,
         )
 

@@ -50,6 +50,7 @@ _Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 _Spacing = Annotated[list[Annotated[float, Field(gt=0)]], BeforeValidator(_both_axes)]
 _Number = Annotated[int, Field(ge=0)]
 _Range = Annotated[list[_Number], Field(min_length=2, max_length=2)]
+_NEVER_REPLACED = ("verify", "steering", "safe")
 _LATTICE_KEYS = ("nx", "ny", "spacing_wavelengths", "spacing_m")
 
 
@@ -328,7 +329,14 @@ class FaceSettings(Section):
         """The rig keys that this face sets."""
         keys = {f"mount.{name}": getattr(self, name) for name in MountSettings.model_fields}
         keys |= {"link.url": self.link, "shifter.calibration": self.calibration}
-        return {key: value for key, value in keys.items() if value is not None} | self.overrides
+        keys = {key: value for key, value in keys.items() if value is not None}
+        for key, value in self.overrides.items():
+            # TOML makes a table of a dotted key with no quotes. That must drop no other limit.
+            if key in _NEVER_REPLACED and isinstance(value, dict):
+                keys |= {f"{key}.{name}": each for name, each in value.items()}
+            else:
+                keys[key] = value
+        return keys
 
 
 class Settings(Section):

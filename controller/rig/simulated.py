@@ -1,5 +1,6 @@
 """The simulated bank that a rig describes. Nothing else in the controller looks inside it."""
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 
@@ -39,13 +40,17 @@ def simulation_clashes(settings: RigFile) -> Iterator[tuple[Key, str]]:
     if lines and "shifter" in sim.model_fields_set and not (measured or perfect):
         yield (
             ("sim", "shifter"),
-            'delay lines are no ferrites, and switch at once. Use model = "ideal" or "measured"',
+            'delay lines have no hysteresis or switching time. Use model = "ideal" or "measured"',
         )
     for place, error in enumerate(sim.errors):
         if error.board is not None and error.board >= len(settings.boards):
             yield ("sim", "errors", place), f"there is no board {error.board}. They count from 0"
         if error.kind == "thermal" and (measured or lines):
-            why = "a measured table holds one temperature" if measured else "lines feel no heat"
+            why = (
+                "a measured table holds one temperature"
+                if measured
+                else "simulated delay lines do not warm up"
+            )
             yield (
                 ("sim", "errors", place),
                 f"{why}, so thermal would change nothing. "
@@ -107,8 +112,10 @@ def bank_spec_of(rig: Rig, sim: SimSettings) -> BankSpec:
     for place, error in enumerate(sim.errors):
         try:
             error.check(spec.layout)
-            if fit is not None and (why := spec.deaf_to(error)):
+            if (why := spec.deaf_to(error)) and fit is not None:
                 raise ValueError(why)
+            if why:
+                warnings.warn(f"sim.errors.{place} changes nothing: {why}.", stacklevel=1)
         except ValueError as fault:
             raise Misfit(f"sim.errors.{place}", str(fault)) from None
     return spec

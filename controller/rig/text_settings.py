@@ -1,4 +1,4 @@
-"""The `[link.text]` table: a device's own command set. docs/text-devices.md describes it."""
+"""The `[link.text]` table: a device's own command set. docs/devices.md describes it."""
 
 import re
 import string

@@ -117,6 +117,11 @@ class Controller:
         return ", ".join(models) or None
 
     @property
+    def down(self) -> bool:
+        """Whether any face's device has stopped answering."""
+        return any(face.link.down for face in self.faces)
+
+    @property
     def moved(self) -> bool:
         return any(face.moved for face in self.faces)
 
@@ -340,14 +345,16 @@ class Controller:
 
     def close(self) -> None:
         """End what is playing, set the rig's safe beam if it has one, and let go of the bank."""
-        parks, self.parks = self.parks, False
+        parked = [face for face in self.faces if self.parks and face.rig.settings.safe.on_exit]
+        self.parks = False
+        for face in parked:
+            face.recall()
         with self.owner.seized("close") as closing_down, ExitStack() as steps:
             closing_down.halted = True  # Nothing follows that needs the safe beam to have settled.
             for face in self.faces:
                 steps.callback(face.link.close)
-            for face in self.faces:
-                if parks and face.rig.settings.safe.on_exit:
-                    steps.callback(face.park)
+            for face in parked:
+                steps.callback(face.park)
 
     @contextmanager
     def _holding(self) -> Iterator[Job]:

@@ -2,7 +2,7 @@
 
 The model is a generalised Prandtl-Ishlinskii one. A code gives a **field**. Each of a few **plays**
 follows that field with a slack of its own radius, and their weighted mean is the **magnetisation**.
-A curve turns that into a delay. Fields and magnetisations run from 0 to 1. See docs/ferrite.md.
+A curve turns that into a delay. Fields and magnetisations run from 0 to 1. See docs/shifters.md.
 """
 
 from dataclasses import dataclass, replace

@@ -37,7 +37,7 @@ _WORSE = {
 def compare_records(
     a: File, b: File, out: File | None = None, *, tolerance_deg: float | None = None
 ) -> dict[str, Any]:
-    """What changed from the record `a` to `b`, as docs/compare.md lists it; and any page at `out`.
+    """What changed from the record `a` to `b`, as docs/reports.md lists it; and any page at `out`.
 
     An error that grows by more than `tolerance_deg`, or else than its own limit, is worse too.
     """

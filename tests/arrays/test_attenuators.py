@@ -112,6 +112,7 @@ def test_the_attenuators_phase_and_the_shifters_loss_are_allowed_for_together():
     assert {row.status for row in run(rig, *directions(10, lowest_deg=65))} == {"pass"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feed", ["parallel", "hybrid"])
 def test_calibration_learns_levels_losses_and_the_attenuators_steps(feed):
     measured_parts()
@@ -145,6 +146,7 @@ def test_calibration_learns_levels_losses_and_the_attenuators_steps(feed):
     assert ({row.status for row in before}, {row.status for row in after}) == ({"fail"}, {"pass"})
 
 
+@pytest.mark.slow
 def test_power_calibration_learns_each_elements_level():
     errors = [{"kind": "level", "size_db": 1.0}, {"kind": "random", "size_deg": 10}]
     tables = {"attenuator": {"bits": 7, "step_db": 0.25}, "verify": {"max_sidelobe_db": -28}}
@@ -238,6 +240,7 @@ def test_raw_codes_reach_the_attenuators(cli):
     assert cli("codes", 0, "--attenuators", 64, "--rig", path).status == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("port", ["host", "cortex-m3", "uno"])
 def test_the_c_firmware_clocks_out_every_plane_and_conforms(cli, port, tmp_path):
     array = {"nx": 2, "ny": 3, "taper": [1, 2, 3, 4, 5, 6]}
@@ -261,6 +264,7 @@ def test_the_c_firmware_clocks_out_every_plane_and_conforms(cli, port, tmp_path)
         assert chain == delay.astype(">u2").tobytes() + bytes([*level, *phase])
 
 
+@pytest.mark.slow
 def test_the_simulated_bank_with_every_plane_conforms(cli, serve):
     path = write_rig(array={"nx": 3, "ny": 3}, attenuator=STEPS, subarrays=LINES)
     link = serve("sim", "--rig", path, "--listen", "tcp://127.0.0.1:0").link

@@ -90,6 +90,7 @@ def test_boards_give_exactly_the_rows_of_one_bank(tables):
     assert {row.skew_s for row in whole} == {None}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pace", [None, Pace(speed=0.02), Pace(speed=0.25)], ids=["at once", "slow", "quick"]
 )
@@ -106,6 +107,7 @@ def test_four_boards_in_four_processes_give_the_rows_of_one_bank(serve, pace):
     assert but_for_timing(rows[k] for k in kept) == but_for_timing(whole[k] for k in kept)
 
 
+@pytest.mark.slow
 def test_one_command_serves_every_board(cli, serve):
     path = write_rig(array=FACE, sim=FERRITES, boards=linked(links := free_links(4)))
     served = serve("sim", "--rig", path, "--log", "log.csv")
@@ -139,6 +141,7 @@ def test_every_board_has_staged_a_beam_before_any_commits_it_and_none_waits_its_
     assert commits == 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pace", [None, Pace()], ids=["at once", "in real time"])
 def test_with_a_board_killed_and_restarted_no_dwell_is_lost_or_doubled(serve, pace):
     sim, count = {"errors": ERRORS}, 30 if pace else 600
@@ -176,6 +179,7 @@ def test_with_a_board_killed_and_restarted_no_dwell_is_lost_or_doubled(serve, pa
     assert len(before) + len(after) <= count + 2
 
 
+@pytest.mark.slow
 def test_quick_beams_that_a_lost_board_missed_are_never_passed(serve):
     path = write_rig(
         array=FACE,
@@ -203,6 +207,7 @@ def test_quick_beams_that_a_lost_board_missed_are_never_passed(serve):
     assert rows[-1].status == "pass"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [[], ["--realtime"]], ids=str)
 @pytest.mark.parametrize("safe", [SAFE, {}], ids=["safe beam", "none"])
 def test_a_board_that_stays_lost_is_named_and_the_rest_go_safe(serve, safe, options):
@@ -232,6 +237,7 @@ def test_a_board_that_stays_lost_is_named_and_the_rest_go_safe(serve, safe, opti
     assert set(passed) <= set(logged("1.csv"))
 
 
+@pytest.mark.slow
 def test_boards_on_each_others_links_are_refused(serve):
     links = free_links(2)
     path = write_rig(array=FACE, boards=linked(links, HALVES))
@@ -241,6 +247,7 @@ def test_boards_on_each_others_links_are_refused(serve):
         Controller(rig_of(array=FACE, boards=linked(links[::-1], HALVES)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("port", ["host", "uno"])
 def test_the_c_firmware_says_which_board_it_is(tmp_path, port):
     with board(port, tmp_path / "build", nx=4, ny=8, board=1) as serial:
@@ -256,6 +263,7 @@ def test_boards_that_do_not_say_which_they_are_draw_a_warning():
             Controller(rig).close()
 
 
+@pytest.mark.slow
 def test_a_stop_leaves_every_board_on_one_beam(switches):
     with Controller(write_rig(array=FACE, boards=QUARTERS, steering={"dwell_s": 0.004})) as array:
         rows = []
@@ -268,6 +276,7 @@ def test_a_stop_leaves_every_board_on_one_beam(switches):
     assert np.array_equal(held, array.rig.codes(rows[-1].az_deg, rows[-1].el_deg))
 
 
+@pytest.mark.slow
 def test_unreachable_and_dropped_dwells_keep_their_rows_in_real_time():
     el_deg = np.resize([-5, 50, 60, -5, -5], 20)
     with Controller(write_rig(array=FACE, boards=HALVES, steering={"dwell_s": 0.03})) as array:
@@ -285,6 +294,7 @@ class Latched(Mock):
         return "OK\n"
 
 
+@pytest.mark.slow
 def test_each_board_may_have_a_link_of_another_kind(tmp_path):
     text, device = {"set_all": "SET {codes}\n", "commit": "GO\n", "ok": "^OK"}, Latched()
     with (
@@ -302,6 +312,7 @@ def test_each_board_may_have_a_link_of_another_kind(tmp_path):
     assert device.heard[-2:] == [f"SET {','.join(map(str, codes[4:, 4:].ravel()))}\n", "GO\n"]
 
 
+@pytest.mark.slow
 def test_boards_whose_amplitudes_have_their_own_scales_still_show_dead_elements(tmp_path):
     dead = {"shifter": {"model": "ideal"}, "errors": [{"kind": "dead", "elements": [0, 1, 2, 3]}]}
     with (
@@ -320,6 +331,7 @@ def test_a_board_of_another_shape_is_named_and_the_others_are_let_go():
     assert not right.beams
 
 
+@pytest.mark.slow
 def test_a_face_on_boards_is_calibrated_as_one():
     errors = [{"kind": "random", "size_deg": 20}, {"kind": "ramp", "size_deg": 5}]
     path = write_rig(array=FACE, boards=QUARTERS, sim={"errors": errors})

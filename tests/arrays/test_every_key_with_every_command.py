@@ -109,6 +109,7 @@ def draw_rig(draw):
     return write_rig(**tables)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("seed", range(RIGS))
 def test_every_command_works_or_gives_its_reason(cli, seed):

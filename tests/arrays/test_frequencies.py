@@ -130,6 +130,7 @@ def test_the_carrier_steers_and_the_frequency_only_reads(cli):
     assert cli("steer", 0, 45, "--rig", path, "--carrier", 0.3).status == 2
 
 
+@pytest.mark.slow
 def test_hops_are_queued_and_timed_by_the_device(cli, serve):
     path = write_rig(array=GRID)
     link = serve("sim", "--rig", path, "--listen", "tcp://127.0.0.1:0", "--log", "log.csv")
@@ -356,7 +357,7 @@ def test_the_design_sheet_gives_the_squint_and_the_band_with_and_without_delays(
         ({"shifter": {"delay_step_s": 1e-10}, "feed": {"kind": "series"}}, "negative delays"),
         (
             {"shifter": {"delay_step_s": 1e-10}, "sim": {"shifter": {"model": "latching"}}},
-            "no ferrites",
+            "no hysteresis",
         ),
         ({"shifter": {"delay_step_s": 1e-10, "table": "ns.csv"}}, "unit in the heading"),
         ({"shifter": {"table": "ns.csv"}}, "Set shifter.delay_step_s"),

@@ -103,6 +103,7 @@ def test_verdicts_with_faults_are_those_of_the_plain_judge(shape, element):
 REAL = {"mu-radar": (46.5e6, 3.691, 3.691, 4.494), "lofar-se607": (60e6, 5.09, 5.01, 3.867)}
 
 
+@pytest.mark.slow
 @needs_data
 @pytest.mark.parametrize("name", REAL)
 def test_a_real_array_has_its_beamwidths_and_replays_over_zeromq(cli, serve, name):
@@ -232,6 +233,7 @@ def test_a_calibration_is_refused_once_an_element_has_moved():
         load_rig("rig.toml", {"shifter.calibration": "c.json"})
 
 
+@pytest.mark.slow
 @shapes
 def test_a_pattern_is_the_plain_sum(cli, shape):
     array, positions, _ = array_of(shape)
@@ -285,6 +287,7 @@ def test_the_design_sheet_has_a_plain_sums_width_and_sidelobe(shape):
     assert figures["sidelobe_db"] == pytest.approx(found.figures["sidelobe_db"], abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_sweep_needs_no_file_of_positions_on_its_workers():
     path = write_rig(
         array=array_of("with heights")[0], sim={"errors": [{"kind": "random", "size_deg": 1}]}

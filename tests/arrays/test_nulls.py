@@ -48,6 +48,7 @@ def as_nulls(az_deg, el_deg):
     return [{"az_deg": az, "el_deg": el} for az, el in zip(az_deg, el_deg, strict=True)]
 
 
+@pytest.mark.slow
 def test_two_nulls_are_80_db_down_in_100_random_cases_for_little_directivity():
     path, positions = write_rig(array=SQUARE, attenuator=STEPS), lattice(16, 16)
     for az_deg, el_deg in random_cases(100, 0):

@@ -86,6 +86,7 @@ def test_the_table_turns_anticlockwise_within_its_stated_error():
     assert len(set(VECTORS)) == 128
 
 
+@pytest.mark.slow
 def test_their_class_steers_the_virtual_board_and_the_log_shows_where(serve):
     board = serve("sim", "--rig", "phaser", "--listen", ANY_PORT, "--log", "log.csv")
     array = theirs(board.link)
@@ -216,6 +217,7 @@ def test_a_chip_that_was_reset_is_set_up_again(virtual):
         assert array.link_counts["reboots"] == 1
 
 
+@pytest.mark.slow
 def test_a_board_that_reboots_gets_its_beam_again_and_one_that_stays_away_is_named(virtual):
     first = virtual()
     with Controller(load_rig("phaser", {"link.recover_s": 0.5}), first.link) as array:

@@ -60,6 +60,7 @@ def worst_deg(rig, schedule):
         return max(row.error_deg for row in array.run(schedule))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["readback", "power"])
 @pytest.mark.parametrize("feed", ["parallel", "series"])
 def test_three_frequencies_and_two_temperatures_serve_between_them(cli, feed, method):
@@ -318,6 +319,7 @@ CHAIN_FAULTS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["ideal", "latching"])
 @pytest.mark.parametrize(
     ("feed", "shape"),

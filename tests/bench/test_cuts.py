@@ -45,6 +45,7 @@ def test_a_back_lobe_that_is_higher_than_the_beam_is_not_the_beam(angles):
     assert row.sidelobe_db == pytest.approx(-12.8, abs=0.3)
 
 
+@pytest.mark.slow
 def test_noisy_lopsided_cuts_lie_within_their_uncertainty():
     inside, fine = [], np.linspace(10, 30, 20001)
     for seed in range(60):
@@ -176,6 +177,7 @@ def test_a_file_that_is_unclear_is_refused(text, options, cause):
         verify_cuts("c.csv", load_rig("bench-8"), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("flags", "verdict"), [((), "pass"), (("--simulated",), "simulated")])
 def test_cuts_make_a_report_to_sign(cli, flags, verdict):
     targets, angles = np.meshgrid([-45, 0, 45], FRONT, indexing="ij")
@@ -196,12 +198,14 @@ def test_cuts_make_a_report_to_sign(cli, flags, verdict):
     assert (resumed.status, "of a measurement" in resumed.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_simulated_file_of_phases_says_so_in_its_record(cli):
     write_table("p.csv", az_deg=0, el_deg=0, element=range(8), s21_deg=0)
     assert cli("verify", "p.csv", "--rig", "bench-8", "--simulated", "--record", "r.db").status == 0
     assert write_report("r.db", "r.html")["verdict"] == "simulated"
 
 
+@pytest.mark.slow
 def test_the_frozen_record_of_a_measurement_still_opens():
     sample = ROOT / "tests" / "samples" / "record-format-2-far-field.db"
     Path("r.db").write_bytes(sample.read_bytes())

@@ -30,6 +30,7 @@ def measured(keys, schedule=None, **options):
         return measure_beams(array, schedule, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("turned", [True, False], ids=["turntable", "horn"])
 @pytest.mark.parametrize("bank", list(BANKS)[:2])
 def test_hidden_errors_are_found_with_few_readings_and_an_honest_uncertainty(bank, turned):
@@ -67,6 +68,7 @@ def test_a_mirrored_beam_is_found_far_from_its_target(keys):
     assert row.beam_az_deg == pytest.approx(335, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [IDEAL, TURNED], ids=["horn", "turntable"])
 def test_noise_or_a_stuck_meter_is_never_a_pass(keys):
     for seed in range(25):
@@ -84,11 +86,13 @@ def test_a_null_is_read_where_it_lies_and_the_lobes_all_over():
     assert "null-unseen" in measured(IDEAL | null)[0].flags
 
 
+@pytest.mark.slow
 def test_a_slow_turntable_is_waited_for():
     (row,) = measured(TURNED | {"sim.turntable": {"speed_deg_per_s": 300.0, "offset_deg": 1.0}})
     assert (row.status, row.beam_az_deg) == ("fail", pytest.approx(1.0, abs=0.04))
 
 
+@pytest.mark.slow
 def test_hamlibs_rotctld_is_the_positioner(cli):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
@@ -165,6 +169,7 @@ def room():
             yield room
 
 
+@pytest.mark.slow
 def test_an_instrument_in_watts_is_set_up_from_the_rig(cli, room):
     keys = "--set", "bench.setup=['UNIT W']", "--set", "bench.tune='FREQ {frequency_hz}'"
     done = cli(
@@ -177,11 +182,13 @@ def test_an_instrument_in_watts_is_set_up_from_the_rig(cli, room):
     assert (room.heard[:3], room.turn_deg) == (["UNIT W", "WATTS?", "FREQ 5800000000"], 0)
 
 
+@pytest.mark.slow
 def test_watts_that_are_taken_for_decibels_pass_nothing(cli, room):
     done = cli("measure", "s.csv", *room.options, "--query", "WATTS?", "--json")
     assert (done.status, done.json["summary"]["pass"]) == (1, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reply", [None, "ERROR", "9.91E37", "nan"])
 @pytest.mark.parametrize("part", ["meter", "positioner"])
 def test_silence_or_nonsense_ends_in_the_safe_beam_with_the_readings_kept(cli, room, part, reply):
@@ -192,6 +199,7 @@ def test_silence_or_nonsense_ends_in_the_safe_beam_with_the_readings_kept(cli, r
     assert (len(read_rows("r-readings.csv")) >= 11, read_rows("r.csv")) == (True, [])
 
 
+@pytest.mark.slow
 def test_a_positioner_that_stops_short_is_taken_at_its_word(cli, room, monkeypatch):
     def coarse(command, exact=room.positioner):
         return exact(f"P {round(float(command.split()[1]))} 0" if command[0] == "P" else command)
@@ -204,6 +212,7 @@ def test_a_positioner_that_stops_short_is_taken_at_its_word(cli, room, monkeypat
         assert cli("measure", *options, "--set", "bench.tolerance_deg=0.05").status == 3
 
 
+@pytest.mark.slow
 def test_a_positioner_that_never_arrives_is_given_up(cli, room):
     room.spoil["positioner"] = lambda own: own if own in (None, "RPRT 0") else "3.0\n0"
     done = cli("measure", *room.options)
@@ -220,6 +229,7 @@ def test_the_readings_give_the_same_verdict_again(cli, more):
         assert again[0][name] == pytest.approx(first[0][name], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_beams_that_were_finished(serve):
     slow = "--set", "sim.turntable.speed_deg_per_s=400"
     bank = serve(

@@ -17,6 +17,8 @@ from tests.support.commands import read_rows, start
 from tests.support.console import hosted
 from tests.support.text_devices import Novatech, on_socket
 
+pytestmark = pytest.mark.slow
+
 ANY = "tcp://127.0.0.1:0"
 TABLET = {"width": 820, "height": 1180}
 SAFE = (200.0, 80.0)

@@ -178,6 +178,7 @@ def test_a_beam_is_read_again_at_its_own_frequency():
         assert (before["status"], before["frequency_hz"]) == ("pass", 9.1e9)
 
 
+@pytest.mark.slow
 def test_a_simulators_drift_goes_on_while_nobody_steers():
     with hosted(make_rig(feed="series")) as console:
         console.do("add-fault", kind="drift", keys={"rate_deg_per_s": "3"})
@@ -243,6 +244,7 @@ def test_each_face_and_each_feed_has_its_own_calibration():
         assert [status_at(az_deg) for az_deg in (0, 90)] == ["fail", "pass"]
 
 
+@pytest.mark.slow
 def test_a_tab_that_never_reads_is_sent_one_picture_and_holds_up_nothing(commits):
     with hosted(make_rig(50, 50)) as console:
         where = urlsplit(console.url)
@@ -292,6 +294,7 @@ def test_no_old_pass_stands_for_a_trial_beam_and_none_returns_at_the_end(commits
     assert all(commit.dwell > RAW for commit in commits[1:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("playing", [False, True])
 def test_a_bank_that_comes_back_after_a_park_is_sent_only_the_safe_beam(playing):
     rig = make_rig(**SAFE)
@@ -345,6 +348,7 @@ def test_a_drivers_beam_that_failed_is_not_tried_again_after_a_park():
     assert all((codes == rig.codes(0, 70).ravel()).all() for codes in driver.radiated[1:])
 
 
+@pytest.mark.slow
 def test_a_board_that_was_never_steered_can_be(serve):
     board = serve("sim", "--rig", "phaser", "--listen", "iio://127.0.0.1:0")
     with hosted(load_rig("phaser"), board.link) as console:
@@ -353,6 +357,7 @@ def test_a_board_that_was_never_steered_can_be(serve):
         console.do("steer", az_deg=20, el_deg=0)
 
 
+@pytest.mark.slow
 def test_a_tripped_watchdog_is_named_and_can_be_cleared():
     rig = make_rig(safe__watchdog_s=0.5, **SAFE)
     with running_bank(rig=rig) as bank, hosted(rig, bank.link) as console:

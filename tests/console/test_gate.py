@@ -103,6 +103,7 @@ def test_junk_in_any_field_is_refused_in_words(junk, console, capsys):
     assert capsys.readouterr().err == ""
 
 
+@pytest.mark.slow
 def test_a_watched_page_has_nothing_to_ask_for(serve):
     sim = serve("sim", "--rig", "bench-8", "--listen", "tcp://127.0.0.1:0", "--watch")
     line = sim.process.stdout.readline()
@@ -123,6 +124,7 @@ def test_a_port_that_is_taken_moves_no_beam(cli, commits):
     assert "needs the --rig" in cli("console", "--link", "/dev/null").err
 
 
+@pytest.mark.slow
 def test_other_commands_do_not_import_the_web_server():
     script = (
         "import sys, contextlib; from controller.cli import main\n"

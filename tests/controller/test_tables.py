@@ -282,6 +282,7 @@ def test_phases_that_could_be_radians_are_not_judged(tmp_path):
     assert beams(path, units="rad") == pytest.approx([330], abs=0.002)
 
 
+@pytest.mark.slow
 def test_measured_phases_are_not_held_in_memory(tmp_path):
     rig = load_rig("bench-8", LINE | {"array.ny": 64})
     names = ["az_deg", "el_deg", *(f"delay_deg_{element}" for element in range(64))]

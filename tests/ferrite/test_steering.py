@@ -52,6 +52,7 @@ def flagged(rows, flag):
     return [row.index for row in rows if flag in row.flags.split()]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:even with")
 def test_a_series_line_of_rods_points_30_times_better_than_with_a_calibration_alone():
     calibrated, modelled, both = line_errors(dwells=300)
@@ -137,6 +138,7 @@ def test_a_calibration_mends_what_the_model_leaves(feed):
         make_rig(6, 6, bits=10, feed=feed, shifter__calibration="bank.json")
 
 
+@pytest.mark.slow
 def test_the_next_in_a_chain_makes_up_for_a_stuck_shifter():
     keys = {"feed": "series", "errors": [{"kind": "stuck", "elements": [7], "code": 300}]}
     with Controller(rig_of(1, 32, **keys)) as array:
@@ -145,6 +147,7 @@ def test_the_next_in_a_chain_makes_up_for_a_stuck_shifter():
     assert max(row.gain_loss_db for row in rows) < 0.6
 
 
+@pytest.mark.slow
 def test_the_closed_loop_follows_a_warm_up_that_the_model_is_not_told_of():
     keys = {"shifter__model": "warm.json", "shifter__temperature_c": 25.0, "feed": "series"}
     keys["errors"] = [{"kind": "thermal", "rise_c": 20.0, "time_constant_s": 0.05}]
@@ -173,6 +176,7 @@ def test_a_simulated_warm_up_is_that_of_the_rod():
         rig_of(errors=[{"kind": "thermal", "rise_c": 20.0}])
 
 
+@pytest.mark.slow
 @FEEDS
 def test_blocks_single_beams_and_a_timed_queue_give_the_same_rows(feed, clock):
     rig, schedule = rig_of(feed=feed), Schedule.of(AZ, np.where(np.arange(300) % 7, EL, -40))
@@ -194,6 +198,7 @@ def test_the_state_is_kept_through_raw_codes_and_the_safe_beam(switches):
     assert (flagged(rows, "reset"), len(switches), worst(rows) < 0.03) == ([0], 7, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"on_dwell": id}, {"pace": Pace()}], ids=["blocks", "singly", "timed"]
 )
@@ -210,6 +215,7 @@ def test_after_a_reboot_it_says_which_dwells_are_in_doubt_and_regains_the_state(
     assert worst(row for row in rows if row.index not in lost) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blocks", [True, False])
 def test_beams_that_never_fired_are_left_out_of_the_state(monkeypatch, clock, blocks):
     schedule = Schedule.of(AZ, EL, time_s=np.arange(300) / 100)
@@ -332,6 +338,7 @@ def test_a_measurement_on_a_turntable_is_of_the_beam_that_a_run_would_set():
         assert worst(measure_beams(array, Schedule.of([20, -15], 0))) < 0.1
 
 
+@pytest.mark.slow
 def test_a_referee_takes_the_resets_as_no_extra_beams():
     referee = Referee(rig := rig_of(), SCAN)
     with running_bank(referee=referee) as bank, Controller(rig, bank.link) as array:

@@ -27,6 +27,8 @@ from tests.firmware.streams import (
 )
 from tests.support.boards import make_command, require_port, require_tool
 
+pytestmark = pytest.mark.slow
+
 CAUSES = "too_long", "cut_short", "too_short", "bad_crc", "echoed"
 BENCH = 1, 8, 6, 0, 0, 64
 WIDE = 20, 20, 16, 0, 0, 600

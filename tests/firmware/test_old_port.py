@@ -6,6 +6,8 @@ import subprocess
 import zlib
 from pathlib import Path
 
+import pytest
+
 from firmware_proto import Description
 from firmware_proto.entries import BLOCK, Opening
 from firmware_proto.framing import Deframer, Frame, encode
@@ -13,6 +15,8 @@ from firmware_proto.messages import PROGRESS, WELCOME, BeamRequest, Commit, Kind
 from tests.firmware.stepped import stepped_uno, words_of
 from tests.firmware.streams import ABILITIES
 from tests.support.boards import FIRMWARE, require_tool
+
+pytestmark = pytest.mark.slow
 
 OLD = Path(__file__).parent / "old_port"
 

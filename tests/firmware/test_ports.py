@@ -26,6 +26,8 @@ from tests.support.boards import (
 )
 from tests.support.commands import BEAMSTEER, read_rows
 
+pytestmark = pytest.mark.slow
+
 each_port = pytest.mark.parametrize("port", TOOLS)
 
 

@@ -9,6 +9,8 @@ from firmware_proto.entries import NEVER_DROP, Form, Opening, ahead_by
 from firmware_proto.messages import U32, BeamRequest, Commit, Fault, Kind, Read, Stage
 from tests.firmware.stepped import TIMED_RAMPS, Stream, clock_of, stepped_uno, sweep, words_of
 
+pytestmark = pytest.mark.slow
+
 TARGET_US = 100
 CLOCK_DOUBT_US = 8  # two steps of micros()
 SAFE = 999

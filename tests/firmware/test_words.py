@@ -11,6 +11,8 @@ from controller import Controller, load_rig
 from tests.support.arrays import write_rig
 from tests.support.boards import make_command, require_port
 
+pytestmark = pytest.mark.slow
+
 LINE, STEPS = {"nx": 1, "ny": 5}, {"bits": 7, "step_db": 0.25}
 PHASES, LEVELS = [0, 1, 45, 63, 22], [127, 0, 1, 64, 99]
 

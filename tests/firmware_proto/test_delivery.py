@@ -2,6 +2,7 @@
 
 import random
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -53,6 +54,7 @@ class Line:
         return channel.answers
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6))
 def test_every_beam_is_radiated_whole_once_and_in_order(seed):
     bank = make_bank(10, 10, bits=8, max_frame=64, kind=WatchedBank)

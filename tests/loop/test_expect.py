@@ -58,6 +58,7 @@ def refereed(bug, exact=True, more=""):
     return referee
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("listen", ["tcp://127.0.0.1:0", "pty"])
 @pytest.mark.parametrize("bug", [None, *TEN])
 def test_each_planted_bug_fails_the_gate_and_the_right_controller_passes(serve, bug, listen):
@@ -121,12 +122,14 @@ def test_no_controller_at_all_is_no_pass():
     assert {(row.status, row.flags) for row in referee.results()} == {("fail", "missing")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("bug", "missing"), [("crash", 7), ("rude", 0)])
 def test_a_controller_that_never_says_goodbye_does_not_hang_the_gate(serve, bug, missing):
     status, _, rows = gate(serve, bug, "tcp://127.0.0.1:0", "--timeout", 3)
     assert (status, sum(row["flags"] == "missing" for row in rows)) == (int(missing > 0), missing)
 
 
+@pytest.mark.slow
 def test_a_gate_that_is_stopped_fails_what_never_came(serve):
     rig, scan = write_inputs()
     sim = serve("sim", "--rig", rig, "--listen", "pty", "--expect", scan, "--junit", "j.xml")
@@ -134,6 +137,7 @@ def test_a_gate_that_is_stopped_fails_what_never_came(serve):
     assert ElementTree.parse("j.xml").getroot().get("failures") == "12"
 
 
+@pytest.mark.slow
 def test_the_gate_writes_junit_and_a_record_with_its_findings(serve):
     more = "--exact-codes", "--junit", "j.xml", "--record", "r.db", "--note", "Build=<7>"
     assert gate(serve, "swap", "tcp://127.0.0.1:0", *more)[0] == 1
@@ -205,6 +209,7 @@ def test_a_dwell_is_judged_at_its_own_frequency_though_the_bank_was_never_tuned(
     assert "own frequency is left out" in " ".join(referee.findings())
 
 
+@pytest.mark.slow
 def test_the_boards_of_a_face_are_judged_together(serve, cli):
     boards = "".join(
         f'[[boards]]\nlink = "sim"\nrows = [{k}, {k + 1}]\ncolumns = [0, 5]\n' for k in (0, 2)
@@ -222,6 +227,7 @@ def test_the_boards_of_a_face_are_judged_together(serve, cli):
     )
 
 
+@pytest.mark.slow
 def test_the_summary_is_also_json(serve):
     rig, scan = write_inputs(HALF_A_DEGREE)
     with start("sim", "--rig", rig, "--listen", "pty", "--expect", scan, "--json") as sim:
@@ -281,6 +287,7 @@ def test_attenuators_that_all_take_too_much_are_a_loss(through, code, loss_db):
     assert (row.status, row.flags) == (("fail", "gain") if loss_db > 3 else ("pass", ""))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_step", [True, False])
 def test_boards_must_hold_each_beam_together(serve, in_step):
     rig, scan = write_inputs("[[boards]]\nrows = [0, 1]\n[[boards]]\nrows = [2, 3]\n")

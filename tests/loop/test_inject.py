@@ -154,3 +154,8 @@ def test_heat_that_would_change_nothing_is_refused():
 def test_the_control_port_stays_on_loopback(cli):
     done = cli("sim", "--rig", "bench-8", "--listen", ANY, "--control", "tcp://0.0.0.0:0")
     assert (done.status, "beyond this machine" in done.err) == (2, True)
+
+
+def test_heat_in_a_rig_that_would_change_nothing_is_warned_of():
+    with pytest.warns(UserWarning, match="sim.errors.0 changes nothing: ideal shifters"):
+        make_rig(errors=[{"kind": "thermal", "rise_c": 30}])

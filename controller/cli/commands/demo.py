@@ -16,7 +16,8 @@ _WIDTH = 80
 def command(out: Path | None, as_json: bool) -> int:
     """Inject a fault into a simulated array, see the beam miss, name the fault, and calibrate.
 
-    It exits 1 if any step does not come out as it should.
+    It exits 1 if any step does not come out as it should. Its page replaces only an earlier one of
+    its own. With no --out, it goes to a temporary folder if it cannot go here.
 
     \b
     Example:

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 @click.option(
     "--budget", is_flag=True, help="List what adds to the pointing error, over SCHEDULE if given."
 )
-@options.frequency
+@click.option(
+    "--frequency", type=float, metavar="HZ", help="With --budget, judge at this frequency."
+)
 @options.group(reading.OPTIONS, lambda arguments: None)
 @click.option(
     "--scan",

@@ -9,7 +9,7 @@ from controller.cli import options
 from controller.cli.ending import ending
 from controller.cli.help import command_named
 from controller.cli.options import pacing, schedules
-from controller.cli.printing import note, progress
+from controller.cli.printing import note, progress, working
 
 if TYPE_CHECKING:
     from controller import Pace, Rig, Schedule
@@ -72,7 +72,8 @@ def command(
 
     check_suffix(out, ".csv")
     check_outputs([out, record, junit], [*rig.sources, *schedule.sources, codes])
-    dumped = dumped_codes(codes, rig, schedule, exact_codes)
+    with working(f"reading {codes}"):
+        dumped = dumped_codes(codes, rig, schedule, exact_codes)
     allowances = {"skip_unreachable": skip_unreachable, "require_verified": require_verified}
     note(*rig.notes())
     with ExitStack() as stack:

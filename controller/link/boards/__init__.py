@@ -1,1 +1,1 @@
-"""One face on several links. See docs/boards.md."""
+"""One face on several links. See docs/links.md."""

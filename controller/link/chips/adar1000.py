@@ -1,4 +1,4 @@
-"""The driver for ADAR1000 beamformers behind iiod. See docs/adar1000.md."""
+"""The driver for ADAR1000 beamformers behind iiod. See docs/devices.md."""
 
 import tempfile
 import warnings

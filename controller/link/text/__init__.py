@@ -1,1 +1,1 @@
-"""Devices with a command set of their own. See docs/text-devices.md."""
+"""Devices with a command set of their own. See docs/devices.md."""

@@ -1,4 +1,4 @@
-"""The driver for devices with a command set of their own. See docs/text-devices.md."""
+"""The driver for devices with a command set of their own. See docs/devices.md."""
 
 import re
 

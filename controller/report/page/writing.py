@@ -30,11 +30,11 @@ def write_report(
     path, out = Path(record), Path(out)
     check_suffix(out, ".html", ".htm")
     check_outputs([out], [path])
-    with closing(RunRecord(path)) as record:
+    with closing(RunRecord(path)) as opened:
         from controller.report.page.drawing import draw, draw_cut  # Slow: after the refusals.
 
-        digest = Digest(record.batches())
-        summary, about = digest.summary, record.about
+        digest = Digest(opened.batches())
+        summary, about = digest.summary, opened.about
         summary.link_counts, summary.shifter_model = about.link_counts, about.shifter_model
         summary.findings = about.findings
         if about.timed_by and about.timed_how:
@@ -45,7 +45,7 @@ def write_report(
         charts = charts_for(
             digest, by_eq37=not any("max_error_" in key + text for key, text in settings)
         )
-        for columns in map(columns_of, record.batches()):
+        for columns in map(columns_of, opened.batches()):
             for chart in charts:
                 chart.raster.add(columns)
         lines = summary.lines()
@@ -63,9 +63,9 @@ def write_report(
             cuts=[
                 (row, cut, draw_cut(cut, row))
                 for row in digest.measured
-                for cut in record.cuts(row.index)
+                for cut in opened.cuts(row.index)
             ],
-            failing=failing_spans(record.batches()),
+            failing=failing_spans(opened.batches()),
             settings=settings,
         )
         with replacing(out) as scratch, scratch.open("wb") as file:

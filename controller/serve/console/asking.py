@@ -1,14 +1,12 @@
 """What a page's fields hold, as values. Bad input gets the words that the command line gives it."""
 
-import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from controller.errors import InputError
+from controller.files.frequencies import PREFIXES, parse_hertz
 
 Asked = Mapping[str, Any]
-
-_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 
 
 def text(asked: Asked, key: str) -> str:
@@ -34,14 +32,9 @@ def choice(asked: Asked, key: str, choices: Iterable[str]) -> str:
 
 def hertz(asked: Asked, key: str) -> float | None:
     """As in 9.4e9, or 9.4 GHz. None if the field is empty."""
-    found = re.fullmatch(r"(.*?)(?:([kmgt]?)hz)?", text(asked, key), re.I | re.S)
-    if not found or not found[0]:
-        return None
-    if 0 < (value := number({key: found[1]}, key)) < 1e4 and found[2] is None:
-        raise InputError(f"{key}: give {value:g} its unit, as in {value:g} GHz or {value:g} MHz.")
-    return value * _PREFIXES[(found[2] or "").lower()]
+    return parse_hertz(given, key) if (given := text(asked, key)) else None
 
 
 def hertz_text(frequency_hz: float) -> str:
     prefix = "G" if frequency_hz >= 1e9 else "M" if frequency_hz >= 1e6 else "k"
-    return f"{frequency_hz / _PREFIXES[prefix.lower()]:.9g} {prefix}Hz"
+    return f"{frequency_hz / PREFIXES[prefix.lower()]:.9g} {prefix}Hz"

@@ -62,15 +62,13 @@ class Console:
     def stop(self) -> None:
         """Safe from a signal handler."""
         self.operator.closed = self.hand.parked = True
-        self.operator.halt()
+        self._call_off()
         self.setup.array.stop()
 
     def park(self) -> Future[None]:
         self.parks += 1
         self.hand.parked = self.park_owed = True
-        self.operator.halt()
-        for face in self.setup.array.faces:
-            face.recall()
+        self._call_off()
         return self._parking.submit(self._set_the_safe_beam)
 
     def pause(self) -> Future[None]:
@@ -157,6 +155,11 @@ class Console:
             self._unfelt = True
 
         return self._breaking.submit(work)
+
+    def _call_off(self) -> None:
+        self.operator.halt()
+        for face in self.setup.array.faces:
+            face.recall()
 
     def _set_the_safe_beam(self) -> None:
         """If the link is down it stays owed, and is set as soon as the link is back."""

@@ -45,9 +45,10 @@ class Steered:
 
     def link(self) -> LinkState:
         array = self._array()
-        up = not any(face.link.down for face in array.faces)
         answers = all(face.link.capabilities.reads != "none" for face in array.faces)
-        return LinkState(array.link, up, answers, array.shifter_model, array.link_counts)
+        return LinkState(
+            array.link, not array.down, answers, array.shifter_model, array.link_counts
+        )
 
 
 class Simulated:

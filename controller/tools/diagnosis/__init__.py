@@ -1,1 +1,1 @@
-"""Naming what is wrong with a bank, in the simulator's own terms. See docs/diagnosis.md."""
+"""Naming what is wrong with a bank, in the simulator's own terms. See docs/faults.md."""

@@ -89,7 +89,8 @@ class Fixed:
             rows = np.repeat(np.arange(count), near.shape[1])
             # Neighbours that differ least are the surest guide.
             costs = (apart * (1 + np.abs(wrapped(own[near] - own[:, None])))).ravel() + 1e-9
-            tree = csgraph.minimum_spanning_tree(coo_array((costs, (rows, near.ravel()))))
+            ends = rows.astype(np.int32), near.ravel().astype(np.int32)  # as scipy 1.13 needs
+            tree = csgraph.minimum_spanning_tree(coo_array((costs, ends)))
             order, parents = csgraph.breadth_first_order(tree, 0, directed=False)
             for each in order[1:]:
                 own[each] = own[parents[each]] + wrapped(own[each] - own[parents[each]])

@@ -23,7 +23,7 @@ _LONGEST_S = 86400
 
 @dataclass(frozen=True)
 class Cause:
-    """docs/diagnosis.md defines each field."""
+    """docs/faults.md defines each field."""
 
     kind: str
     description: str
@@ -36,7 +36,7 @@ class Cause:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """docs/diagnosis.md defines each field."""
+    """docs/faults.md defines each field."""
 
     errors: list[dict[str, Any]]
     wiring: list[int] | None

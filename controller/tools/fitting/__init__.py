@@ -1,1 +1,1 @@
-"""Fitting a ferrite's curve and memory to a bench sweep. See docs/ferrite.md."""
+"""Fitting a ferrite's curve and memory to a bench sweep. See docs/shifters.md."""

@@ -27,7 +27,7 @@ _MOST_BACK_DEG, _LISTED = 10.0, 3
 
 @dataclass(frozen=True)
 class FitReport:
-    """docs/ferrite.md defines each field."""
+    """docs/shifters.md defines each field."""
 
     samples: int
     parts: int

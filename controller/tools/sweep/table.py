@@ -1,4 +1,4 @@
-"""From builds to rows. docs/sweeps.md defines each column."""
+"""From builds to rows. docs/design.md defines each column."""
 
 import csv
 import json

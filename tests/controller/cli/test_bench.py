@@ -85,6 +85,7 @@ def test_the_callback_runs_while_its_settled_beam_is_set():
     assert seen == [(0, 0), (2, 2), (3, 3)]
 
 
+@pytest.mark.slow
 def test_the_safe_beam_is_set_on_exit_and_on_ctrl_c_but_not_by_steer(cli):
     safe = [0, 16, 32, 48] * 2
     with running_bank(1, 8) as bank:

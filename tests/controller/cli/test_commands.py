@@ -33,6 +33,7 @@ def test_the_demo_misses_names_the_fault_and_passes_again(cli):
     assert "<h1>A fault is injected, named and" in Path(outcome.json["report"]).read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_demo_fails_when_eq_37_does_not_hold(cli, monkeypatch):
     monkeypatch.setattr(demo, "OFFSET_DEG", 12.0)
     outcome = cli("demo")
@@ -105,6 +106,7 @@ def test_labels_stay_text_and_unknown_values_stay_empty(cli):
     assert (document["results"][0]["label"], document["summary"]["unreachable"]) == ("=1+1", 1)
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_finished_dwells(tmp_path):
     (tmp_path / "s.csv").write_text("az_deg,el_deg\n" + "0,45\n" * 100_000)
     run = start("run", "s.csv", "--rig", "large-100", "--out", "r.csv", cwd=tmp_path)

@@ -52,6 +52,7 @@ def assert_ended_well(bank, process, status, kept=()):
         assert [row.index for row in read_record("r.db")] == sent
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
 @pytest.mark.parametrize("command", COMMANDS)
 def test_a_signal_cuts_waits_sets_the_safe_beam_and_keeps_rows(bank, command, name):
@@ -63,6 +64,7 @@ def test_a_signal_cuts_waits_sets_the_safe_beam_and_keeps_rows(bank, command, na
         assert "Traceback" not in process.stderr.read()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["run", "realtime", "walk", "calibrate", "steer", "pattern"])
 def test_a_closed_pipe_ends_it_the_same_way(bank, command):
     recorded = "r.db" in COMMANDS[command]
@@ -78,6 +80,7 @@ def test_a_closed_pipe_ends_it_the_same_way(bank, command):
         assert_ended_well(bank, process, 141, ["r.csv", "r.db"] * recorded)
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_after_a_passing_run_is_not_a_failed_dwell(bank):
     with begin(bank, "run", "bench-sweep", "--json") as process:
         process.stdout.close()
@@ -85,6 +88,7 @@ def test_a_closed_pipe_after_a_passing_run_is_not_a_failed_dwell(bank):
         assert "Error:" not in process.stderr.read()
 
 
+@pytest.mark.slow
 def test_a_shower_of_signals_cannot_stop_the_safe_beam(bank):
     with begin(bank, *COMMANDS["calibrate"]) as process:
         wait_for(lambda: bank.beams)
@@ -96,6 +100,7 @@ def test_a_shower_of_signals_cannot_stop_the_safe_beam(bank):
         assert [beam.codes.tolist() for beam in bank.beams[count:]] == [SAFE_CODES]
 
 
+@pytest.mark.slow
 def test_under_nohup_a_hangup_changes_nothing(bank):
     ignore = lambda: signal.signal(signal.SIGHUP, signal.SIG_IGN)  # noqa: E731
     with begin(bank, "run", "bench-sweep", "--settle", 0.02, preexec_fn=ignore) as process:
@@ -105,6 +110,7 @@ def test_under_nohup_a_hangup_changes_nothing(bank):
     assert len(bank.beams) == 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_a_signal_is_the_normal_end_of_serve(bank, name):
     with begin(bank, "serve", "--rotctld", 0, *FILES) as process:
@@ -116,6 +122,7 @@ def test_a_signal_is_the_normal_end_of_serve(bank, name):
         assert_ended_well(bank, process, 0, ["r.csv", "r.db"])
 
 
+@pytest.mark.slow
 def test_a_stop_does_not_wait_out_a_long_recovery(serve, tmp_path):
     sim = serve(
         "sim", "--rig", "bench-8", "--listen", "tcp://127.0.0.1:0", "--log", tmp_path / "l.csv"
@@ -129,6 +136,7 @@ def test_a_stop_does_not_wait_out_a_long_recovery(serve, tmp_path):
         assert "The safe beam was NOT set" in process.stderr.read()
 
 
+@pytest.mark.slow
 def test_bad_input_moves_no_beam_not_even_the_safe_one(bank):
     Path("r.db").write_text("kept")
     with begin(bank, *COMMANDS["run"]) as process:
@@ -148,6 +156,7 @@ def test_a_run_that_verified_nothing_fails_require_verified(cli):
     assert (cli(*run).status, cli(*run, "--require-verified").status) == (0, 1)
 
 
+@pytest.mark.slow
 def test_the_simulators_log_follows_the_tuning(cli, serve):
     rig = ["--rig", "bench-8", "--set", "sim.shifter.model=ideal", "--set", "shifter.bits=14"]
     sim = serve("sim", *rig, "--listen", "tcp://127.0.0.1:0", "--log", "l.csv")

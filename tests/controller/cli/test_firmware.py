@@ -1,6 +1,8 @@
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from tests.support.boards import require_port, require_tool
 
 
@@ -12,6 +14,7 @@ def test_the_firmware_is_never_copied_over_anything(cli):
     assert Path("board/Makefile").read_text() == "edited"
 
 
+@pytest.mark.slow
 def test_a_copy_builds_inside_itself(cli):
     require_port("host")
     Path("a/b").mkdir(parents=True)

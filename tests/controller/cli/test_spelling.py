@@ -49,6 +49,7 @@ def test_every_symbol_in_the_source_has_a_spelling():
     assert {each for each in symbols if "?" in written(each, "ascii")} == set()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
 def test_commands_spell_out_their_output_and_their_errors(encoding):
     out, _ = printed(encoding, "design", "--rig", "paper-parallel")
@@ -57,6 +58,7 @@ def test_commands_spell_out_their_output_and_their_errors(encoding):
     assert "psi-theta.toml" in printed(encoding, "design", "--rig", "ψ−θ.toml")[1]
 
 
+@pytest.mark.slow
 def test_json_keeps_its_symbols(tmp_path):
     schedule = tmp_path / "one.csv"
     schedule.write_text("az_deg,el_deg,label\n0,0,“ψ″\n", "utf-8")

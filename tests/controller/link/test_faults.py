@@ -39,6 +39,7 @@ def wait_for(condition):
         time.sleep(0.02)
 
 
+@pytest.mark.slow
 def test_one_byte_in_a_thousand_spoiled_changes_no_result(cli, serve):
     write_schedule("s.csv", 10_000)
     cli("run", "s.csv", *RIG, "--out", "clean.csv")
@@ -87,6 +88,7 @@ def test_frames_shrink_until_a_large_beam_gets_through_noise():
     assert noisy == play(make_rig(50, 50, **keys), "sim", 5)[0]
 
 
+@pytest.mark.slow
 def test_a_baud_rate_is_enforced_on_a_pty():
     with running_bank(8, 8, sim={"wire": {"baud": 9600}}, listen="pty") as bank:
         started = time.monotonic()
@@ -94,6 +96,7 @@ def test_a_baud_rate_is_enforced_on_a_pty():
         assert time.monotonic() - started > 3 * 256 * 10 / 9600  # its readbacks alone
 
 
+@pytest.mark.slow
 def test_a_board_that_is_deaf_prints_a_banner_and_loses_its_codes():
     rig, traffic = make_rig(bits=6, tilt=45), []
     sim = {"shifter": {"model": "ideal"}, "wire": {"boot_s": 2, "reboot_after": [4]}}
@@ -109,6 +112,7 @@ def test_a_board_that_is_deaf_prints_a_banner_and_loses_its_codes():
     assert sum("simulated bank" in line for line in traffic) == 2
 
 
+@pytest.mark.slow
 def test_beams_sent_while_the_bank_is_down_do_not_fire_when_it_returns(serve, tmp_path):
     sim = serve("sim", *RIG, "--listen", TCP, "--log", tmp_path / "log.csv")
     with Controller(make_rig(bits=6, link__recover_s=0), sim.link) as array:
@@ -146,6 +150,7 @@ class Restartable:
         self.sim.close()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("listen", [TCP, "pty"])
 @pytest.mark.parametrize("returns", [True, False])
 @pytest.mark.parametrize("how", [["--settle", 1e-4], ["--speed", 2]], ids=["singly", "queued"])
@@ -182,6 +187,7 @@ def test_a_sim_killed_in_mid_run(listen, returns, how, cli, tmp_path):
         assert (run.returncode, 0 < len(rows) < 6000, "gave up" in err) == (3, True, True)
 
 
+@pytest.mark.slow
 def test_an_idle_controller_keeps_its_lease_and_a_second_is_told_so():
     with running_bank(8, 8) as bank, Controller(make_rig(bits=6), bank.link) as first:
         with pytest.raises(LinkError, match="in use by another controller"):
@@ -190,6 +196,7 @@ def test_an_idle_controller_keeps_its_lease_and_a_second_is_told_so():
         assert "lost_sessions" not in first.link_counts
 
 
+@pytest.mark.slow
 def test_an_idle_controller_sets_its_beam_again_after_a_reboot():
     rig = make_rig(bits=6)
     with running_bank(8, 8) as bank:
@@ -200,6 +207,7 @@ def test_an_idle_controller_sets_its_beam_again_after_a_reboot():
     assert np.array_equal(rebooted.beams[0].codes, rig.codes(0, 60))
 
 
+@pytest.mark.slow
 def test_a_dead_controller_trips_the_watchdog_and_does_not_lock_the_bank(cli):
     write_schedule("s.csv", 1000)
     with running_bank(8, 8) as bank:
@@ -217,6 +225,7 @@ def test_a_dead_controller_trips_the_watchdog_and_does_not_lock_the_bank(cli):
         assert cli("steer", 0, 60, *on_bank, "--clear-fault").status == 0
 
 
+@pytest.mark.slow
 def test_a_port_that_takes_no_bytes_fails_and_does_not_block():
     from controller.link.transports.serial_port import SerialTransport
     from controller.link.transports.transport import LinkDown

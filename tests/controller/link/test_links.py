@@ -16,6 +16,7 @@ FERRITE = [
 ]
 
 
+@pytest.mark.slow
 def test_a_ferrite_rig_gives_identical_results_on_every_link_and_in_every_run(cli, serve, tmp_path):
     cli("run", "sector-search", *FERRITE, "--out", "embedded.csv")
     expected = read_rows("embedded.csv")
@@ -27,6 +28,7 @@ def test_a_ferrite_rig_gives_identical_results_on_every_link_and_in_every_run(cl
             assert read_rows("r.csv") == expected
 
 
+@pytest.mark.slow
 def test_sim_serves_a_real_port(serve):
     near, far = os.openpty()
     serve("sim", "--rig", "bench-8", "--listen", os.ttyname(far))
@@ -35,6 +37,7 @@ def test_sim_serves_a_real_port(serve):
     os.close(near), os.close(far)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_sim_stops_cleanly(serve, number, tmp_path):
     sim = serve("sim", "--rig", "bench-8", "--listen", f"ipc://{tmp_path}/s")
@@ -43,12 +46,14 @@ def test_sim_stops_cleanly(serve, number, tmp_path):
     assert not (tmp_path / "s").exists()
 
 
+@pytest.mark.slow
 def test_a_second_sim_on_one_ipc_path_is_refused(cli, serve, tmp_path):
     serve("sim", "--rig", "bench-8", "--listen", f"ipc://{tmp_path}/s")
     outcome = cli("sim", "--rig", "bench-8", "--listen", f"ipc://{tmp_path}/s")
     assert (outcome.status, "another server" in outcome.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_bank_that_does_not_match_is_refused_and_left_free(serve):
     link = serve("sim", "--rig", "bench-8", "--listen", "tcp://127.0.0.1:0").link
     with pytest.raises(InputError, match=r"shifter\.bits is 8 in the rig and 6 in the bank"):
@@ -57,6 +62,7 @@ def test_a_bank_that_does_not_match_is_refused_and_left_free(serve):
         assert array.link_counts["requests"] < 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["tcp", "pty"])
 def test_a_link_that_nobody_answers_exits_3_within_10_s(cli, kind):
     near, far = os.openpty()

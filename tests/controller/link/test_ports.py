@@ -47,6 +47,7 @@ def network_adapter(pty, rfc2217):
     thread.join(5)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize("rfc2217", [False, True])
 def test_a_port_behind_a_network_adapter(rfc2217):
@@ -137,6 +138,7 @@ def test_beyond_loopback_needs_an_explicit_choice(cli):
     assert ZmqTransport("tcp://0.0.0.0:1", None, insecure=True).name
 
 
+@pytest.mark.slow
 def test_curve_admits_only_the_allowed_clients(cli, serve, monkeypatch, tmp_path):
     for name in ("bank", "friend", "stranger"):
         cli("keys", name)

@@ -85,6 +85,7 @@ def give_device_a_clock(monkeypatch, shown_ms, true_ms):
     monkeypatch.setattr(board, "Device", OwnClock)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("every", [1, 3, 0])
 @pytest.mark.parametrize("baud", [None, 115_200])
 def test_blocks_give_the_rows_of_single_exchanges_in_far_fewer_requests(every, baud, clock):
@@ -116,6 +117,7 @@ def test_a_beam_may_span_many_frames_and_the_counts_may_wrap(pace, monkeypatch, 
     assert all(abs(row.lateness_s or 0) < 1e-4 for row in rows)
 
 
+@pytest.mark.slow
 @PACES
 def test_100_000_dwells_are_each_radiated_once_on_a_wire_that_spoils_a_byte_in_1000(
     pace, clock, switches
@@ -140,6 +142,7 @@ def test_frames_that_are_lost_doubled_late_or_noisy_change_nothing(pace, wire, c
     assert len(counts) > 1
 
 
+@pytest.mark.slow
 def test_a_frozen_host_makes_no_beam_late(monkeypatch, clock):
     with host_frozen(monkeypatch, clock, *[(0.5 * k, 0.1) for k in range(1, 6)]):
         rows, _ = play(rig_of(), scan(3000), Pace())
@@ -156,6 +159,7 @@ def test_a_host_frozen_past_its_lease_loses_and_repeats_no_beam(monkeypatch, clo
     assert rows[late[0]].lateness_s == pytest.approx(2.6, abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [0.995, 1.003])
 def test_a_device_clock_that_runs_fast_or_slow_is_followed(rate, monkeypatch, clock, switches):
     give_device_a_clock(monkeypatch, lambda true_ms: true_ms * rate, lambda ms: ms / rate)
@@ -216,6 +220,7 @@ def test_hardware_that_forgets_its_queue_is_never_sent_a_beam_twice(
     assert summary.exit_status() == 1
 
 
+@pytest.mark.slow
 @PACES
 def test_a_queue_that_never_switches_ends_the_run(pace, monkeypatch, clock):
     monkeypatch.setattr(Queue, "run", lambda *_: False)
@@ -236,6 +241,7 @@ def test_a_queue_that_reports_the_wrong_beams_fails_them(pace, monkeypatch, cloc
     assert {(row.status, row.flags) for row in rows} == {("fail", "hardware wrong-codes")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("listen", ["tcp://127.0.0.1:0", "pty"])
 @pytest.mark.parametrize("act", ["stop", "park", "close"])
 def test_no_queued_beam_fires_once_the_run_is_ended(listen, act):
@@ -271,6 +277,7 @@ def test_beams_that_fired_before_the_watchdog_tripped_have_their_rows(monkeypatc
     assert len(rows) > 80
 
 
+@pytest.mark.slow
 def test_a_link_too_slow_for_the_schedule_still_carries_beams_on_time(clock, switches):
     rig = rig_of(sim__readback="codes", sim__wire={"baud": 115_200})  # about 400 ramps a second
     with pytest.warns(UserWarning, match="the link takes"):

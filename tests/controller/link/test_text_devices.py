@@ -11,7 +11,7 @@ from controller.rig.text_settings import TextSettings
 from tests.support import text_devices as mocks
 from tests.support.commands import ROOT, read_rows
 
-PAGE = (ROOT / "docs" / "text-devices.md").read_text()
+PAGE = (ROOT / "docs" / "devices.md").read_text()
 AZIMUTHS = [-23.0, 11.0, 37.0]
 LIGHT_M_S = 299_792_458
 
@@ -159,6 +159,7 @@ def test_a_scpi_source_gets_its_own_range_and_is_read_in_its_own_unit(
     ]
 
 
+@pytest.mark.slow
 def test_a_source_that_refuses_184_degrees_is_sent_minus_175(cli):
     source, tables = mocks.Scpi(), re.sub(r"\n(setup|query|answer) = .*", "", recipe("SCPI"))
     steer = ("steer", 20, 0, "--rig", "rig.toml", "--link")

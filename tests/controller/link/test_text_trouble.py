@@ -101,6 +101,7 @@ def test_the_whole_beam_is_set_again_after_trouble(drive, fault, cause):
     assert device.heard[MID_BEAM] == "INIT\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("over_socket", [False, True])
 def test_a_real_port_is_opened_again_after_an_unplug(over_socket, tmp_path):
     device, waits = Latching({MID_BEAM: unplug}), {"timeout_s": 2, "boot_s": 0}

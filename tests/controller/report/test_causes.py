@@ -16,6 +16,7 @@ def test_a_predicted_miss_names_a_remedy_that_works(cli, command):
     assert "Warning" not in cli(*command, *COARSE, *wide, "--set", "steering.rounding=pointing").out
 
 
+@pytest.mark.slow
 def test_the_page_shows_the_size_and_direction_of_a_ramp(cli):
     Path("rig.toml").write_text(cli("rig", "bench-8").out + RAMP)
     ideal = ("--set", "shifter.bits=16", "--set", "sim.shifter.model=ideal")

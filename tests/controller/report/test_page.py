@@ -64,6 +64,7 @@ def test_the_verdict_claims_no_more_than_the_record_shows(rows, scheduled, word,
     assert caveat in " ".join(verdict.caveats)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failure", [FAIL, replace(PASS, status="fail", flags="gain")])
 def test_one_failure_among_many_passes_is_in_every_chart(tmp_path, failure):
     page = report_of([PASS] * 5000 + [failure] + [PASS] * 5000, tmp_path)
@@ -92,6 +93,7 @@ def test_a_record_with_no_readback_draws_only_what_it_holds(tmp_path, rows, char
     assert list(pictures(report_of(rows, tmp_path))) == charts
 
 
+@pytest.mark.slow
 def test_a_browser_shows_it_offline_with_labels_as_text(tmp_path):
     label = "<script>console.error(1)</script>"
     report_of([replace(FAIL, label=label, face="<b>"), replace(PASS, lateness_s=0.002)], tmp_path)
@@ -114,6 +116,7 @@ def test_a_browser_shows_it_offline_with_labels_as_text(tmp_path):
     assert [url for url in requests if not url.startswith("data:")] == [address]
 
 
+@pytest.mark.slow
 def test_the_command_reports_several_faces_and_keeps_its_record(cli):
     cli("run", "paper-scan", "--rig", "four-faces", "--record", "run")
     outcome = cli("report", "run", "--out", "run.html", "--json")
@@ -124,6 +127,7 @@ def test_the_command_reports_several_faces_and_keeps_its_record(cli):
     assert sorted(path.name for path in Path().iterdir()) == ["run", "run.html"]
 
 
+@pytest.mark.slow
 def test_the_demo_replaces_only_its_own_page(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     page = Path("beamsteer-demo.html")

@@ -66,15 +66,15 @@ def test_what_faces_cannot_share_or_differ_in_is_refused(cli, tmp_path):
     assert "one bank" in cli("steer", 90, 30, "--rig", "all.toml").err
 
 
-def test_a_face_that_loses_a_limit_to_an_unquoted_key_is_warned_of(cli, tmp_path, recwarn):
-    text = cli("rig", "four-faces").out + "\n[verify]\nmax_sidelobe_db = -30\n"
+def test_an_unquoted_key_in_a_faces_overrides_drops_no_limit(cli, tmp_path):
+    text = cli("rig", "four-faces").out + "\n[verify]\nmax_sidelobe_db = -30\n[shifter]\nbits = 5\n"
 
     def east(key):
         line = f'"east"\noverrides = {{ {key} = 0.1 }}'
         (path := tmp_path / "mine.toml").write_text(text.replace('"east"', line))
-        return load_rig(path).face("east").settings.verify
+        return load_rig(path).face("east").settings
 
-    assert east('"verify.max_error_deg"').max_sidelobe_db == -30
-    assert not [each for each in recwarn if "loses" in str(each.message)]
-    with pytest.warns(UserWarning, match=r"the face east loses verify\.max_sidelobe_db, because"):
-        east("verify.max_error_deg")
+    for key in ('"verify.max_error_deg"', "verify.max_error_deg"):
+        assert (east(key).verify.max_sidelobe_db, east(key).verify.max_error_deg) == (-30, 0.1)
+    with pytest.warns(UserWarning, match=r"the face east loses shifter\.bits, because"):
+        east("shifter.switch_s")

@@ -38,6 +38,7 @@ def copy_samples(*names):
         shutil.copy(ROOT / "tests/samples" / name, name)
 
 
+@pytest.mark.slow
 def test_an_open_select_on_a_live_record_harms_nothing(cli):
     write_schedule(600)
     with running_bank(1, 8) as bank:
@@ -66,6 +67,7 @@ def test_a_reader_does_not_bar_a_resume(cli):
     assert len(read_record("r.db")) == 9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "second",
     [
@@ -100,6 +102,7 @@ def test_two_controllers_in_one_process_cannot_share_a_record(tmp_path):
         assert sum(map(len, held)) == 2
 
 
+@pytest.mark.slow
 def test_two_sweeps_cannot_mix(cli):
     study = ["sweep", "bench-sweep", *RIG, "--workers", 1, "--out", "a.csv", "--seeds"]
     with start(*study, 100_000) as first:
@@ -110,6 +113,7 @@ def test_two_sweeps_cannot_mix(cli):
     assert [path.name for path in Path().iterdir()] == ["a.progress.jsonl"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [[], ["--speed", 2]], ids=["unpaced", "paced"])
 def test_a_full_disk_names_the_file_and_its_rows_and_leaves_no_torn_line(cli, more):
     write_schedule(50_000)
@@ -123,6 +127,7 @@ def test_a_full_disk_names_the_file_and_its_rows_and_leaves_no_torn_line(cli, mo
     assert "above are kept" not in out
 
 
+@pytest.mark.slow
 def test_a_record_that_fails_says_how_many_rows_it_holds(cli):
     write_schedule(9000)
     run = start("run", "s.csv", *RIG, "--record", "r.db", preexec_fn=limited(700_000))
@@ -131,6 +136,7 @@ def test_a_record_that_fails_says_how_many_rows_it_holds(cli):
     )
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_a_sweep_and_a_plan_whole(cli):
     study = ["sweep", "bench-sweep", *RIG, "--workers", 1, "--out", "a.csv", "--seeds", 30]
     _, err = start(*study, preexec_fn=limited(5000)).communicate()
@@ -185,6 +191,7 @@ def test_any_zeroed_page_or_a_cut_file_gets_a_message(cli):
     assert_refused(cli, "is damaged")
 
 
+@pytest.mark.slow
 def test_rows_deleted_from_the_end_are_never_a_pass(cli):
     cli("run", write_schedule(20), *RIG, "--record", "r.db")
     execute("r.db", "DELETE FROM results WHERE [index] > 9")
@@ -197,6 +204,7 @@ OLD = "record-format-1-element.db"
 OLD_RUN = ["record-format-1.csv", "--rig", "record-format-1.toml", "--skip-unreachable"]
 
 
+@pytest.mark.slow
 def test_a_record_of_format_1_reads_reports_and_resumes_with_its_missing_columns_empty(cli):
     copy_samples(OLD, "record-format-1.csv", "record-format-1.toml", "element-cut.csv")
     old = read_record(OLD)

@@ -99,6 +99,7 @@ def test_another_thread_takes_the_bank_from_a_run(bank, pace, act):
         assert len(rows) < len(LONG)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("held", [False, True])
 def test_a_run_that_was_left_fires_no_beam_into_the_next(bank, held):
     with connect(bank) as array:
@@ -164,6 +165,7 @@ def test_a_stop_cuts_a_settling_short_and_leaves_that_dwell_undone(bank):
     assert [beam.codes.tolist() == SAFE_CODES for beam in bank.beams] == [False, True]
 
 
+@pytest.mark.slow
 def test_beams_wait_for_rows_that_cannot_be_kept(bank):
     release = threading.Event()
     with connect(bank) as array:
@@ -179,6 +181,7 @@ def test_beams_wait_for_rows_that_cannot_be_kept(bank):
     assert 0 < sent * 0.002 < 1.6
 
 
+@pytest.mark.slow
 def test_a_slow_caller_holds_up_neither_the_beams_nor_the_record(bank, tmp_path):
     with connect(bank) as array:
         played = array.replay(LONG, pace=Pace(), record=tmp_path / "r.db")
@@ -186,6 +189,7 @@ def test_a_slow_caller_holds_up_neither_the_beams_nor_the_record(bank, tmp_path)
         wait_for(lambda: len(read_record(tmp_path / "r.db")) > first + 500)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("step_s", "way"), [(3599.5, "forward"), (-1.0, "back")])
 def test_a_clock_step_while_waiting_for_the_start_is_followed(bank, monkeypatch, step_s, way):
     real, stepped_s = time.time, time.monotonic() + 0.3

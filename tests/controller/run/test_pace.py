@@ -119,6 +119,7 @@ def test_faces_that_change_too_soon_for_their_queues_are_timed_by_the_host(step_
     assert (run.timing.by, max(lateness_s) < 1e-3) == (by, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "by", "said"),
     [

@@ -26,6 +26,7 @@ def write_schedule(count):
     )
 
 
+@pytest.mark.slow
 def test_twenty_runs_killed_at_random_all_resume_to_the_unbroken_results(cli):
     write_schedule(2000)
     status = cli(*RUN, *IDEAL, "--out", "whole.csv").status
@@ -45,6 +46,7 @@ def test_twenty_runs_killed_at_random_all_resume_to_the_unbroken_results(cli):
     assert any(0 < count < 2000 for count in cut)
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_a_record_that_resumes(cli):
     write_schedule(5000)
     limit = 300_000

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from controller.schedule.dwells import Dwells
 from controller.schedule.reading import read_schedule
@@ -34,6 +35,7 @@ def test_no_input_is_overwritten(cli):
         assert Path(name).read_text() == text
 
 
+@pytest.mark.slow
 @needs_data
 def test_a_month_of_passes_is_shortened_and_reads_back(cli):
     options = "--resample", 10, "--max-gap", 20, "--out", "s.csv"

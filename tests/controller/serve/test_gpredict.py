@@ -69,6 +69,7 @@ def play(serve, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_without_tracker_it_disengages_before_the_pass(play):
     positions, rows, beams, _ = play()
     assert len(positions) == 6
@@ -76,6 +77,7 @@ def test_without_tracker_it_disengages_before_the_pass(play):
     assert beams == []
 
 
+@pytest.mark.slow
 def test_with_tracker_the_pass_is_followed_once_it_is_in_view(play):
     positions, rows, beams, status = play("--tracker")
     assert [row["status"] for row in rows] == ["unreachable"] * 11 + ["pass"] * 4 + ["unreachable"]

@@ -59,6 +59,7 @@ def echoing(**keys):
             thread.join()
 
 
+@pytest.mark.slow
 def test_rotctl_steers_the_bank_and_reads_where_the_beam_went(serve, tmp_path):
     rotctl = require_tool("rotctl", "libhamlib-utils")
     rig, out, record = (tmp_path / name for name in ("rig.toml", "out.csv", "run.db"))
@@ -85,6 +86,7 @@ def test_rotctl_steers_the_bank_and_reads_where_the_beam_went(serve, tmp_path):
         assert stored.execute("select count(*) from results").fetchone() == (3,)
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_with_the_summary(serve):
     served = serve("serve", "--rig", "paper-parallel", "--rotctld", ":0")
     assert served.link.startswith("127.0.0.1:")
@@ -98,6 +100,7 @@ def test_ctrl_c_ends_with_the_summary(serve):
     assert "unverified" in noted
 
 
+@pytest.mark.slow
 def test_a_lost_link_exits_3(serve):
     bank = serve("sim", "--rig", "bench-8", "--listen", "tcp://127.0.0.1:0")
     served = serve("serve", "--rig", "bench-8", "--link", bank.link, "--recover", 0, "--rotctld", 0)
@@ -145,6 +148,7 @@ def test_a_line_past_the_limit_drops_its_client():
         assert ask(connect(), longest) == longest
 
 
+@pytest.mark.slow
 def test_silent_and_deaf_clients_block_no_other():
     with echoing() as connect:
         connect().sendall(b"half a li")
@@ -164,6 +168,7 @@ def test_a_full_server_admits_a_client_only_in_place_of_an_idle_one(idle_s, new,
         assert ask(peers[0], b"p\n") == oldest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", [(), ("--tracker",)])
 def test_p_is_an_error_once_the_bank_has_died(serve, mode):
     bank = serve("sim", "--rig", "bench-8", "--listen", "tcp://127.0.0.1:0")
@@ -176,6 +181,7 @@ def test_p_is_an_error_once_the_bank_has_died(serve, mode):
     assert served.process.returncode == 3
 
 
+@pytest.mark.slow
 def test_p_is_an_error_once_the_watchdog_has_tripped(serve):
     with running_bank(1, 8) as bank:
         safe = ("--safe-beam", -30, 0, "--watchdog", 0.5)
@@ -190,6 +196,7 @@ def test_p_is_an_error_once_the_watchdog_has_tripped(serve):
         assert [beam.dwell for beam in bank.beams] == [0, None]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("queued", [300, 30_000])
 def test_lines_left_by_a_client_that_has_gone_do_not_undo_a_newer_ones_beam(serve, queued):
     with running_bank(1, 8) as bank:
@@ -206,6 +213,7 @@ def test_lines_left_by_a_client_that_has_gone_do_not_undo_a_newer_ones_beam(serv
         assert len(bank.beams) < queued
 
 
+@pytest.mark.slow
 def test_a_client_that_sends_and_leaves_is_obeyed_while_another_only_reads(serve):
     with running_bank(1, 8) as bank:
         served = serve("serve", "--rig", "bench-8", "--link", bank.link, "--rotctld", 0)

@@ -19,6 +19,7 @@ def failures(results):
     return [row.index for row in results if row.status != "pass"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("track", [(10, 40), (-30, 30), (45, -45)])
 def test_a_warming_series_line_fails_open_and_passes_closed(track):
     assert len(failures(follow(*track, closed=False))) > 500

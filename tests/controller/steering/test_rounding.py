@@ -99,6 +99,7 @@ def test_dither_lowers_the_worst_lobe_by_15_db():
     assert new <= old - 15
 
 
+@pytest.mark.slow
 @needs_data
 def test_eight_real_analog_shifters_point_within_half_a_degree():
     linear, _, (error_deg, loss_db) = bench.analog(DATA / "shifters/analog-5g8", 181)

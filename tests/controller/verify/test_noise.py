@@ -30,6 +30,7 @@ def test_the_uncertainty_of_a_line_is_the_closed_form(el_deg, stretch):
     assert result.uncertainty_deg == pytest.approx(2 * SIGMA_DEG * stretch, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("direction_deg", [0, 90])
 @pytest.mark.parametrize("taper", ["uniform", "taylor"])
 def test_the_uncertainty_is_twice_the_scatter_of_the_error(direction_deg, taper):
@@ -52,6 +53,7 @@ def test_noise_is_not_blamed_on_the_hardware_and_a_near_thing_is_marginal():
     assert {row.flags for row in faulty} == {"hardware"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "stated", [{"verify__phase_noise_deg": 3.0}, {"verify__phase_noise_deg": 0.1}, {}]
 )

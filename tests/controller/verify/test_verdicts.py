@@ -172,6 +172,7 @@ def test_a_batch_gives_the_results_of_single_dwells(feed):
         assert array.run(Schedule.of(az, el)) == singly
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [

@@ -34,6 +34,7 @@ def uniform(count, off):
     return abs(np.sinc(count * off / 2) / np.sinc(off / 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", LONGEST)
 def test_the_largest_arrays_give_the_closed_form_in_bounded_memory(rig, shape):
     beam = predicted(load_rig(rig(*shape)), AZ, EL)
@@ -90,6 +91,7 @@ def test_a_thinned_cut_is_drawn_with_its_beam_and_its_grating_lobe(rig):
     assert tops == pytest.approx(np.sin(np.radians(20)) - np.array([1, 0]), abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "coarse"), [(50, False), (8200, True)])
 def test_an_svg_stays_small_and_says_when_its_map_is_too_coarse(cli, rig, count, coarse):
     assert cli("pattern", AZ, EL, "--rig", rig(1, count), "--out", "p.svg").status == 0

@@ -94,6 +94,7 @@ def test_the_safe_beam_follows_the_readback(pattern, radiated):
     assert [beam.codes.any() for beam in radiated] == [True, False]
 
 
+@pytest.mark.slow
 def test_a_name_is_not_mathtext_and_the_picture_says_its_source(cli):
     Path("$x^$.toml").write_text(RIG.replace("nx = 16", "nx = 1"))
     assert cli("pattern", 0, 70, "--rig", "$x^$.toml", "--codes", "--out", "p.svg").status == 0
@@ -135,6 +136,7 @@ def test_the_map_and_the_cuts_peak_at_the_azimuth_and_elevation_asked_for(tilt, 
         assert axes.get_xlabel().startswith(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", [(), ("--link", "sim")], ids=["predicted", "read back"])
 def test_raw_codes_are_drawn_with_no_target(cli, link):
     bench = "--rig", "bench-8", "--set", "sim.shifter.model=ideal", "--out", "p.png"

@@ -47,6 +47,7 @@ def phase_errors_deg(rig, skip=()):
     return np.abs(errors)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "feed"), CASES)
 def test_the_worst_error_falls_many_times_over(method, feed, tmp_path):
     before, after, _ = measure(method, feed, tmp_path / "bank.json")
@@ -77,6 +78,7 @@ def test_readback_learns_each_bit(calibrated, feed):
     assert np.abs((apart - apart[0, 0, 0] + 180) % 360 - 180).max() < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feed", FEEDS)
 def test_stuck_and_dead_are_found_and_a_dead_phase_is_ignored(calibrated, feed, monkeypatch):
     radiate, random = Station.radiate, np.random.default_rng(0)
@@ -92,6 +94,7 @@ def test_stuck_and_dead_are_found_and_a_dead_phase_is_ignored(calibrated, feed, 
     assert phase_errors_deg(rig, [(2, 3), *DEAD]).max() < 360 / 256
 
 
+@pytest.mark.slow
 def test_hysteresis_is_averaged_or_else_learnt_from_one_side(calibrated):
     keys = {"model": "reggia-spencer", "sim__shifter__span_spread": 0.0}
     delays_deg = {}
@@ -111,6 +114,7 @@ def test_one_sided_ferrites_in_a_chain_are_within_the_tolerance(calibrated):
     assert report.after_deg < 1 / np.pi < report.before_deg  # eq. 37 for 1°, at broadside
 
 
+@pytest.mark.slow
 def test_averaging_quiets_a_noisy_readback(calibrated):
     rms = []
     for average in (1, 9):

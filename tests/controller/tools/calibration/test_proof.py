@@ -77,11 +77,13 @@ def test_a_meter_with_the_wrong_law_is_refused(bench, reading):
     assert "saturated" in refusal(bench, reading)
 
 
+@pytest.mark.slow
 def test_a_meter_too_noisy_to_gain_anything_is_refused_until_it_is_averaged(bench):
     assert "--average" in refusal(bench, noisy(0.5), errors=[])
     assert bench(noisy(0.5), errors=[], average=40).uncertainty_deg < 1 / np.pi
 
 
+@pytest.mark.slow
 def test_the_true_error_is_within_the_stated_uncertainty(bench):
     ratios = []
     for seed in range(12):

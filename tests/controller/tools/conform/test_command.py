@@ -18,6 +18,7 @@ def quick_bank(**changes):
     return bank
 
 
+@pytest.mark.slow
 def test_the_python_device_passes_on_every_link():
     with serving(quick_bank()) as zeromq, serving(quick_bank(), "pty") as pty:
         runs = [start("conform", "--link", link, "--json") for link in (zeromq, pty, "sim")]
@@ -31,6 +32,7 @@ def test_the_python_device_passes_on_every_link():
         assert document["restored"]
 
 
+@pytest.mark.slow
 def test_a_broken_rule_is_named_and_exits_1(cli, monkeypatch):
     monkeypatch.setattr(Device, "_check", lambda device, request: Status.OK)
     with serving(quick_bank(abilities=0)) as link:

@@ -274,5 +274,9 @@ def test_the_plain_ramp_gives_the_protocols_example():
 
 
 def test_the_manual_lists_every_rule():
-    listed = re.findall(r"^\| `([a-z-]+)` \|", (ROOT / "docs/conform.md").read_text(), re.M)
+    listed = re.findall(
+        r"^\| `([a-z-]+)` \|",
+        (ROOT / "docs/protocol.md").read_text().split("### Rules", 1)[1],
+        re.M,
+    )
     assert listed == [*RULES, KEEPS_ANSWERING]

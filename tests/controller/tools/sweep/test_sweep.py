@@ -35,6 +35,7 @@ def test_values_are_lists_and_inclusive_ranges(text, values):
     assert repr(parse_values("key", text)) == repr(values)
 
 
+@pytest.mark.slow
 def test_random_errors_give_the_closed_form():
     seeds, exact = 500, {"shifter.bits": 16, "sim.shifter.model": "ideal", SIZE: 5.0}
     rows = run_sweep(
@@ -136,6 +137,7 @@ def test_the_first_format_is_still_read():
     assert (build.error_deg.tolist(), build.eq37_deg.tolist()) == ([0.25, math.inf], [0.25, 2])
 
 
+@pytest.mark.slow
 def test_a_pool_goes_on_after_ctrl_c_and_a_kill_to_the_same_table(cli):
     study = (*STUDY, "--vary", f"{SIZE}=2,5", "--seeds", 150)
     journal, lines = Path("a.progress.jsonl"), 0
@@ -155,6 +157,7 @@ def test_a_pool_goes_on_after_ctrl_c_and_a_kill_to_the_same_table(cli):
     assert journal.read_bytes().count(b"\n") == 301
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_table_even_if_a_worker_is_killed(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     (tmp_path / "client").mkdir()
@@ -194,6 +197,7 @@ def test_a_cluster_gives_the_local_table_even_if_a_worker_is_killed(tmp_path, mo
                 worker.wait()
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_does_not_answer_exits_3(cli):
     pytest.importorskip("distributed")
     with socket.create_server(("127.0.0.1", 0)) as silent:
