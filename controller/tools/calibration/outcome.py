@@ -101,7 +101,9 @@ def final_report(rig: Rig, path: Path, reports: Sequence[CalibrationReport]) -> 
     report, design_hz = _joined(reports), rig.parts.design_hz
     worst_deg = (report.after_deg or 0.0) + (report.uncertainty_deg or 0.0)
     limit_deg = float(allowed_deg(rig, scan_deg := math.degrees(widest_scan(rig))))
-    if worst_deg > limit_deg:
+    if report.check_directions and report.after_deg is None:
+        warnings.warn(f"with {path}, some beams are predicted to have no peak.", stacklevel=3)
+    elif worst_deg > limit_deg:
         warnings.warn(
             f"even with {path}, the pointing error may reach {worst_deg:.3f}°, and the rig's limit "
             f"at a scan of {scan_deg:g}° is {limit_deg:.3f}°.",

@@ -1,1 +1,1 @@
-"""Tests any device against docs/protocol.md, with raw frames. See docs/protocol.md."""
+"""Tests any device against docs/protocol.md, with raw frames."""

@@ -1,4 +1,4 @@
-"""A study's picture: errors beside their first-order estimates, over the share that passes."""
+"""A study's picture: errors beside eq. 37, over the share that passes."""
 
 from pathlib import Path
 from typing import Any
@@ -61,7 +61,7 @@ def _draw(errors: Axes, shares: Axes, key: str, rows: list[TableRow]) -> None:
             color=colour,
             mfc="none",
             ms=9,
-            label=f"first order, {label}",
+            label=f"eq. 37, {label}",
         )
     curve(
         errors, "limit_min_deg", "_--" if numeric else "_", color=VERMILION, label="tightest limit"
