@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -56,6 +57,7 @@ class Role:
     numbered: bool = False  # It may have a column for each element, as in s21_deg_0.
     phase: bool = False  # It is an angle, but its unit says nothing of that of directions.
     wary: bool = False  # A longer heading that has its word may be it, so that is not passed over.
+    akin: tuple[str, ...] = ()  # Its other names, whose signs are not agreed.
 
     @cached_property
     def pattern(self) -> re.Pattern[str]:
@@ -86,8 +88,8 @@ LABEL = Role(
 ELEMENT = Role("element", "element", "element(?:_(?:no|number|index))?")
 ATTITUDE = (
     Role("heading", "heading", "heading|hdg|yaw", ANGLE, wary=True),
-    Role("pitch", "pitch", "pitch", ANGLE, wary=True),
-    Role("roll", "roll", "roll", ANGLE, wary=True),
+    Role("pitch", "pitch", "pitch", ANGLE, wary=True, akin=("trim",)),
+    Role("roll", "roll", "roll", ANGLE, wary=True, akin=("heel", "list")),
 )
 # Any timed table may have these: a count of seconds, a date, a day, a time of day, a count of days.
 TIME_MEANINGS = {
@@ -140,6 +142,13 @@ def hints(text: str, roles: tuple[Role, ...], timed: bool) -> Iterable[str]:
     for role in roles:
         if role.wary and any(re.fullmatch(role.words, word) for word in words):
             yield role.name
+
+
+def resembles(text: str, role: Role) -> bool:
+    """Whether a heading is an angle with a role's name misspelt, or with another of its names."""
+    word, _, unit = plain_name(text).partition("_")
+    names = (role.name, *role.akin)
+    return (not unit or unit in ANGLE) and bool(get_close_matches(word, names, cutoff=0.8))
 
 
 def _as_roles(name: str, roles: tuple[Role, ...]) -> Iterable[Heading]:

@@ -14,7 +14,15 @@ from controller.files.bare_angles import BareAngles
 from controller.files.cells import count_numbers, plain_name
 from controller.files.columns import Block, Column, Floats
 from controller.files.delimited import IsHeader, Row
-from controller.files.headings import ANGLE, TIME_MEANINGS, Heading, Role, hints, understand
+from controller.files.headings import (
+    ANGLE,
+    TIME_MEANINGS,
+    Heading,
+    Role,
+    hints,
+    resembles,
+    understand,
+)
 from controller.files.sheets import Lines, Sheet, TitledRow, open_sheets
 from controller.files.source import MAX_BYTES, Source
 from controller.files.times import Times, by_content, settle_counts
@@ -87,6 +95,7 @@ class Table:
         self.plan: dict[str, Column] = {}
         self.series: dict[str, list[Column]] = {}
         self._lay_out(rivals)
+        self._check_none_is_misnamed()
         self._times = Times(source, self.plan, self._sheet.preamble)
         self._bare = BareAngles(source, self.plan, self.series)
         self._unfilled: list[Column] = []
@@ -201,7 +210,9 @@ class Table:
         worded = [row for row in sheet.above if any(map(plain_name, row[1]))]
         line, cells = worded[-1] if worded else sheet.sample[0]
         words = {word for cell in cells for word in plain_name(cell).split("_")}
-        wanted = " and the ".join(layout.meaning(group[0]) for group in layout.needs)
+        named = {heading.role for heading in map(layout.understand, cells) if heading}
+        lacking = [group for group in layout.needs if not named.intersection(group)]
+        wanted = " and the ".join(layout.meaning(group[0]) for group in lacking or layout.needs)
         shown = ", ".join(cell.strip() for cell in cells)[:200]
         if words & {"ra", "dec", "ascension", "declination"}:
             return InputError(
@@ -210,8 +221,7 @@ class Table:
                 f"{self.source.columns_option}."
             )
         return InputError(
-            f"{sheet.where(line)}: no header says which of these are the {wanted}: {shown}. "
-            + self._fix
+            f"{sheet.where(line)}: no header names the {wanted}: {shown}. " + self._fix
         )
 
     def _lay_out(self, rivals: Callable[[str, list[Column]], Column | None]) -> None:
@@ -269,6 +279,21 @@ class Table:
                     f"{path}: its {len(pairs)} columns from {pairs[0][1].name} to "
                     f"{pairs[-1][1].name} must be numbered 0 to {len(pairs) - 1}, once each."
                 )
+
+    def _check_none_is_misnamed(self) -> None:
+        """Wary roles come as a set, of which an absent one counts as 0."""
+        wary = [role for role in self._layout.roles if role.wary]
+        absent = [role for role in wary if role.name not in self.plan]
+        used = {column.place for column in self._columns()}
+        for role in absent if absent != wary else ():
+            for place, name in enumerate(self.names):
+                if place not in used and resembles(name, role):
+                    rename = f"{self.source.columns_option} {name}="
+                    raise InputError(
+                        f"{self.source.path}: no column is the {role.meaning}, but {name!r} may "
+                        f"be. If it is, check its sign and give {rename}{role.name}_deg, or _rad. "
+                        f"If not, give {rename}-, and the {role.meaning} is taken as 0."
+                    )
 
     def _read_headings(
         self,

@@ -71,6 +71,8 @@ class Summary:
     timing: Timing | None = None
     worst: Result | None = None
     predicted_misses: int = 0
+    held_misses: int = 0  # beams that are beyond their limit by the time that the next is set
+    on_platform: bool = False
     readings: int | None = None  # of power, in a measurement
     findings: Sequence[str] = ()  # on someone else's codes
     _lateness_s: "array[float]" = field(default_factory=lambda: array("f"))
@@ -91,9 +93,33 @@ class Summary:
             self._way = ways[-1]
         rows = results.rows()
         self.predicted_misses += sum(map(predicted_to_miss, rows))
+        self.held_misses += sum(
+            held_deg > limit_deg
+            for held_deg, limit_deg in zip(
+                results["held_error_deg"], results["limit_deg"], strict=True
+            )
+            if held_deg is not None and limit_deg is not None
+        )
+        self.on_platform |= any(each is not None for each in results["heading_deg"])
         self.worst = max(
             filter(None, [self.worst, *compress(rows, sent)]), key=severity, default=None
         )
+
+    def motion_caveats(self) -> list[str]:
+        """What the statuses leave out, where the platform or the target moves."""
+        caveats = []
+        if self.on_platform and not self.spreads["attitude_error_deg"].count:
+            caveats.append(
+                "The attitude is taken as exact. Its sensor's errors are judged only with "
+                "--true-attitude or --attitude-delay."
+            )
+        if self.held_misses:
+            caveats.append(
+                f"Beams that are beyond their limit by the time that the next is set: "
+                f"{self.held_misses:,}. A beam is judged only when it is set; a shorter --resample "
+                "follows the target more closely."
+            )
+        return caveats
 
     def lateness_s(self) -> dict[str, float] | None:
         if not self._lateness_s:
@@ -218,6 +244,7 @@ class Summary:
             lines.append(
                 ("Warning", f"{self.predicted_misses:,} unverified dwells are {PREDICTED_MISS}")
             )
+        lines += [("Caveat", text) for text in self.motion_caveats()]
         lines += [("Codes" * (not place), text) for place, text in enumerate(self.findings)]
         for word, count in self.flags.most_common():
             lines.append((word, f"{count:,} × {ADVICE.get(word, word)}"))

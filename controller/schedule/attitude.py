@@ -90,6 +90,8 @@ class AlignedLog:
         self._first_s, self._offset_s, self._gap_s = first_s, offset_s, gap_s
         self._start_s: float | None = None  # the offset at which the two would start together
         self.held = 0  # dwells whose delayed time lies outside the log
+        self._hole_s = GAP_STEPS * usual_step_s(np.diff(log.time_s))
+        self._bridged_s = 0.0  # the longest hole that a dwell fell in
 
     def at(self, block: Dwells, delay_s: float = 0.0) -> Floats:
         """Each dwell's attitude, as it was so long before."""
@@ -103,8 +105,9 @@ class AlignedLog:
         self.held += int(((at_s < -SLACK_S) | (at_s > log_s[-1] + SLACK_S)).sum())
         row = np.clip(np.searchsorted(log_s, at_s, "right") - 1, 0, len(log_s) - 2)
         since, span = at_s - log_s[row], log_s[row + 1] - log_s[row]
-        in_hole = (span > self._gap_s + SLACK_S) & (np.minimum(since, span - since) > SLACK_S)
-        for at in np.flatnonzero(in_hole)[:1]:
+        between = np.minimum(since, span - since) > SLACK_S
+        self._bridged_s = max(self._bridged_s, span[between].max(initial=0.0))
+        for at in np.flatnonzero(between & (span > self._gap_s + SLACK_S))[:1]:
             raise InputError(
                 f"{self._log.path}: the dwell at {dwell_s[at]:,.3f} s is in a hole of "
                 f"{span[at]:,.3f} s in this log, and only {self._gap_s:g} s is bridged. Cut the "
@@ -113,6 +116,15 @@ class AlignedLog:
         fraction = np.clip(since / span, 0, 1)
         return between_attitudes(attitude_deg[row], attitude_deg[row + 1], fraction)
 
+    def cautions(self) -> list[str]:
+        """Once every dwell has been looked up."""
+        if self._bridged_s <= self._hole_s + SLACK_S:
+            return []
+        return [
+            f"Warning: {self._log.path.name}: some dwells are in holes of up to "
+            f"{self._bridged_s:,.3f} s, where the attitude is a straight line between two samples."
+        ]
+
     def _check_within(self, at_s: Floats, dwell_s: Floats) -> None:
         lasts_s = self._log_s[-1]
         if self._start_s is None:  # Rounded up, so that the first dwell is never before the log.
@@ -120,11 +132,16 @@ class AlignedLog:
         for at in np.flatnonzero((at_s < -SLACK_S) | (at_s > lasts_s + SLACK_S))[:1]:
             by_s, side = (at_s[at] - lasts_s, "after the end")
             by_s, side = (-at_s[at], "before the start") if at_s[at] < 0 else (by_s, side)
+            fix = "give a longer log"
+            if abs(self._start_s - self._offset_s) > 1e-3 or at_s[at] < 0:
+                fix = (
+                    f"give --attitude-offset: {self._start_s:.3f} puts the first dwell at the "
+                    "log's start"
+                )
             raise InputError(
                 f"{self._log.path}: the dwell at {dwell_s[at]:,.3f} s is {by_s:,.3f} s {side} of "
                 f"this log, which lasts {lasts_s:,.3f} s. Cut the schedule with --from and "
-                f"--until, or give --attitude-offset: {self._start_s:.3f} puts the first dwell at "
-                "the log's start."
+                f"--until, or {fix}."
             )
 
 
@@ -144,10 +161,11 @@ def with_attitudes(
         if believed is not None:
             block = replace(block, attitude_deg=believed.at(block, delay_s or 0.0))
         yield block
+    notes.extend(dict.fromkeys(c for log in (believed, true) if log for c in log.cautions()))
     if believed is not None and believed.held:
         notes.append(
-            f"With that delay, {believed.held:,} dwells fall outside the log, and are steered on "
-            "its nearest sample."
+            f"With that delay, dwells that fall outside the log are steered on its nearest sample: "
+            f"{believed.held:,}."
         )
 
 

@@ -40,6 +40,7 @@ def write_report(
         if about.timed_by and about.timed_how:
             summary.timing = Timing(about.timed_by, about.timed_how)
         verdict = verdict_of(summary, about.schedule_dwells, about.format_1_rows, about.resumable)
+        verdict.caveats.extend(note for note in about.notes if note.startswith("Warning: "))
         remarks = about.remarks | checked_remarks(remarks)
         settings = list(_settings(about.rig))
         charts = charts_for(
@@ -55,7 +56,7 @@ def write_report(
             verdict=verdict,
             digest=digest,
             counts=summary.statuses,
-            figures=[line for line in lines if line[0] not in {*summary.flags, "Link"}],
+            figures=[line for line in lines if line[0] not in {*summary.flags, "Link", "Caveat"}],
             causes=[line for line in lines if line[0] in summary.flags],
             remarks=remarks.items(),
             specification=specification(about.rig, summary),

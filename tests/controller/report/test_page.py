@@ -55,6 +55,13 @@ def pictures(page):
         ([PASS, UNREACHABLE], 2, "unreachable", "never sent: 1 dwell"),
         ([PASS, SIMULATED], 2, "simulated", "nothing of any hardware"),
         ([PASS], None, "pass", "cannot tell if any are missing"),
+        ([replace(PASS, heading_deg=30.0)], 1, "pass", "attitude is taken as exact"),
+        (
+            [replace(PASS, limit_deg=0.3, held_error_deg=held) for held in (0.29, 0.31, None)],
+            3,
+            "pass",
+            "the next is set: 1.",
+        ),
     ],
 )
 def test_the_verdict_claims_no_more_than_the_record_shows(rows, scheduled, word, caveat):

@@ -73,12 +73,15 @@ def test_port_up_and_bow_up_have_the_right_signs(look_up):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (HEADER + "0,0,0,0\n4,0,0,0\n", "1.000 s after the end"),
+        (HEADER + "0,0,0,0\n4,0,0,0\n", "1.000 s after the end.*or give a longer log"),
         (HEADER + "".join(f"{t},0,0,0\n" for t in (0, 1, 2, 30)), "hole of 28.000 s"),
         (HEADER + "0,0,0,0\n9,0,0,0\n8,0,0,0\n", "line 4: .*Time runs backward"),
         (HEADER + "0,0,0,0\n9,0,120,0\n", "line 3: pitch"),
         (HEADER + "0,0,0,0\n", "two times"),
         ("t,heading,pitch_grad\n0,0,0\n9,0,0\n", "may be the pitch"),
+        ("t,heading,pitch_deg,rol_deg\n0,0,0,7\n9,0,0,7\n", "the roll, but 'rol_deg' may be"),
+        ("t,heading,Trim,Heel\n0,0,0,7\n9,0,0,7\n", "the pitch, but 'Trim' may be"),
+        ("time_s,pitch_deg,roll_deg\n0,0,0\n9,0,0\n", "no header names the heading: "),
         (sentence("HEHDT,10,T", 1) + sentence("HEHDT,10,T", 9), "before the start"),
         (sentence("HEHDT,10,T"), "no timestamp"),
     ],
@@ -86,6 +89,18 @@ def test_port_up_and_bow_up_have_the_right_signs(look_up):
 def test_nothing_is_extrapolated_or_guessed(look_up, text, cause):
     with pytest.raises(InputError, match=cause):
         look_up(text, 0, 5)
+
+
+@pytest.mark.parametrize(("name", "roll_deg"), [("roll_deg", 7), ("-", 0)])
+def test_a_doubted_column_is_settled_as_the_message_says(look_up, name, roll_deg):
+    log = "time_s,heading_deg,heel_deg\n0,30,7\n9,30,7\n"
+    assert look_up(log, 0, attitude_columns=f"heel_deg={name}")[0] == [[30, 0, roll_deg]]
+
+
+@pytest.mark.parametrize(("time_s", "warned"), [(0.25, False), (0.4, False), (1, True)])
+def test_a_hole_that_is_bridged_is_told(look_up, time_s, warned):
+    log = HEADER + "".join(f"{t},0,0,0\n" for t in (0, 0.1, 0.2, 0.3, 0.4, 2))
+    assert ("holes of up to 1.600 s" in look_up(log, 0, time_s)[1]) == warned
 
 
 @needs_data
