@@ -59,7 +59,8 @@ class Device:
     def __init__(self, bank: Bank, clock_ms: Callable[[], float] | None = None) -> None:
         """`clock_ms` gives `now_ms` afresh, to time a queued beam's switching within a call."""
         self.refusals: Counter[Status] = Counter()
-        self.tally: Counter[str] = Counter()  # of its "sessions" and "goodbyes", across reboots
+        # Of its "sessions", "goodbyes" and "damaged" frames, across reboots.
+        self.tally: Counter[str] = Counter()
         self._bank = bank
         self._blocks = bank if isinstance(bank, BlockBank) else OneAtATime(bank)
         self._clock_ms = clock_ms
@@ -137,6 +138,7 @@ class Device:
 
     def _answer(self, frame: Frame | None, now_ms: float) -> bytes:
         if frame is None:
+            self.tally["damaged"] += 1
             return encode(Frame(DAMAGE_NOTICE, 0, 0, self._refuse(Status.DAMAGED)))
         if frame.kind & REPLY:
             return b""  # A line that echoes must not make the device talk to itself.

@@ -102,5 +102,8 @@ class Watch:
         if self._referee.complete and (quiet_s > _QUIET_S or now_s - self._beam_s > _LONGEST_S):
             return "the last dwell came"
         if quiet_s > timeout_s and (from_start or math.isfinite(heard_s)):
-            return f"the controller was silent for {timeout_s:g} s"
+            silent = f"the controller was silent for {timeout_s:g} s"
+            if damaged := sum(server.tally["damaged"] for server in self._servers):
+                return f"{silent}. Of its frames, {damaged:,} had a wrong CRC or wrong framing"
+            return silent
         return None

@@ -19,7 +19,10 @@ _WHOLE = "the run as a whole"
 
 
 class JunitResults:
-    """Holds the cases on disk until the counts that go before them are known."""
+    """Holds the cases on disk until the counts that go before them are known.
+
+    CI servers follow a case from build to build by its names, so those say nothing of the run.
+    """
 
     def __init__(self, path: Path, suite: str) -> None:
         self._path, self._suite = path, _NOT_XML.sub("?", suite)
@@ -52,7 +55,7 @@ class JunitResults:
     def _case(self, name: str, kind: str, message: str, details: str) -> None:
         self._counts[kind] += 1
         inner = f"<{kind} message={quoteattr(message)}>{escape(details)}</{kind}>" * bool(kind)
-        line = f"<testcase classname={quoteattr(self._suite)} name={quoteattr(name)}>{inner}"
+        line = f'<testcase classname="beamsteer" name={quoteattr(name)}>{inner}'
         self._cases.write(_NOT_XML.sub("?", f"{line}</testcase>\n"))
 
 

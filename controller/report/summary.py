@@ -73,6 +73,7 @@ class Summary:
     predicted_misses: int = 0
     held_misses: int = 0  # beams that are beyond their limit by the time that the next is set
     on_platform: bool = False
+    _mirror_seen: bool = False
     readings: int | None = None  # of power, in a measurement
     findings: Sequence[str] = ()  # on someone else's codes
     _lateness_s: "array[float]" = field(default_factory=lambda: array("f"))
@@ -100,14 +101,21 @@ class Summary:
             )
             if held_deg is not None and limit_deg is not None
         )
+        if self.evidence["far-field"]:
+            self._mirror_seen |= any(map(_would_show_a_mirror, rows))
         self.on_platform |= any(each is not None for each in results["heading_deg"])
         self.worst = max(
             filter(None, [self.worst, *compress(rows, sent)]), key=severity, default=None
         )
 
-    def motion_caveats(self) -> list[str]:
-        """What the statuses leave out, where the platform or the target moves."""
+    def caveats(self) -> list[str]:
+        """What the statuses leave out, and no dwell's flags say of the whole run."""
         caveats = []
+        if self.evidence["far-field"] and not self._mirror_seen and not self.statuses["fail"]:
+            caveats.append(
+                "No beam was measured off broadside, so a wrong shifter.sense or a reversed wiring "
+                "would go unseen. Measure one well off axis too."
+            )
         if self.on_platform and not self.spreads["attitude_error_deg"].count:
             caveats.append(
                 "The attitude is taken as exact. Its sensor's errors are judged only with "
@@ -244,7 +252,7 @@ class Summary:
             lines.append(
                 ("Warning", f"{self.predicted_misses:,} unverified dwells are {PREDICTED_MISS}")
             )
-        lines += [("Caveat", text) for text in self.motion_caveats()]
+        lines += [("Caveat", text) for text in self.caveats()]
         lines += [("Codes" * (not place), text) for place, text in enumerate(self.findings)]
         for word, count in self.flags.most_common():
             lines.append((word, f"{count:,} × {ADVICE.get(word, word)}"))
@@ -254,6 +262,12 @@ class Summary:
             requests = self.link_counts.get("requests", 0)
             lines.append(("Link", f"{requests:,} requests, {causes or 'no trouble'}"))
         return lines
+
+
+def _would_show_a_mirror(row: Result) -> bool:
+    if row.error_deg is None or row.limit_deg is None or "mirror-unseen" in row.flags:
+        return False
+    return abs(row.scan_deg) > row.limit_deg
 
 
 def severity(result: Result) -> tuple[bool, bool, float, float]:

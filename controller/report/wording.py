@@ -24,7 +24,8 @@ ADVICE = {
     ),
     "hardware": (
         "the bank did not do what its codes ask, or a table or calibration in use is out of date; "
-        "beamsteer diagnose names the fault. If the readback is noisy, set verify.phase_noise_deg"
+        "calibrate it. If it reads its phases back, beamsteer diagnose names the fault, and "
+        "verify.phase_noise_deg allows for their noise"
     ),
     "attitude": (
         "the heading, pitch and roll that steered were stale or wrong; cut their delay, or their "

@@ -193,6 +193,8 @@ def test_cuts_make_a_report_to_sign(cli, flags, verdict):
     assert re.findall(r'id="cut-(\d)-az"', page) == ["0", "1", "2"]
     assert len(re.findall(r"<td>\+0\.(?:099|100)\d", page)) == 3
     assert all(text in page for text in ("&lt;b&gt;A=17", "at most 0.25°", "Accepted by"))
+    other = write_report("r.db", "b.html", remarks={"Serial": "B-9"})
+    assert other["remarks"] == {"Serial": "B-9 (recorded as <b>A=17)"}
     Path("s.csv").write_text("az_deg,el_deg\n-45,0\n0,0\n45,0\n")
     resumed = cli("run", "s.csv", "--rig", "bench-8", "--record", "r.db", "--resume")
     assert (resumed.status, "of a measurement" in resumed.err) == (2, True)
@@ -203,6 +205,13 @@ def test_a_simulated_file_of_phases_says_so_in_its_record(cli):
     write_table("p.csv", az_deg=0, el_deg=0, element=range(8), s21_deg=0)
     assert cli("verify", "p.csv", "--rig", "bench-8", "--simulated", "--record", "r.db").status == 0
     assert write_report("r.db", "r.html")["verdict"] == "simulated"
+
+
+@pytest.mark.slow
+def test_a_warning_about_the_input_stands_beside_the_verdict(cli):
+    write_table("p.csv", az_deg=0, el_deg=0, element=range(8), s21_deg=0)
+    cli("verify", "p.csv", "--rig", "bench-8", "--set=verify.max_null_db=-35", "--record=r.db")
+    assert "no null for it to judge" in " ".join(write_report("r.db", "r.html")["caveats"])
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+import serial
 
 from controller import (
     Controller,
@@ -127,6 +128,16 @@ def test_no_controller_at_all_is_no_pass():
 def test_a_controller_that_never_says_goodbye_does_not_hang_the_gate(serve, bug, missing):
     status, _, rows = gate(serve, bug, "tcp://127.0.0.1:0", "--timeout", 3)
     assert (status, sum(row["flags"] == "missing" for row in rows)) == (int(missing > 0), missing)
+
+
+@pytest.mark.slow
+def test_a_controller_whose_frames_are_damaged_is_told_so(serve):
+    rig, scan = write_inputs()
+    sim = serve("sim", "--rig", rig, "--listen", "pty", "--expect", scan, "--timeout", 3)
+    with serial.Serial(sim.link.removeprefix("serial://").partition("?")[0]) as port:
+        port.write(b"\x00\x0dhello, world\x00")
+        printed = "".join(sim.process.communicate(timeout=30))
+    assert (sim.process.returncode, "1 had a wrong CRC" in printed) == (1, True)
 
 
 @pytest.mark.slow

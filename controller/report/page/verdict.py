@@ -78,7 +78,7 @@ def verdict_of(
         caveats.append(
             f"Near endfire, where the limit is very wide: {_dwells(summary.flags['endfire'])}."
         )
-    caveats += summary.motion_caveats()
+    caveats += summary.caveats()
     if scheduled is None:
         caveats.append("A client chose the dwells, so the record cannot tell if any are missing.")
 

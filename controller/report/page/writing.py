@@ -41,7 +41,7 @@ def write_report(
             summary.timing = Timing(about.timed_by, about.timed_how)
         verdict = verdict_of(summary, about.schedule_dwells, about.format_1_rows, about.resumable)
         verdict.caveats.extend(note for note in about.notes if note.startswith("Warning: "))
-        remarks = about.remarks | checked_remarks(remarks)
+        remarks = _beside(about.remarks, checked_remarks(remarks))
         settings = list(_settings(about.rig))
         charts = charts_for(
             digest, by_eq37=not any("max_error_" in key + text for key, text in settings)
@@ -80,6 +80,16 @@ def write_report(
         "notes": about.notes,
         "remarks": remarks,
     }
+
+
+def _beside(recorded: dict[str, str], added: dict[str, str]) -> dict[str, str]:
+    """A recorded note may be a serial number, so a page never hides one."""
+    changed = {
+        key: f"{added[key]} (recorded as {text})"
+        for key, text in recorded.items()
+        if added.get(key, text) != text
+    }
+    return recorded | added | changed
 
 
 def _settings(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

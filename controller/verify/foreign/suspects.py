@@ -68,7 +68,9 @@ def suspects_of(
         if loosely and not found:
             found = case.loose(plain[:1]) or case.loose([*plain, *fitted])
     first, *others = [*dict.fromkeys(found)][:_MOST_NAMED] or [""]
-    return [f"They fit this: {first}."] * bool(first) + [f"Or, as well: {each}." for each in others]
+    return [f"They fit this: {first}."] * bool(first) + [
+        f"They fit this equally: {each}." for each in others
+    ]
 
 
 class _Case:

@@ -71,6 +71,17 @@ def test_the_verdict_claims_no_more_than_the_record_shows(rows, scheduled, word,
     assert caveat in " ".join(verdict.caveats)
 
 
+@pytest.mark.parametrize(
+    ("beams", "unseen"),
+    [([(0, "")], True), ([(20, "swept mirror-unseen")], True), ([(0, ""), (20, "")], False)],
+)
+def test_a_measurement_only_at_broadside_says_that_the_sign_is_unproved(beams, unseen):
+    rows = [replace(PASS, evidence="far-field", scan_deg=at, flags=flags) for at, flags in beams]
+    summary = Digest([Results.of_rows(rows)]).summary
+    assert ("shifter.sense" in " ".join(verdict_of(summary, len(rows)).caveats)) == unseen
+    assert ("Caveat" in dict(summary.lines())) == unseen
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("failure", [FAIL, replace(PASS, status="fail", flags="gain")])
 def test_one_failure_among_many_passes_is_in_every_chart(tmp_path, failure):
