@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 
 from controller import Controller, InputError, Pace, Schedule, calibrate, load_rig
+from controller.link.boards.timed import timed_together
+from controller.link.readings import SPLIT, Readings
 from hwsim import running_bank
 from hwsim.bank import SimulatedBank
 from tests.support.arrays import LIGHT, directions, rig_of, run, write_rig
@@ -105,6 +107,14 @@ def test_four_boards_in_four_processes_give_the_rows_of_one_bank(serve, pace):
     kept = [k for k, row in enumerate(rows) if "split" not in row.flags]
     assert len(kept) == 20 or pace == Pace(speed=0.25)
     assert but_for_timing(rows[k] for k in kept) == but_for_timing(whole[k] for k in kept)
+
+
+@pytest.mark.parametrize(("behind_s", "split"), [(0.009, False), (0.011, True)])
+def test_a_beam_is_split_if_one_board_moves_on_before_another_sets_it(behind_s, split):
+    boards = [Readings(3, lateness_s=np.array([late_s, 0, 0])) for late_s in (0.0, behind_s)]
+    timed = timed_together(Readings(2), boards, np.array([0, 0.01, 0.02]), 0.001)
+    assert (timed.fate == SPLIT).tolist() == [split, False]
+    assert timed.skew_s.tolist() == [behind_s, 0]
 
 
 @pytest.mark.slow

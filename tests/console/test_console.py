@@ -167,6 +167,15 @@ def test_a_fault_that_comes_while_nobody_steers_ends_the_pass():
         assert "simulates itself" in console.ask("feed", feed="series").text
 
 
+def test_elements_that_die_while_nobody_steers_end_the_pass():
+    with running_bank(rig=(rig := make_rig())) as bank, hosted(rig, bank.link) as console:
+        console.do("steer", az_deg=0, el_deg=90)
+        assert console.dwell["status"] == "pass"
+        bank.inject({"kind": "dead", "elements": list(range(rig.aperture.count // 2))})
+        wait_for(lambda: console.dwell["status"] == "fail")
+        assert "gain" in console.dwell["flags"]
+
+
 def test_a_beam_is_read_again_at_its_own_frequency():
     with hosted(make_rig(feed="series")) as console:
         console.do("steer", az_deg=10, el_deg=40)

@@ -216,26 +216,30 @@ class _Burst:
             self._boards.holding(block.part(size - 1, size))
             self._first, count = self._first + size, count - size
             self._backlog.forget(self._first)
-            yield self._timed(readings, [each.between(0, size + 1) for each in boards], due_s)
+            ahead = [each.between(0, size + 1) for each in boards]
+            yield timed_together(readings, ahead, due_s, self._due.late_s)
 
-    def _timed(self, whole: Readings, boards: Sequence[Readings], due_s: Floats) -> Readings:
-        """`boards` and `due_s` have one more beam, which shows when each board moved on."""
-        fates, lateness_s = (
-            np.array([np.broadcast_to(getattr(each, name), len(due_s)) for each in boards])
-            for name in ("fate", "lateness_s")
-        )
-        dropped = fates == DROPPED
-        switched_s = np.where(dropped, np.nan, lateness_s)
-        first_s, last_s = np.fmin.reduce(switched_s), np.fmax.reduce(switched_s)
-        worst_s = np.where(-first_s > last_s, first_s, last_s)
-        fate = fate_of(worst_s, self._due.late_s)[:-1]
-        overtaken = (due_s + last_s)[:-1] > (due_s + first_s)[1:]
-        fate = np.where((fates == UNCONFIRMED).any(axis=0)[:-1], UNCONFIRMED, fate)
-        fate = np.where(dropped.any(axis=0)[:-1] | overtaken, SPLIT, fate)
-        none = dropped.all(axis=0)[:-1]
-        return whole._replace(
-            read=np.where(fate == SPLIT, NOTHING, whole.read),
-            fate=np.where(none, DROPPED, fate),
-            lateness_s=np.where(none, np.fmax.reduce(lateness_s)[:-1], worst_s[:-1]).round(7),
-            skew_s=(last_s - first_s)[:-1].round(7),
-        )
+
+def timed_together(
+    whole: Readings, boards: Sequence[Readings], due_s: Floats, late_s: float
+) -> Readings:
+    """`boards` and `due_s` have one more beam, which shows when each board moved on."""
+    fates, lateness_s = (
+        np.array([np.broadcast_to(getattr(each, name), len(due_s)) for each in boards])
+        for name in ("fate", "lateness_s")
+    )
+    dropped = fates == DROPPED
+    switched_s = np.where(dropped, np.nan, lateness_s)
+    first_s, last_s = np.fmin.reduce(switched_s), np.fmax.reduce(switched_s)
+    worst_s = np.where(-first_s > last_s, first_s, last_s)
+    fate = fate_of(worst_s, late_s)[:-1]
+    overtaken = (due_s + last_s)[:-1] > (due_s + first_s)[1:]
+    fate = np.where((fates == UNCONFIRMED).any(axis=0)[:-1], UNCONFIRMED, fate)
+    fate = np.where(dropped.any(axis=0)[:-1] | overtaken, SPLIT, fate)
+    none = dropped.all(axis=0)[:-1]
+    return whole._replace(
+        read=np.where(fate == SPLIT, NOTHING, whole.read),
+        fate=np.where(none, DROPPED, fate),
+        lateness_s=np.where(none, np.fmax.reduce(lateness_s)[:-1], worst_s[:-1]).round(7),
+        skew_s=(last_s - first_s)[:-1].round(7),
+    )
