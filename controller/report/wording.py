@@ -118,11 +118,11 @@ ADVICE = {
     ),
     "narrow": "the lobe is too narrow to be this array's beam; check the unit of the angles",
     "lobes-unseen": (
-        "verify.max_sidelobe_db is set, and the samples leave room for a lobe to hide: they do "
-        "not cover the view, or the receiver's floor or a wild sample is over that limit"
+        "the rig sets verify.max_sidelobe_db, and the samples leave room for a lobe to hide: they "
+        "do not cover the view, or the receiver's floor or a wild sample is over that limit"
     ),
     "null-unseen": (
-        "verify.max_null_db is set, and no sample shows a null's depth; that takes a positioner"
+        "the rig sets verify.max_null_db, and no sample shows a null's depth; use a positioner"
     ),
     "swept": (
         "the beam was swept past the probe, so the codes of nearby beams stood in for its own"
