@@ -1,6 +1,7 @@
 """What the console does to the bank, whatever order its requests come in."""
 
 import json
+import signal
 import socket
 import threading
 import time
@@ -15,6 +16,7 @@ from controller import Controller, load_rig, read_record
 from controller.errors import Cancelled
 from controller.run.owner import Job
 from controller.run.record import RunRecord
+from controller.serve.console.operator import Operator
 from controller.serve.console.strip import Strip
 from controller.verify.result import Results
 from hwsim import running_bank
@@ -53,6 +55,23 @@ def test_an_errand_that_was_called_off_starts_nothing_on_the_bank(work, commits)
         with pytest.raises(Cancelled):
             calls[work]()
     assert commits == []
+
+
+@pytest.mark.timeout(10)
+def test_a_signal_that_is_slow_to_handle_still_stops_the_console():
+    operator, main = Operator(lambda: None), threading.get_ident()
+
+    def stop(*_):
+        operator.closed = True
+        time.sleep(0.2)  # as in waiting for the bank
+
+    before = signal.signal(signal.SIGUSR1, stop)
+    threading.Timer(0.07, signal.pthread_kill, (main, signal.SIGUSR1)).start()
+    try:
+        operator.serve(lambda: None)
+    finally:
+        signal.signal(signal.SIGUSR1, before)
+    assert operator.closed
 
 
 def test_park_waits_for_no_errand_and_none_follows_it(commits):

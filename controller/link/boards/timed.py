@@ -132,7 +132,7 @@ class _Burst:
         return readings._replace(lateness_s=lateness_s, fate=fate_of(lateness_s, late_s))
 
     def queued(self, crew: Crew) -> Iterator[Readings]:
-        news: queue.SimpleQueue[tuple[int, Readings | None]] = queue.SimpleQueue()
+        news: queue.Queue[tuple[int, Readings | None]] = queue.Queue()
         first, playing = self._first, len(self._queues)
         jobs = crew.start(lambda board: self._play(board, first, news))
         try:
@@ -157,7 +157,7 @@ class _Burst:
         yield from self._merged(max(self._counts()))
 
     def _play(
-        self, board: int, first: int, news: "queue.SimpleQueue[tuple[int, Readings | None]]"
+        self, board: int, first: int, news: "queue.Queue[tuple[int, Readings | None]]"
     ) -> None:
         blocks = (self._boards.share(block, board) for block in self._backlog.burst(first))
         try:

@@ -38,7 +38,8 @@ class Errand(Job):
 class Operator:
     def __init__(self, array: Callable[[], Controller]) -> None:
         self._array = array
-        self._waiting: queue.SimpleQueue[Errand] = queue.SimpleQueue()
+        # Not a SimpleQueue, whose get waits for ever if a signal handler outlasts its timeout.
+        self._waiting: queue.Queue[Errand] = queue.Queue()
         self._open: list[Errand] = []  # those that wait, and the one in hand
         self._lock = threading.Lock()
         self.closed = False
