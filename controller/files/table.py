@@ -64,8 +64,12 @@ class Layout:
         return understand(text, self.roles, self.timed)
 
     def is_header(self, cells: list[str]) -> bool:
+        return not self.lacking(cells)
+
+    def lacking(self, cells: list[str]) -> list[tuple[str, ...]]:
+        """The groups of `needs` that none of these headings names."""
         roles = {heading.role for heading in map(self.understand, cells) if heading}
-        return all(roles.intersection(group) for group in self.needs)
+        return [group for group in self.needs if not roles.intersection(group)]
 
     def meaning(self, role: str) -> str:
         return (
@@ -210,9 +214,8 @@ class Table:
         worded = [row for row in sheet.above if any(map(plain_name, row[1]))]
         line, cells = worded[-1] if worded else sheet.sample[0]
         words = {word for cell in cells for word in plain_name(cell).split("_")}
-        named = {heading.role for heading in map(layout.understand, cells) if heading}
-        lacking = [group for group in layout.needs if not named.intersection(group)]
-        wanted = " and the ".join(layout.meaning(group[0]) for group in lacking or layout.needs)
+        lacking = layout.lacking(cells) or layout.needs
+        wanted = " and the ".join(layout.meaning(group[0]) for group in lacking)
         shown = ", ".join(cell.strip() for cell in cells)[:200]
         if words & {"ra", "dec", "ascension", "declination"}:
             return InputError(

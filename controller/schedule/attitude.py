@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -58,13 +59,18 @@ class AttitudeLog:
             raise InputError(f"{name}: needs dwells at two times or more, to delay its attitude.")
         return cls(Path(name), rows[:, 0], rows[:, 1:], False, [])
 
+    @cached_property
+    def hole_s(self) -> float:
+        """A longer step between two samples is a hole."""
+        return GAP_STEPS * usual_step_s(np.diff(self.time_s))
+
     def aligned(
         self, first: Dwells, offset_s: float, gap_s: float | None, notes: list[str]
     ) -> "AlignedLog":
         """`first` is the start of the whole schedule."""
         if not math.isfinite(offset_s):
             raise InputError("--attitude-offset must be a finite number of seconds.")
-        gap_s = gap_s or max(GAP_STEPS * usual_step_s(np.diff(self.time_s)), _LEAST_GAP_S)
+        gap_s = gap_s or max(self.hole_s, _LEAST_GAP_S)
         by_utc = self.dated and first.utc_s is not None
         notes.extend(self.notes)
         notes.append(
@@ -90,7 +96,6 @@ class AlignedLog:
         self._first_s, self._offset_s, self._gap_s = first_s, offset_s, gap_s
         self._start_s: float | None = None  # the offset at which the two would start together
         self.held = 0  # dwells whose delayed time lies outside the log
-        self._hole_s = GAP_STEPS * usual_step_s(np.diff(log.time_s))
         self._bridged_s = 0.0  # the longest hole that a dwell fell in
 
     def at(self, block: Dwells, delay_s: float = 0.0) -> Floats:
@@ -118,7 +123,7 @@ class AlignedLog:
 
     def cautions(self) -> list[str]:
         """Once every dwell has been looked up."""
-        if self._bridged_s <= self._hole_s + SLACK_S:
+        if self._bridged_s <= self._log.hole_s + SLACK_S:
             return []
         return [
             f"Warning: {self._log.path.name}: some dwells are in holes of up to "
